@@ -1,0 +1,1 @@
+"""Schema migrations of the dmftd store. Private."""

@@ -1,0 +1,1 @@
+"""The contract between the dmftd client and server."""

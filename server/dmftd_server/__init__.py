@@ -1,0 +1,1 @@
+"""The dmftd server. Private: programs use the `dmftd` package or the gRPC API."""

@@ -1,0 +1,55 @@
+"""How a calculation hands out its heavy work.
+
+A calculation is a generator. It yields a list of tasks, is sent their results in the same order,
+and in the end returns its value. It is deterministic and touches nothing outside itself, so the
+caller decides where tasks run and may drop or replay it at any point.
+"""
+
+from collections.abc import Callable, Generator, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real: TypeAlias = NDArray[np.float64]
+Complex: TypeAlias = NDArray[np.complex128]
+
+# Stored as it is: flat names ("/" allowed) to real, complex or integer arrays of any shape.
+Record: TypeAlias = Mapping[str, NDArray[Any]]
+
+# Picklable. Its argument tells whether it has been cancelled; it then raises `Cancelled`.
+Task: TypeAlias = Callable[[Callable[[], bool]], Any]
+
+_T = TypeVar("_T")
+Work: TypeAlias = Generator[list[Task], list[Any], _T]
+
+
+class Cancelled(Exception):
+    """A task stopped because it was asked to."""
+
+
+class NumericalFailure(Exception):
+    """The calculation cannot go on, and a retry would not help. The text is for the user."""
+
+
+class InvalidInput(ValueError):
+    """The user asked for something impossible. The text says why and how to mend it."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(field, message)
+        self.field = field
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}"
+
+
+def run_here(work: Work[_T]) -> _T:
+    """Finish a calculation in this process, one task after another."""
+    try:
+        tasks = next(work)
+        while True:
+            tasks = work.send([task(lambda: False) for task in tasks])
+    except StopIteration as finished:
+        value: _T = finished.value
+        return value
