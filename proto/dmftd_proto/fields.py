@@ -1,0 +1,151 @@
+"""One setting: its type, default, limits and help, and the check of a value against them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, TypeAlias
+
+Scalar: TypeAlias = bool | int | float | str
+
+
+class SpecError(ValueError):
+    """A setting is wrong. The message gives the cause and the mend."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(field, message)
+        self.field = field
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}"
+
+
+def shown(value: object) -> str:
+    """A user's value as a message may quote it: escaped, and short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str | None:
+    """The known word that was most likely meant."""
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1)
+    return by_lower_case[close[0]] if close else None
+
+
+@dataclass(frozen=True)
+class Field:
+    """A setting. A default of None means that `help` says what happens without it."""
+
+    key: str
+    kind: Literal[
+        "number", "integer", "boolean", "text", "columns", "interval", "table"
+    ]
+    default: Scalar | None
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float | None = None
+    above: float | None = None
+    most: float | None = None  # for text, characters
+    below: float | None = None
+    client_side: bool = False  # the client turns it into a table; it is never sent
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.kind == "text":
+            return "text" + (
+                f" of at most {self.most:g} characters" if self.most else ""
+            )
+        noun = {
+            "number": "a number",
+            "integer": "a whole number",
+            "boolean": "true or false",
+            "columns": "a column (or a pair, [up, down])",
+            "interval": "two rising numbers, such as [-2.0, 2.0]",
+            "table": "a table",
+        }[self.kind]
+        ends = {
+            "at least": self.least,
+            "above": self.above,
+            "at most": self.most,
+            "below": self.below,
+        }
+        bounds = [f"{words} {end:g}" for words, end in ends.items() if end is not None]
+        return f"{noun} that is {' and '.join(bounds)}" if bounds else noun
+
+    def checked(self, value: object) -> Scalar | tuple[float, float]:
+        """The value in its plain Python type, or a `SpecError`."""
+        if self.kind == "boolean" and isinstance(value, bool):
+            return value
+        if self.kind == "text" and isinstance(value, str):
+            return self._text(value)
+        if (
+            self.kind == "interval"
+            and isinstance(value, list | tuple)
+            and len(value) == 2
+        ):
+            low, high = self._number(value[0]), self._number(value[1])
+            if low < high:
+                return low, high
+        if self.kind == "number":
+            return self._number(value)
+        if (
+            self.kind == "columns"
+            and isinstance(value, list | tuple)
+            and len(value) == 2
+        ):
+            return self._integer(value[0]), self._integer(value[1])
+        if self.kind in ("integer", "columns"):
+            return self._integer(value)
+        raise self._refusal(value)
+
+    def _integer(self, value: object) -> int:
+        number = self._number(value)
+        if not number.is_integer():
+            raise self._refusal(value)
+        return int(number)
+
+    def _text(self, value: str) -> str:
+        if self.choices and value not in self.choices:
+            meant = suggestion(value, self.choices)
+            raise self._refusal(value, f" Did you mean {meant}?" if meant else "")
+        if self.most is not None and len(value) > self.most:
+            raise SpecError(
+                self.key,
+                f"has {len(value)} characters; the limit is {self.most:g}. Shorten it.",
+            )
+        if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in value):
+            raise SpecError(
+                self.key, "holds a NUL or a byte that is not UTF-8. Remove it."
+            )
+        return value
+
+    def _number(self, value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real | Integral):
+            raise self._refusal(value)
+        try:
+            number = float(value) + 0.0  # the sum turns -0.0 into 0.0
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise SpecError(
+                self.key, f"is {number}, which is not finite. Give {self.allowed}."
+            )
+        if (
+            (self.least is not None and number < self.least)
+            or (self.above is not None and number <= self.above)
+            or (self.most is not None and number > self.most)
+            or (self.below is not None and number >= self.below)
+        ):
+            raise self._refusal(value)
+        return number
+
+    def _refusal(self, value: object, hint: str = "") -> SpecError:
+        return SpecError(
+            self.key, f"cannot be {shown(value)}. Give {self.allowed}.{hint}"
+        )

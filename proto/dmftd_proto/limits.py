@@ -1,0 +1,21 @@
+"""What a server accepts. Each limit is about ten times what the `paper` quality needs, or more."""
+
+MESH_POINTS = 60_000
+KEPT_STATES = 100_000
+Z_VALUES = 128
+ITERATIONS = 10_000
+TABLE_POINTS = 500_000
+LABEL_CHARACTERS = 500
+SWEEP_POINTS = 2_000
+RESPONSE_ENERGIES = 400
+MATSUBARA_POINTS = 100_000
+PRIORITY = 100  # of either sign
+WATCHERS = 1_000  # per server
+QUEUED_JOBS = 10_000  # unfinished, per token
+
+# Energies of a larger modulus, or a smaller D, would overflow or underflow when raised to a power.
+LARGEST_ENERGY = 1e30
+SMALLEST_SCALE = 1e-30
+
+REQUEST_BYTES = 32 * 2**20
+REPLY_BYTES = 256 * 2**20
