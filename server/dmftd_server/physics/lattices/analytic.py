@@ -1,0 +1,105 @@
+"""Pieces of complex analysis that the lattices share.
+
+The formulas keep the relative accuracy of real and imaginary parts separately, so that Im Delta is
+right outside the band, where it is proportional to a tiny Im zeta.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..work import Complex, Real
+
+# Where G diverges on the real axis, we give its value this far above: less than any rounding error.
+NUDGE = 1e-30
+
+# Beyond this |zeta|, zeta - 1/G would lose two digits, and 14 even moments reach rounding.
+SERIES_RADIUS = 4.0
+SERIES_TERMS = 14
+
+
+def upper(zeta: Complex) -> Complex:
+    """A flat copy in which -0.0 and negative rounding noise in Im zeta have become +0.0."""
+    points = np.array(zeta, dtype=np.complex128).ravel()
+    points.imag[points.imag <= 0] = 0.0
+    return points
+
+
+def causal(delta: Complex, like: Complex) -> Complex:
+    """`delta` in the shape of `like`, with positive rounding noise cut from its imaginary part."""
+    delta.imag[delta.imag > 0] = 0.0
+    return delta.reshape(np.shape(like))
+
+
+def of_even_band(first_quadrant: Callable[[Complex], Complex], zeta: Complex) -> Complex:
+    """Delta of an even DOS from its values for Re zeta >= 0, by Delta(-zeta*) = -Delta(zeta)*."""
+    points = upper(zeta)
+    side = np.sign(points.real)
+    points.real = np.abs(points.real)
+    delta = first_quadrant(points)
+    delta.real *= side
+    return causal(delta, zeta)
+
+
+def root(zeta: Complex, edge: float) -> Complex:
+    """sqrt(zeta^2 - edge^2), on the branch that goes as zeta."""
+    return np.sqrt(zeta - edge) * np.sqrt(zeta + edge)
+
+
+def arithmetic_geometric_mean(a: Complex, b: Complex) -> Complex:
+    """AGM(a, b) for arguments in the right half plane."""
+    # Convergence is quadratic, so the mean of two that agree to 1e-9 is exact.
+    while np.any(np.abs(a - b) > 1e-9 * np.abs(a)):
+        a, b = (a + b) / 2, np.sqrt(a) * np.sqrt(b)
+    return (a + b) / 2
+
+
+def from_green(
+    green: Callable[[Complex], Complex], even_moments: Sequence[float], zeta: Complex
+) -> Complex:
+    """Delta of an even band within [-1, 1]: zeta - 1/G near it, and the moment series far away."""
+    delta = np.empty_like(zeta)
+    far = np.abs(zeta) > SERIES_RADIUS
+    near = zeta[~far]
+    delta[~far] = near - 1 / green(near)
+    inverse = 1 / zeta[far]
+    tail = np.polyval(even_moments[:0:-1], inverse**2)  # m_2 + m_4/zeta^2 + ...
+    delta[far] = inverse * tail / (1 + inverse**2 * tail)
+    return delta
+
+
+def dos_from(hybridization: Callable[[Complex], Complex], energy: Real) -> Real:
+    """-Im G / pi on the real axis."""
+    zeta = np.asarray(energy, dtype=np.complex128)
+    return np.abs((1 / (zeta - hybridization(zeta))).imag) / np.pi
+
+
+class EvenCumulative:
+    """The integral of an even DOS on [-1, 1] that is analytic between given singular energies.
+
+    Panels shrink towards each singular energy by 2/3, for which 8 Gauss points reach rounding.
+    """
+
+    def __init__(self, dos: Callable[[Real], Real], singular: Sequence[float]) -> None:
+        """`singular` rises from -1 to 0."""
+        self._dos = dos
+        ends = np.asarray(singular)
+        steps = np.diff(ends)[:, None] / 2 * (2 / 3) ** np.arange(80)
+        self._knots = np.unique(
+            np.concatenate([ends, *(ends[:-1, None] + steps), *(ends[1:, None] - steps)])
+        )
+        self._nodes, self._weights = np.polynomial.legendre.leggauss(8)
+        panels = self._between(self._knots[:-1], self._knots[1:])
+        self._below = np.concatenate([[0.0], np.cumsum(panels)])
+
+    def __call__(self, energy: Real) -> Real:
+        mirrored = -np.minimum(np.abs(energy), 1.0)
+        panel = np.searchsorted(self._knots, mirrored, side="right") - 1
+        weight = self._below[panel] + self._between(self._knots[panel], mirrored)
+        return np.where(np.asarray(energy) > 0, 1 - weight, weight)
+
+    def _between(self, low: Real, high: Real) -> Real:
+        half = np.asarray(high - low) / 2
+        points = np.asarray(low)[..., None] + half[..., None] * (1 + self._nodes)
+        integral: Real = half * (self._dos(points) @ self._weights)
+        return integral

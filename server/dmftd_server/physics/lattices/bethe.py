@@ -1,0 +1,25 @@
+"""The Bethe lattice: rho_0 = (2/pi) sqrt(1 - e^2), and Delta = G/4."""
+
+import numpy as np
+
+from ..work import Complex, Real
+from .analytic import of_even_band, root
+
+
+class Bethe:
+    """The semicircle."""
+
+    symmetric = True
+    edges = (-1.0, 1.0)
+
+    def dos(self, energy: Real) -> Real:
+        inside = np.clip(energy, -1, 1)
+        return 2 / np.pi * np.sqrt((1 - inside) * (1 + inside))
+
+    def cumulative(self, energy: Real) -> Real:
+        angle = 2 * np.arccos(-np.clip(energy, -1, 1))
+        weight: Real = (angle - np.sin(angle)) / (2 * np.pi)
+        return weight
+
+    def hybridization(self, zeta: Complex) -> Complex:
+        return of_even_band(lambda points: 0.5 / (points + root(points, 1)), zeta)

@@ -1,0 +1,45 @@
+"""The square lattice: e = -(cos k_x + cos k_y)/2.
+
+G = 2 K(1/zeta^2)/(pi zeta) = 1/AGM(zeta, sqrt(zeta^2 - 1)). So Delta = zeta - AGM is the sum of the
+AGM's half differences c_n, and c_(n+1) = c_n^2/(4 a_(n+1)) gives these without cancellation.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..work import Complex, Real
+from .analytic import NUDGE, EvenCumulative, dos_from, of_even_band, root
+
+
+class Square:
+    """A logarithmic van Hove peak at 0, and steps at the band's edges."""
+
+    symmetric = True
+    edges = (-1.0, 1.0)
+
+    def dos(self, energy: Real) -> Real:
+        return dos_from(self.hybridization, energy)
+
+    def cumulative(self, energy: Real) -> Real:
+        return self._cumulative(energy)
+
+    def hybridization(self, zeta: Complex) -> Complex:
+        return of_even_band(_hybridization, zeta)
+
+    @cached_property
+    def _cumulative(self) -> EvenCumulative:
+        return EvenCumulative(self.dos, (-1.0, 0.0))
+
+
+def _hybridization(zeta: Complex) -> Complex:
+    a = np.where((zeta == 0) | (zeta == 1), zeta + 1j * NUDGE, zeta)
+    b = root(a, 1)
+    c = np.ones_like(a)
+    delta = np.zeros_like(a)
+    while True:
+        a, b = (a + b) / 2, np.sqrt(a) * np.sqrt(b)
+        c = c * c / (4 * a)
+        delta += c
+        if not np.any(np.abs(c) > 1e-9 * np.abs(a)):  # the next term is then below rounding
+            return delta
