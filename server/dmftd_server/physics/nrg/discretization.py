@@ -1,0 +1,105 @@
+"""Logarithmic discretization of Gamma (Zitko and Pruschke, Phys. Rev. B 79, 085106).
+
+Per sign of omega let C(omega) be the integral of Gamma from 0, and eps(x) = top Lambda^(2 - x).
+C(eps(x)) counts as the whole weight for x <= 2, so the first interval absorbs the tails. Level
+x = j + z has weight [C(eps(x)) - C(eps(x + 1))]/pi, and its energy E solves
+C(E) = integral of C(eps(x')) from x to x + 1. That is the solution of their differential equation.
+"""
+
+import numpy as np
+
+from ..work import Real
+
+# A gap would end the Wilson chain, so Gamma gets this floor, relative to its mean height. It stops
+# at `top`: a floor on empty high-energy intervals puts large hoppings deep in the chain, where
+# truncation has already dropped the states that they need.
+_FLOOR = 1e-10
+# `top` is the geometric mean of these quantiles of one side's weight. A single quantile would jump
+# when it crosses a gap.
+_QUANTILES = np.linspace(0.985, 0.9995, 30)
+
+
+class HalfBand:
+    """Gamma on one side of the Fermi level: linear between points, constant below the first."""
+
+    def __init__(self, omega: Real, gamma: Real) -> None:
+        self._omega = np.concatenate([[0.0], omega])
+        self._gamma = np.concatenate([gamma[:1], gamma])
+        width = np.diff(self._omega)
+        self._slope = np.diff(self._gamma) / width
+        self._weight = _running(width * (self._gamma[1:] + self._gamma[:-1]) / 2)
+
+    def quantile_top(self) -> float:
+        return float(np.exp(np.mean(np.log(self._inverse(_QUANTILES * self._weight[-1])))))
+
+    def levels(self, top: float, ratio: float, z: float, count: int) -> tuple[Real, Real]:
+        """Energies and weights of the `count` highest levels."""
+        x = np.arange(1, count + 2) + z
+        edges = top * ratio ** np.minimum(2 - x, 0.0)
+        weight, integral = self._cumulative(edges)
+        whole = self._weight[-1]
+        mean = -np.diff(integral) / np.log(ratio) + whole * np.maximum(2 - x[:-1], 0.0)
+        weight[x <= 2] = whole
+        return self._inverse(mean), -np.diff(weight) / np.pi
+
+    def _cumulative(self, energy: Real) -> tuple[Real, Real]:
+        """C, and the integral of C/omega from 0."""
+        everywhere = np.arange(self._slope.size)
+        below = _running(self._log_integral(everywhere, np.diff(self._omega)))
+        index = np.minimum(np.searchsorted(self._omega, energy) - 1, everywhere[-1])
+        step = energy - self._omega[index]
+        weight = self._weight[index] + step * (self._gamma[index] + step * self._slope[index] / 2)
+        return weight, below[index] + self._log_integral(index, step)
+
+    def _log_integral(self, index: np.ndarray, step: Real) -> Real:
+        """The integral of C/omega over the first `step` of each segment, by Gauss's rule."""
+        nodes = step * (0.5 + np.sqrt(0.15) * np.array([[-1.0], [0.0], [1.0]]))
+        weight = self._weight[index] + nodes * (self._gamma[index] + nodes * self._slope[index] / 2)
+        mean: Real = np.array([5, 8, 5]) / 18 @ (weight / (self._omega[index] + nodes))
+        return step * mean
+
+    def _inverse(self, weight: Real) -> Real:
+        index = np.clip(np.searchsorted(self._weight, weight) - 1, 0, self._slope.size - 1)
+        rest, height = weight - self._weight[index], self._gamma[index]
+        root = np.sqrt(np.maximum(height**2 + 2 * self._slope[index] * rest, 0.0))
+        step = 2 * rest / np.maximum(height + root, np.finfo(float).tiny)
+        return np.minimum(self._omega[index] + step, self._omega[index + 1])
+
+
+def choose_tops(omega: Real, gamma: Real) -> Real:
+    """`top` per spin and side, (2, 2), for Gamma (2, N) on a symmetric mesh. Negative side first."""
+    height, width = _size(omega, gamma)
+    # An empty side still needs a scale, which this bump gives it.
+    padded = gamma + _FLOOR * height * np.exp(-((4 * omega / width) ** 2))
+    return np.array([[side.quantile_top() for side in _sides(omega, row)] for row in padded])
+
+
+def discretize(
+    omega: Real, gamma: Real, tops: Real, ratio: float, z: float, count: int
+) -> tuple[Real, Real]:
+    """Energies and weights of one spin's bath, `count` levels on each side."""
+    height, _ = _size(omega, gamma[np.newaxis])
+    floored = gamma + _FLOOR * height * ((-tops[0] <= omega) & (omega <= tops[1]))
+    below, above = (
+        side.levels(top, ratio, z, count)
+        for side, top in zip(_sides(omega, floored), tops, strict=True)
+    )
+    return np.concatenate([-below[0], above[0]]), np.concatenate([below[1], above[1]])
+
+
+def _sides(omega: Real, gamma: Real) -> tuple[HalfBand, HalfBand]:
+    half = omega.size // 2
+    return HalfBand(omega[half:], gamma[half - 1 :: -1]), HalfBand(omega[half:], gamma[half:])
+
+
+def _size(omega: Real, gamma: Real) -> tuple[float, float]:
+    """The bath's mean height and its root mean square energy."""
+    weights = gamma.mean(axis=0) * np.gradient(omega)
+    if not weights.sum() > 0:  # an isolated atom: any weak bath will do
+        return 1e-10, omega[-1] / 16
+    width = np.sqrt(weights @ omega**2 / weights.sum())
+    return float(weights.sum() / width), float(width)
+
+
+def _running(parts: Real) -> Real:
+    return np.concatenate([[0.0], np.cumsum(parts)])

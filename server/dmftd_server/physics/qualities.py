@@ -1,0 +1,45 @@
+"""The solver's settings at each quality."""
+
+from dataclasses import replace
+from typing import Any
+
+from .lattices import centre
+from .problem import Model, Solver
+from .work import InvalidInput
+
+# Mesh ends are in units of D here. `paper` has the parameters of Sec. IV of the paper.
+_QUALITIES = {
+    "draft": Solver("nrg", 2.5, 2, 6.0, 60, 120, 0.35, "symmetric", 1.03, 1e-5, 20.0),
+    "standard": Solver("nrg", 2.0, 4, 9.0, 200, 600, 0.18, "symmetric", 1.015, 1e-6, 20.0),
+    "paper": Solver("nrg", 2.0, 8, 10.0, 500, 10_000, 0.1, "symmetric", 1.01, 5.03e-8, 20.0),
+}
+# A spin multiplet near the cutoff holds about this many states.
+_STATES_PER_MULTIPLET = 2.5
+
+
+def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
+    """A quality's settings for this model, with those that the user set in their place."""
+    if quality not in _QUALITIES:
+        raise InvalidInput("solver.quality", f"choose one of {', '.join(_QUALITIES)}")
+    solver = _QUALITIES[quality]
+    least, most = solver.min_states, solver.max_states
+    if model.order != "paramagnetic" and quality != "paper":
+        least, most = round(_STATES_PER_MULTIPLET * least), round(_STATES_PER_MULTIPLET * most)
+    solver = replace(
+        solver,
+        min_states=min(least, overrides.get("max_states", least)),
+        max_states=max(most, overrides.get("min_states", most)),
+        # Nothing varies far below T.
+        mesh_min=max(solver.mesh_min * model.D, min(model.T / 100, 1e-3 * model.D)),
+        mesh_max=max(solver.mesh_max * model.D, 2.5 * spectral_reach(model)),
+    )
+    return replace(solver, **overrides)
+
+
+def spectral_reach(model: Model) -> float:
+    """An estimate, from above, of how far the Hubbard bands lie from the Fermi level."""
+    atomic = abs(model.U)
+    if model.mu is not None:
+        mu = model.mu - (0.0 if model.lattice == "none" else centre(model))
+        atomic = max(abs(mu), abs(model.U - mu))
+    return atomic + abs(model.B) / 2 + 2 * model.D + 3 * model.T
