@@ -96,7 +96,7 @@ class EvenCumulative:
         mirrored = -np.minimum(np.abs(energy), 1.0)
         panel = np.searchsorted(self._knots, mirrored, side="right") - 1
         weight = self._below[panel] + self._between(self._knots[panel], mirrored)
-        return np.where(np.asarray(energy) > 0, 1 - weight, weight)
+        return np.asarray(np.where(np.asarray(energy) > 0, 1 - weight, weight))
 
     def _between(self, low: Real, high: Real) -> Real:
         half = np.asarray(high - low) / 2

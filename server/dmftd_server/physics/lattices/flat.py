@@ -16,7 +16,7 @@ class Flat:
     edges = (-1.0, 1.0)
 
     def dos(self, energy: Real) -> Real:
-        return np.heaviside(1 - np.abs(energy), 0.5) / 2
+        return np.asarray(np.heaviside(1 - np.abs(energy), 0.5) / 2)
 
     def cumulative(self, energy: Real) -> Real:
         return (1 + np.clip(energy, -1, 1)) / 2

@@ -1,0 +1,94 @@
+"""The parent's side of one worker process.
+
+`multiprocessing` would import the user's main script again in each worker, and a script that embeds
+a server has no guard against that. So workers are plain subprocesses.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+
+from ... import physics
+from . import worker
+from .base import WorkerLost
+
+# The BLAS thread count changes the last bits of a result.
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OPENBLAS_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
+)
+
+
+class Process:
+    """One thread calls `run` and `close`; any thread may call `cancel` and `kill`."""
+
+    def __init__(self) -> None:
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {worker.__name__} import main; main()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            start_new_session=True,  # out of reach of Ctrl-C from its first moment
+        )
+        assert self._child.stdin and self._child.stdout
+        self._input, self._output = self._child.stdin, self._child.stdout
+        self._writing = threading.Lock()
+        self._greeted = False
+        self._current: threading.Event | None = None
+
+    @property
+    def alive(self) -> bool:
+        """Whether the process still runs."""
+        return self._child.poll() is None
+
+    def run(self, payload: bytes, cancelled: threading.Event) -> bytes:
+        """The reply to a packed task. Raises `EOFError` or `OSError` if the process dies."""
+        if not self._greeted:
+            self._check_version()
+        with self._writing:
+            self._current = None
+            worker.send(self._input, payload)
+        self._current = cancelled
+        if cancelled.is_set():
+            self.cancel(cancelled)
+        return worker.receive(self._output)
+
+    def cancel(self, cancelled: threading.Event) -> None:
+        """Pass the news on, if the task that was given this event is the one being run."""
+        if self._current is not cancelled:  # without waiting while a large task is being written
+            return
+        with self._writing, contextlib.suppress(OSError, ValueError):
+            if self._current is cancelled:
+                worker.send(self._input, worker.CANCEL)
+
+    def kill(self) -> None:
+        """End the process; a `run` in progress then raises."""
+        self._child.kill()
+
+    def close(self) -> str:
+        """End the process and free its pipes. Says how it ended."""
+        self.kill()
+        code = self._child.wait()
+        with self._writing, contextlib.suppress(OSError):
+            self._input.close()
+        self._output.close()
+        return f"signal {-code}" if code < 0 else f"exit code {code}"
+
+    def _check_version(self) -> None:
+        version = worker.receive(self._output).decode()
+        if version != str(physics.NUMERICS_VERSION):
+            self.close()
+            raise WorkerLost(
+                f"a new worker has version {version} of the numerics, not "
+                f"{physics.NUMERICS_VERSION}: dmftd was upgraded while it ran. Restart it."
+            )
+        self._greeted = True
