@@ -1,0 +1,130 @@
+"""Queries about a converged run. Each is a stored job, so asking again is instant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, cast
+
+from dmftd_proto.v1 import service_pb2 as rpc
+
+from .. import _requests
+from .._decoding import decode
+from .._errors import DmftdError, JobFailed
+from .._jobs import Analysis, Run
+from .session import Progress, Session, Solver, id_of
+
+if TYPE_CHECKING:
+    from .. import _answers as answers
+
+
+class Analyses(Session):
+    def submit_analysis(
+        self, run: Run | str, kind: str, *, priority: int = 0, **arguments: Any
+    ) -> Analysis:
+        """Queue a query and return at once; then `wait` for it and fetch its `answer`.
+
+        `kind` is stability, release, response, transport, susceptibility, broadening or flow, and
+        the arguments are those of the method that waits for it.
+        """
+        request = rpc.SubmitAnalysisRequest(
+            run_id=id_of(run),
+            query=_requests.query_message(kind, arguments),
+            request_id=_requests.new_request_id(),
+            priority=_requests.priority(priority),
+        )
+        analysis: Analysis = self._job(self._call("SubmitAnalysis", request))
+        return analysis
+
+    def answer(self, analysis: Analysis | str) -> answers.Answer:
+        """The answer of an analysis that has succeeded."""
+        from .. import _answers
+
+        job = self.get(analysis)
+        if job.state in ("FAILED", "CANCELLED") and isinstance(job, Analysis):
+            ended = "failed" if job.state == "FAILED" else "was cancelled"
+            raise JobFailed(f"Analysis {job.id} {ended}. {job.message}".strip())
+        reply = self._call("GetAnswer", rpc.GetAnswerRequest(analysis_id=job.id))
+        if not (kind := reply.WhichOneof("kind")) or not isinstance(job, Analysis):
+            raise DmftdError("This client does not know that kind of answer. Upgrade it.")
+        message = getattr(reply, kind)
+        answer_type: type[answers.Answer] = getattr(_answers, message.DESCRIPTOR.name)
+        return decode(answer_type, message, id=job.id, run_id=job.run_id)
+
+    def stability(
+        self,
+        run: Run | str,
+        sectors: str | Iterable[str] | None = None,
+        *,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> answers.Stability:
+        """The leading eigenvalues of Gamma -> Gamma_new, and what they mean for linear mixing.
+
+        `sectors` are among symmetric, uniform and staggered; by default, all that apply.
+        """
+        job = self.submit_analysis(run, "stability", sectors=sectors)
+        return cast("answers.Stability", self._await(job, solver, progress))
+
+    def release(
+        self,
+        run: Run | str,
+        *,
+        steps: int | None = None,
+        allow_neel: bool = False,
+        alpha: float | None = None,
+        push: float | None = None,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> answers.Release:
+        """Switch Broyden off, push the solution a little, and iterate with linear mixing."""
+        job = self.submit_analysis(
+            run, "release", steps=steps, allow_neel=allow_neel, alpha=alpha, push=push
+        )
+        return cast("answers.Release", self._await(job, solver, progress))
+
+    def response(
+        self,
+        run: Run | str,
+        energies: float | Iterable[float],
+        *,
+        amplitude: float | None = None,
+        width: float | None = None,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> answers.Response:
+        """R_E(omega) for log-Gaussian bumps, by default of amplitude 0.001 D and width 0.05."""
+        job = self.submit_analysis(
+            run, "response", energies=energies, amplitude=amplitude, width=width
+        )
+        return cast("answers.Response", self._await(job, solver, progress))
+
+    def transport(self, run: Run | str, *, progress: Progress | None = None) -> answers.Transport:
+        """The optical conductivity, resistivity and thermopower."""
+        job = self.submit_analysis(run, "transport")
+        return cast("answers.Transport", self._await(job, None, progress))
+
+    def susceptibility(
+        self, run: Run | str, *, progress: Progress | None = None
+    ) -> answers.Susceptibility:
+        """The local spin and charge susceptibilities, static and dynamic."""
+        job = self.submit_analysis(run, "susceptibility")
+        return cast("answers.Susceptibility", self._await(job, None, progress))
+
+    def broadening(
+        self, run: Run | str, broadening: float, *, progress: Progress | None = None
+    ) -> answers.Rebroadened:
+        """The spectra at another width b of the log-Gaussian, from the stored poles."""
+        job = self.submit_analysis(run, "broadening", broadening=broadening)
+        return cast("answers.Rebroadened", self._await(job, None, progress))
+
+    def flow(
+        self, run: Run | str, *, levels: int | None = None, progress: Progress | None = None
+    ) -> answers.Flow:
+        """The lowest NRG levels of each shell."""
+        job = self.submit_analysis(run, "flow", levels=levels)
+        return cast("answers.Flow", self._await(job, None, progress))
+
+    def _await(
+        self, job: Analysis, solver: Solver | None, progress: Progress | None
+    ) -> answers.Answer:
+        return self.answer(self._finish(job, not job.finished, solver, progress))

@@ -1,0 +1,180 @@
+"""Reading what is stored, and moving it in and out of files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+from dmftd_proto.v1 import results_pb2
+from dmftd_proto.v1 import service_pb2 as rpc
+
+from .. import _requests
+from .._decoding import decode, decode_run
+from .._errors import Refused, require
+from .._jobs import Analysis, Iteration, Job, Run, Seed, Sweep
+from .._requests import Interval, SpecLike
+from .session import Session, id_of
+
+if TYPE_CHECKING:
+    from .._functions import Matsubara, Spectra
+    from . import Client
+
+
+class Archive(Session):
+    def runs(
+        self,
+        *,
+        U: Interval | None = None,
+        filling: Interval | None = None,
+        mu: Interval | None = None,
+        B: Interval | None = None,
+        T: Interval | None = None,
+        lattice: str | None = None,
+        order: str | None = None,
+        phase: str | None = None,
+        state: str | Iterable[str] | None = None,
+        label: str | None = None,
+        label_contains: str | None = None,
+        owner: str | None = None,
+        sweep: Job | str | None = None,
+        order_by: str | None = None,
+        limit: int | None = None,
+    ) -> list[Run]:
+        """Search the stored runs, newest first.
+
+        A range is one value, or a pair (low, high) in which None is an open end. `order_by` is
+        create_time, U, filling, mu, B or T, optionally followed by " desc".
+        """
+        request = _requests.search_message(
+            U=U,
+            filling=filling,
+            mu=mu,
+            B=B,
+            T=T,
+            lattice=lattice,
+            order=order,
+            phase=phase,
+            state=state,
+            label=label,
+            label_contains=label_contains,
+            owner=owner,
+            sweep_id=None if sweep is None else id_of(sweep),
+            order_by=order_by,
+        )
+        return self._search(request, limit)
+
+    def sweeps(
+        self,
+        *,
+        state: str | Iterable[str] | None = None,
+        label: str | None = None,
+        owner: str | None = None,
+        limit: int | None = None,
+    ) -> list[Sweep]:
+        """Search the sweeps, newest first. They come without their points, which `get` adds."""
+        request = _requests.search_message(kind="sweep", state=state, label=label, owner=owner)
+        return self._search(request, limit)
+
+    def analyses(self, run: Run | str) -> list[Analysis]:
+        """What has been asked about a run, newest first."""
+        return self._search(_requests.search_message(kind="analysis", run_id=id_of(run)), None)
+
+    def seeds(self, spec: SpecLike, *, limit: int = 10) -> list[Seed]:
+        """The stored solutions that seed.from = "auto" would use for a spec, nearest first."""
+        request = rpc.FindSeedsRequest(
+            spec=_requests.spec_message(spec)[0], limit=_requests.integer("limit", limit, 1, 100)
+        )
+        found = self._call("FindSeeds", request).seeds
+        return [Seed(run=decode_run(seed.job), distance=seed.distance) for seed in found]
+
+    def iterations(self, run: Run | str) -> list[Iteration]:
+        """The numbers of every iteration so far."""
+        return [decode(Iteration, message) for message in self._iteration_messages(id_of(run))]
+
+    def spectra(self, run: Run | str, iteration: int | None = None) -> Spectra:
+        """The functions of one iteration, by default the last, whether converged or not."""
+        from .._functions import Spectra
+
+        message = self._iteration_message(id_of(run), iteration)
+        if not message.HasField("spectra"):
+            raise Refused(
+                f"Iteration {message.number} has no spectra: they were pruned, or not imported. "
+                "The last iteration always has them."
+            )
+        return decode(Spectra, message.spectra)
+
+    def matsubara(
+        self, run: Run | str, *, beta: float | None = None, count: int | None = None
+    ) -> Matsubara:
+        """G, Sigma and Delta at `count` (1024) positive frequencies. T = 0 needs a `beta`."""
+        from .._functions import Matsubara
+
+        request = rpc.GetMatsubaraRequest(
+            run_id=id_of(run),
+            beta=None if beta is None else _requests.number("beta", beta, above=0),
+            count=None if count is None else _requests.integer("count", count, 1),
+        )
+        return decode(Matsubara, self._call("GetMatsubara", request))
+
+    def export(
+        self,
+        job: Job | str,
+        path: str | os.PathLike[str],
+        format: Literal["text", "hdf5", "triqs"] = "text",
+        *,
+        beta: float | None = None,
+        all_iterations: bool = False,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write a run to files, and return them. Sweeps and analyses export as text.
+
+        `text` makes a folder of tables, and the others one file. `beta` sets the Matsubara mesh,
+        which at T = 0 is left out without it. `all_iterations` adds their spectra to `hdf5`.
+        """
+        from .._files.export import export
+
+        return export(
+            cast("Client", self), job, Path(path), format, beta, all_iterations, overwrite
+        )
+
+    def import_run(self, path: str | os.PathLike[str]) -> Run:
+        """Store a run from an `hdf5` export. It seeds other runs only where seed.from names it."""
+        require("h5py", "hdf5", "Importing a run")
+        from .._files.hdf5_reader import read_run
+
+        job, iterations = read_run(Path(path))
+        header = rpc.ImportRunRequest.Header(job=job, request_id=_requests.new_request_id())
+        parts = [rpc.ImportRunRequest(header=header)]
+        parts += [rpc.ImportRunRequest(iteration=iteration) for iteration in iterations]
+        run: Run = self._job(self._call("ImportRun", lambda: iter(parts)))
+        return run
+
+    def _search(self, request: rpc.ListJobsRequest, limit: int | None) -> list[Any]:
+        wanted = 2**31 - 1 if limit is None else _requests.integer("limit", limit, 1)
+        jobs: list[Job] = []
+        while True:
+            request.page_size = min(1000, wanted - len(jobs))
+            page = self._call("ListJobs", request)
+            jobs += map(self._job, page.jobs)
+            request.page_token = page.next_page_token
+            if not request.page_token or len(jobs) >= wanted:
+                return jobs
+
+    def _iteration_messages(self, run_id: str) -> Iterator[results_pb2.Iteration]:
+        request = rpc.ListIterationsRequest(run_id=run_id)
+        while True:
+            page = self._call("ListIterations", request)
+            yield from page.iterations
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _iteration_message(self, run_id: str, number: int | None) -> results_pb2.Iteration:
+        request = rpc.GetIterationRequest(
+            run_id=run_id,
+            number=None if number is None else _requests.integer("iteration", number, 1),
+        )
+        message: results_pb2.Iteration = self._call("GetIteration", request)
+        return message

@@ -1,0 +1,179 @@
+"""Starting, continuing and stopping jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, overload
+
+from dmftd_proto.v1 import service_pb2 as rpc
+
+from .. import _requests
+from .._errors import InvalidInput
+from .._jobs import Job, Run, Sweep
+from .._requests import SpecLike, new_request_id, spec_message
+from .session import J, Progress, Session, Solver, id_of
+
+
+class Runs(Session):
+    def submit(self, spec: SpecLike, *, priority: int = 0, reuse: bool = False) -> Run:
+        """Queue a run and return at once.
+
+        `spec` is the path of a TOML file, or a mapping with its sections or with dotted names.
+        With `reuse`, a converged or unfinished run of the same spec is returned if there is one.
+        """
+        message, notes = spec_message(spec)
+        request = rpc.SubmitRunRequest(
+            spec=message,
+            request_id=new_request_id(),
+            priority=_requests.priority(priority),
+            reuse=reuse,
+        )
+        run: Run = self._job(self._call("SubmitRun", request), notes)
+        return run
+
+    def run(
+        self,
+        spec: SpecLike,
+        *,
+        priority: int = 0,
+        reuse: bool = False,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """`submit`, then `wait`. Check `converged` on the run that comes back.
+
+        With `solver`, a function from a `Question` to a `Reply`, that function takes NRG's place.
+        """
+        run = self.submit(_for_solver(spec, solver, True), priority=priority, reuse=reuse)
+        return self._finish(run, True, solver, progress)
+
+    def sweep(
+        self,
+        spec: SpecLike,
+        parameter: str,
+        values: Iterable[float],
+        *,
+        both_ways: bool = False,
+        priority: int = 0,
+        wait: bool = True,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> Sweep:
+        """Run a chain over model.U, model.filling, model.mu, model.B or model.T.
+
+        Each point is seeded from those before it. `both_ways` returns through the same values.
+        """
+        points = [_requests.number(parameter, value) for value in _requests.as_list(values)]
+        if not points:
+            raise InvalidInput("values: is empty. Give at least one.")
+        settings = _for_solver(spec, solver, wait)
+        if parameter == "model.U":
+            settings.setdefault(parameter, points[0])
+        message, notes = spec_message(settings)
+        request = rpc.SubmitSweepRequest(
+            spec=message,
+            parameter=_requests.text("parameter", parameter),
+            values=points,
+            both_ways=both_ways,
+            request_id=new_request_id(),
+            priority=_requests.priority(priority),
+        )
+        sweep: Sweep = self._job(self._call("SubmitSweep", request), notes)
+        return self._finish(sweep, wait, solver, progress)
+
+    def restart(
+        self,
+        run: Run | str,
+        changes: SpecLike | None = None,
+        *,
+        iteration: int | None = None,
+        keep_history: bool = False,
+        priority: int = 0,
+        wait: bool = True,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Branch a new run from a stored iteration, by default the last, with other settings."""
+        settings = _for_solver(changes or {}, solver, False)
+        message, notes = spec_message(settings, partial=True)
+        request = rpc.RestartRunRequest(
+            run_id=id_of(run),
+            iteration=None if iteration is None else _requests.integer("iteration", iteration),
+            changes=message,
+            keep_history=keep_history,
+            request_id=new_request_id(),
+            priority=_requests.priority(priority),
+        )
+        branch: Run = self._job(self._call("RestartRun", request), notes)
+        return self._finish(branch, wait, solver, progress)
+
+    @overload
+    def resume(
+        self,
+        job: J,
+        changes: SpecLike | None = None,
+        *,
+        wait: bool = True,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> J: ...
+    @overload
+    def resume(
+        self,
+        job: str,
+        changes: SpecLike | None = None,
+        *,
+        wait: bool = True,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> Job: ...
+    def resume(
+        self,
+        job: Job | str,
+        changes: SpecLike | None = None,
+        *,
+        wait: bool = True,
+        solver: Solver | None = None,
+        progress: Progress | None = None,
+    ) -> Job:
+        """Continue a job from its last step. For a run, `changes` may set convergence.*."""
+        settings = _requests.settings_of(changes or {})
+        for key in settings:
+            if not key.startswith("convergence."):
+                raise InvalidInput(
+                    f"{key}: cannot be changed by resume, which takes only convergence.tolerance "
+                    "and convergence.max_iterations. Use restart to branch with other settings."
+                )
+        message, _ = spec_message(settings, partial=True)
+        request = rpc.ResumeJobRequest(
+            id=id_of(job),
+            convergence=message.convergence if settings else None,
+            request_id=new_request_id(),
+        )
+        resumed: Job = self._job(self._call("ResumeJob", request))
+        return self._finish(resumed, wait, solver, progress)
+
+    @overload
+    def cancel(self, job: J) -> J: ...
+    @overload
+    def cancel(self, job: str) -> Job: ...
+    def cancel(self, job: Job | str) -> Job:
+        """Stop a job and keep what it has stored, so that it can be resumed."""
+        cancelled: Job = self._job(self._call("CancelJob", rpc.CancelJobRequest(id=id_of(job))))
+        return cancelled
+
+    def delete(self, job: Job | str, *, with_runs: bool = False) -> None:
+        """Delete a finished job for good, a run with its analyses. `with_runs` is for a sweep."""
+        self._call("DeleteJob", rpc.DeleteJobRequest(id=id_of(job), with_runs=with_runs))
+
+
+def _for_solver(spec: SpecLike, solver: Solver | None, waits: bool) -> dict[str, Any]:
+    settings = _requests.settings_of(spec)
+    if solver is not None and settings.setdefault("solver.method", "external") != "external":
+        raise InvalidInput("solver.method: must be external, or unset, when a solver is given.")
+    if solver is None and waits and settings.get("solver.method") == "external":
+        raise InvalidInput(
+            "solver.method: is external, so nobody would answer. Pass solver=your_function, or "
+            "submit the job and answer it elsewhere."
+        )
+    return settings

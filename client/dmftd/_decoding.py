@@ -1,0 +1,98 @@
+"""Messages to the classes that users see. A class's fields are named as its message's are."""
+
+import dataclasses
+from datetime import UTC
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from dmftd_proto.spec import from_message
+from dmftd_proto.v1 import jobs_pb2, spec_pb2
+
+from . import _jobs
+from ._errors import DmftdError
+
+_T = TypeVar("_T")
+
+
+def decode(made: type[_T], /, *messages: Message, **known: Any) -> _T:
+    """Fill each field of `made` from `known`, or from the first message that has it."""
+    for field in dataclasses.fields(made):  # type: ignore[arg-type]
+        if field.name not in known:
+            holder = next(m for m in messages if field.name in m.DESCRIPTOR.fields_by_name)
+            known[field.name] = _field(holder, holder.DESCRIPTOR.fields_by_name[field.name])
+    return made(**known)
+
+
+def decode_job(job: jobs_pb2.Job) -> _jobs.Job:
+    if job.HasField("run"):
+        return decode_run(job)
+    if job.HasField("sweep"):
+        return decode(_jobs.Sweep, job, job.sweep)
+    kind = job.analysis.query.WhichOneof("kind")
+    if kind is None:
+        raise DmftdError(f"Job {job.id} is of a kind that this client does not know. Upgrade it.")
+    query = getattr(job.analysis.query, kind)
+    arguments = {field.name: _field(query, field) for field in query.DESCRIPTOR.fields}
+    return decode(_jobs.Analysis, job, job.analysis, kind=kind, arguments=arguments)
+
+
+def decode_run(job: jobs_pb2.Job) -> _jobs.Run:
+    run = job.run
+    return decode(
+        _jobs.Run, job, run, seeded_from=run.seeded_from or None, sweep_id=run.sweep_id or None
+    )
+
+
+def decode_point(point: jobs_pb2.SweepPoint) -> _jobs.SweepPoint:
+    run = decode_run(point.job) if point.HasField("job") else None
+    return decode(_jobs.SweepPoint, point, run=run)
+
+
+def _field(message: Message, field: Any) -> Any:
+    value = getattr(message, field.name)
+    if field.has_presence and not message.HasField(field.name):
+        return {} if isinstance(value, spec_pb2.Spec) else None
+    if field.enum_type is not None:
+        known = field.enum_type.values_by_number
+        return known[value].name if value in known else "UNKNOWN"
+    if isinstance(value, Message):
+        return _message(value)
+    if isinstance(value, bool | int | float | str):
+        return value
+    if hasattr(value, "items"):
+        return dict(sorted(value.items()))
+    return tuple(_message(item) if isinstance(item, Message) else item for item in value)
+
+
+def _message(message: Any) -> Any:
+    name = message.DESCRIPTOR.name
+    if name == "SpinPair":
+        return tuple(_field(message, field) for field in message.DESCRIPTOR.fields)
+    if name == "Timestamp":
+        return message.ToDatetime(UTC)
+    if name == "SweepPoint":
+        return decode_point(message)
+    if name == "Spec":
+        settings = from_message(message)
+        return {k: _message(v) if isinstance(v, Message) else v for k, v in settings.items()}
+    if hasattr(_jobs, name):
+        return decode(getattr(_jobs, name), message)
+    return _message_with_arrays(name, message)
+
+
+def _message_with_arrays(name: str, message: Any) -> Any:
+    # Imported here because `show` and `list` are quicker without NumPy.
+    from dmftd_proto.arrays import unpack_complex, unpack_real
+
+    from . import _answers
+    from ._files.tables import Table
+
+    if name == "RealArray":
+        return unpack_real(message)
+    if name == "ComplexArray":
+        return unpack_complex(message)
+    if name == "Table":
+        values = unpack_real(message.values)
+        return Table(unpack_real(message.energy), values[0] if len(values) == 1 else values)
+    return decode(getattr(_answers, name), message)

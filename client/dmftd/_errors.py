@@ -1,0 +1,47 @@
+"""What can go wrong, as the user meets it. Every message says the cause and the mend."""
+
+import importlib
+from types import ModuleType
+
+
+class DmftdError(Exception):
+    """The base of every error that this package raises on purpose."""
+
+
+class InvalidInput(DmftdError, ValueError):
+    """A spec, file or argument is wrong, or past a limit. Nothing was stored."""
+
+
+class NotFound(InvalidInput):
+    """No job has this id."""
+
+
+class Refused(DmftdError):
+    """The request is well formed, but the server will not do it in the present state."""
+
+
+class AccessDenied(DmftdError):
+    """The token is missing, wrong or revoked, or does not allow this."""
+
+
+class Unavailable(DmftdError):
+    """The server cannot be reached."""
+
+
+class JobFailed(DmftdError):
+    """An analysis failed or was cancelled, so there is no answer to return."""
+
+
+class MissingExtra(DmftdError, ImportError):
+    """An optional part of dmftd is not installed."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional module, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f"{purpose} needs the `{extra}` extra ({error.name} is not installed). "
+            f"Install it with: pip install 'dmftd[{extra}]'"
+        ) from error

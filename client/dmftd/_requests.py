@@ -1,0 +1,169 @@
+"""What the user gives, checked and turned into messages before anything is sent."""
+
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from dmftd_proto import limits
+from dmftd_proto import spec as specs
+from dmftd_proto.catalogue import QUERY_FIELDS
+from dmftd_proto.fields import Field, SpecError, shown
+from dmftd_proto.v1 import analyses_pb2, jobs_pb2, service_pb2, spec_pb2
+
+from ._errors import InvalidInput
+from ._files.specs import flatten, read_spec
+
+SpecLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
+Interval: TypeAlias = float | tuple[float | None, float | None]
+
+
+@contextmanager
+def as_invalid_input() -> Iterator[None]:
+    try:
+        yield
+    except SpecError as error:
+        raise InvalidInput(str(error)) from None
+
+
+def new_request_id() -> str:
+    return uuid.uuid4().hex
+
+
+def number(name: str, value: object, **bounds: Any) -> Any:
+    with as_invalid_input():
+        return Field(name, "number", None, "", **bounds).checked(value)
+
+
+def integer(name: str, value: object, least: int = 0, most: int = 2**31 - 1) -> Any:
+    with as_invalid_input():
+        return Field(name, "integer", None, "", least=least, most=most).checked(value)
+
+
+def text(name: str, value: object) -> Any:
+    with as_invalid_input():
+        return Field(name, "text", None, "").checked(value)
+
+
+def priority(value: object) -> Any:
+    return integer("priority", value, -limits.PRIORITY, limits.PRIORITY)
+
+
+def settings_of(spec: SpecLike) -> dict[str, Any]:
+    """Dotted names to values. None stands for a setting that is not given."""
+    if isinstance(spec, str | os.PathLike):
+        return read_spec(spec)
+    if not isinstance(spec, Mapping):
+        raise InvalidInput(f"A spec is a mapping or the path of a TOML file, not {shown(spec)}.")
+    return {key: value for key, value in flatten(spec).items() if value is not None}
+
+
+def spec_message(spec: SpecLike, *, partial: bool = False) -> tuple[spec_pb2.Spec, tuple[str, ...]]:
+    """The message, with files read into tables, and the notes of that reading."""
+    notes: list[str] = []
+    settings = {key: _plain(key, value, notes) for key, value in settings_of(spec).items()}
+    with as_invalid_input():
+        settings = specs.checked(settings, partial=partial)
+        for file, prefix, key in (
+            ("model.dos_file", "model.dos_", "model.dos"),
+            ("seed.file", "seed.", "seed.hybridization"),
+        ):
+            if file in settings:
+                from ._files.tables import read_dos, read_hybridization
+
+                table = (read_dos if key == "model.dos" else read_hybridization)(
+                    os.path.expanduser(settings.pop(file)),
+                    settings.pop(f"{prefix}column", None),
+                    settings.pop(f"{prefix}window", None),
+                )
+                settings[key] = _plain(key, table, notes)
+        return specs.to_message(specs.checked(settings, partial=partial)), tuple(notes)
+
+
+def _plain(key: str, value: Any, notes: list[str]) -> Any:
+    if key in ("model.dos", "seed.hybridization"):
+        import numpy as np
+
+        from dmftd_proto.arrays import pack_table
+
+        from ._files.tables import Table
+
+        if isinstance(value, Table):
+            notes.extend(value.notes)
+            value = (value.energy, value.values)
+        try:
+            energy, values = value
+            if not any(map(np.iscomplexobj, value)):
+                return pack_table(energy, values)
+        except (TypeError, ValueError):
+            pass
+        raise InvalidInput(f"{key}: give a Table, or a pair of real arrays (energy, values).")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "seed.from":
+        return getattr(value, "id", value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def query_message(kind: str, arguments: Mapping[str, Any]) -> analyses_pb2.Query:
+    query = analyses_pb2.Query()
+    kinds = list(query.DESCRIPTOR.fields_by_name)
+    if kind not in kinds:
+        raise InvalidInput(f"kind: cannot be {shown(kind)}. Give one of {', '.join(kinds)}.")
+    part = getattr(query, kind)
+    part.SetInParent()
+    with as_invalid_input():
+        for name, value in arguments.items():
+            if f"{kind}.{name}" not in QUERY_FIELDS:
+                known = ", ".join(part.DESCRIPTOR.fields_by_name) or "no arguments"
+                raise InvalidInput(f"{name}: is not an argument of {kind}, which takes {known}.")
+            field = QUERY_FIELDS[f"{kind}.{name}"]
+            if value is None:
+                continue
+            if name in ("sectors", "energies"):
+                getattr(part, name).extend(field.checked(item) for item in as_list(value))
+            else:
+                setattr(part, name, field.checked(value))
+    return query
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or many, as a list."""
+    try:
+        return [value] if isinstance(value, str) else list(value)
+    except TypeError:
+        return [value]
+
+
+def search_message(**filters: Any) -> service_pb2.ListJobsRequest:
+    """A search with the filters that are not None."""
+    request = service_pb2.ListJobsRequest()
+    for name, value in filters.items():
+        if value is None:
+            continue
+        if name == "state":
+            request.states.extend(_state(state) for state in as_list(value))
+        elif name in ("U", "filling", "mu", "B", "T"):
+            getattr(request, name).CopyFrom(_range(name, value))
+        else:
+            setattr(request, name, text(name, value))
+    return request
+
+
+def _state(word: str) -> Any:
+    states = jobs_pb2.Job.State.keys()[1:]
+    if str(word).upper() not in states:
+        raise InvalidInput(f"state: cannot be {shown(word)}. Give one of {', '.join(states)}.")
+    return jobs_pb2.Job.State.Value(word.upper())
+
+
+def _range(name: str, value: Interval) -> service_pb2.Range:
+    if not isinstance(value, list | tuple):
+        # One value finds itself despite rounding, as in a filling of 0.1 + 0.7.
+        centre = number(name, value)
+        return service_pb2.Range(min=centre - 1e-9 * abs(centre), max=centre + 1e-9 * abs(centre))
+    ends = [None if end is None else number(name, end) for end in value]
+    if len(ends) != 2 or (None not in ends and ends != sorted(ends)):  # type: ignore[type-var]
+        raise InvalidInput(f"{name}: give one value, or the lower and the upper end of a range.")
+    return service_pb2.Range(min=ends[0], max=ends[1])

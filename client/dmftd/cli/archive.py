@@ -1,0 +1,192 @@
+"""Commands that read, delete, export and import what is stored."""
+
+from collections.abc import Sequence
+
+from .._errors import InvalidInput
+from .._jobs import Job, Run, Sweep
+from .._listings import brief_runs, run_table, varied
+from .._requests import integer
+from .._summaries import remarks
+from .._tabular import Rows, printable
+from . import options as shared
+from . import output
+from .following import present
+from .options import Commands, Options, connected
+from .output import report, say
+from .running import check_one_format
+
+_RANGES = ("U", "filling", "mu", "B", "T")
+_WORDS = ("lattice", "order", "phase", "label", "label_contains", "owner", "sweep", "order_by")
+
+
+def show(options: Options) -> None:
+    """Print a run, a sweep or an analysis as it stands."""
+    check_one_format(options)
+    with connected(options) as client:
+        job = client.get(options.id)
+        if options.csv and not isinstance(job, Sweep):
+            raise InvalidInput("--csv: is for a sweep. For runs, use `dmftd list --csv`.")
+        if not options.iterations:
+            present(options, client, job)
+            return
+        history = client.iterations(job.id)
+        output.show(options, job, history=history)
+        if not options.json:
+            rows = [
+                (
+                    *(i.number, i.residual, i.spectrum_change, i.result.mu, i.result.filling),
+                    *(i.result.double_occupancy, round(i.seconds, 2), "; ".join(i.actions)),
+                )
+                for i in history
+            ]
+            header = ("iteration", "residual", "change of A", "mu", "n", "d", "seconds", "actions")
+            print(Rows(header, rows).text())
+
+
+def search(options: Options) -> None:
+    """Search the stored runs, newest first."""
+    check_one_format(options)
+    filters = {name: value for name in _WORDS if (value := getattr(options, name)) is not None}
+    for name in _RANGES:
+        if (text := getattr(options, name)) is not None:
+            filters[name] = shared.interval_of(f"--{name}", text)
+    if options.state:
+        filters["state"] = options.state.split(",")
+    # A table is for reading; a script that does not say otherwise wants every row.
+    usual = None if (options.json or options.csv) and options.page == 1 else 50
+    size = usual if options.limit is None else integer("--limit", options.limit, 1, 10**6)
+    page = integer("--page", options.page, 1, 2000)
+    rows = slice(size * (page - 1), size * page) if size else slice(None)
+    limit = size * page + 1 if size else None
+    found: Sequence[Job]
+    with connected(options) as client:
+        if options.sweeps or options.analyses_of:
+            known = {"state", "label", "owner"} if options.sweeps else set()
+            for name in filters.keys() - known:
+                raise InvalidInput(f"--{name.replace('_', '-')}: is a filter for runs only.")
+        if options.sweeps:
+            sweeps = client.sweeps(**filters, limit=limit)
+            key, found = "sweeps", sweeps
+            table = Rows(
+                ("id", "state", "varies", "first", "last", "label"),
+                [
+                    [s.id, s.state, varied(s), s.values[0], s.values[-1], s.label]
+                    for s in sweeps[rows]
+                ],
+            )
+        elif options.analyses_of:
+            analyses = client.analyses(options.analyses_of)
+            key, found = "analyses", analyses
+            table = Rows(
+                ("id", "state", "kind", "arguments"),
+                [[a.id, a.state, a.kind, str(a.arguments)] for a in analyses[rows]],
+            )
+        else:
+            runs = client.runs(**filters, limit=limit)
+            key, found = "runs", runs
+            table = run_table(runs[rows]) if options.csv else brief_runs(runs[rows])
+    more = size is not None and len(found) > size * page
+    if options.csv:
+        print(table.csv(), end="")
+    else:
+        facts = {key: found[rows], "next_page": page + 1 if more else None}
+        report(options, facts, table.text() if table.rows else "")
+    if more or not table.rows:
+        say(f"There are more: add --page {page + 1}." if more else f"No {key} found.")
+
+
+def seeds(options: Options) -> None:
+    """List the stored solutions that would seed a spec, nearest first."""
+    with connected(options) as client:
+        found = client.seeds(shared.spec_of(options), limit=options.limit)
+    runs = brief_runs([seed.run for seed in found])
+    rows = [[seed.distance, *row] for seed, row in zip(found, runs.rows, strict=True)]
+    facts = {"runs": [output.document(seed.run) | {"distance": seed.distance} for seed in found]}
+    report(options, facts, Rows(("distance", *runs.header), rows).text() if found else "")
+    if not found:
+        say("Nothing stored is near enough, so this spec would start cold.")
+
+
+def delete(options: Options) -> None:
+    """Delete a finished job for good; a run's analyses go with it."""
+    with connected(options) as client:
+        job = client.get(options.id)
+        client.delete(job, with_runs=options.with_runs)
+    report(options, {"deleted": job.id}, f"Deleted {job.id}")
+
+
+def export(options: Options) -> None:
+    """Write a run as text tables, HDF5 or TRIQS; a sweep or an analysis as text."""
+    with connected(options) as client:
+        job = client.get(options.id)
+        files = client.export(
+            job,
+            options.out,
+            options.format,
+            beta=options.beta,
+            all_iterations=options.all_iterations,
+            overwrite=options.force,
+        )
+    names = [str(file) for file in files]
+    report(options, {"id": job.id, "files": names}, "\n".join(map(printable, names)))
+    output.say_once(options, remarks(job))
+    if isinstance(job, Run):
+        if not job.converged:
+            say(f"warning: the run is {job.state}, so these files hold no converged solution.")
+        if options.beta is None and job.spec["model.T"] == 0:
+            say("note: at T = 0 the Matsubara functions are written only with --beta.")
+
+
+def import_run(options: Options) -> None:
+    """Store a run from an hdf5 export.
+
+    It seeds other runs only where seed.from names it.
+    """
+    with connected(options) as client:
+        output.show(options, client.import_run(options.file))
+
+
+def add_to(commands: Commands) -> None:
+    parser = commands.add("show", show)
+    shared.add_id(parser)
+    parser.add_argument("--iterations", action="store_true", help="add a run's history")
+    parser.add_argument("--csv", action="store_true", help="print a sweep's table as CSV")
+
+    parser = commands.add("list", search)
+    for name in _RANGES:
+        parser.add_argument(f"--{name}", metavar="LOW:HIGH", help="or one value, or one end")
+    for name in ("lattice", "order", "phase", "label", "label-contains", "owner"):
+        parser.add_argument(f"--{name}", metavar="TEXT")
+    parser.add_argument("--state", metavar="STATE,...", help="such as converged")
+    parser.add_argument("--sweep", metavar="ID", help="the runs of this sweep")
+    parser.add_argument(
+        "--order-by", metavar="KEY", help='create_time, U, filling, mu, B or T; "U desc" to fall'
+    )
+    parser.add_argument(
+        "--limit", type=int, metavar="N", help="rows of a page: 50, in CSV or JSON all"
+    )
+    parser.add_argument("--page", type=int, default=1, metavar="K")
+    parser.add_argument("--csv", action="store_true", help="print every column as CSV")
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--sweeps", action="store_true", help="list sweeps, not runs")
+    kinds.add_argument("--analyses-of", metavar="ID", help="list what was asked about a run")
+
+    parser = commands.add("seeds", seeds)
+    shared.add_spec(parser)
+    parser.add_argument("--limit", type=int, default=10, metavar="N")
+
+    parser = commands.add("delete", delete)
+    shared.add_id(parser)
+    parser.add_argument("--with-runs", action="store_true", help="also delete a sweep's runs")
+
+    parser = commands.add("export", export)
+    shared.add_id(parser)
+    parser.add_argument("--format", choices=("text", "hdf5", "triqs"), default="text")
+    parser.add_argument(
+        "--out", required=True, metavar="PATH", help="a folder for text, else a file"
+    )
+    parser.add_argument("--beta", type=float, help="of the Matsubara mesh; by default 1/T")
+    parser.add_argument("--all-iterations", action="store_true", help="in hdf5, their spectra too")
+    parser.add_argument("--force", action="store_true", help="replace files that are not exports")
+
+    commands.add("import", import_run).add_argument("file", metavar="FILE")

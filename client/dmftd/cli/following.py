@@ -1,0 +1,142 @@
+"""Waiting for a job at the terminal: progress, Ctrl-C, the result and the exit code."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from typing import TYPE_CHECKING, TypeVar
+
+from .._jobs import Analysis, Iteration, Job, Run, SweepPoint
+from .._listings import tidy
+from .._tabular import cell
+from .options import Options
+from .output import say, say_once, show
+
+if TYPE_CHECKING:
+    from .._client import Client
+
+_J = TypeVar("_J", bound=Job)
+_EXIT_CODES = {"CONVERGED": 0, "SUCCEEDED": 0, "NOT_CONVERGED": 3}
+
+
+def command(options: Options, *words: str) -> str:
+    """A command to copy, which finds the same server or store."""
+    place = [
+        word
+        for name in ("server", "data", "ca_file")
+        if getattr(options, name)
+        for word in ("--" + name.replace("_", "-"), getattr(options, name))
+    ]
+    place += {None: [], True: ["--tls"], False: ["--insecure"]}[options.tls]
+    # A database's URL may hold a password.
+    return shlex.join(
+        ["dmftd", *words, *place, *(["--database", "URL"] if options.database else [])]
+    )
+
+
+def conclude(options: Options, client: Client, job: Job) -> int:
+    """Wait for a job unless told not to, and print it."""
+    if job.reused:
+        say(f"Reusing {_kind(job)} {job.id}, which is {job.state}; nothing new was queued.")
+    if getattr(options, "detach", False) and not job.finished:
+        if client._connection.embedded:
+            wait = command(options, "wait", job.id)
+            say(f"No server is running on this store, so the job awaits: {wait}")
+        if options.json:
+            show(options, job)
+        else:
+            say_once(options, (f"note: {note}" for note in job.notes))
+            print(job.id)
+        return 0
+    job = follow(options, client, job)
+    present(options, client, job)
+    if job.state == "NOT_CONVERGED" and isinstance(job, Run):
+        if job.ending is None or job.ending.outcome == "slow":
+            say(f"Go on with: {command(options, 'resume', job.id)}")
+    elif job.state == "CANCELLED":
+        say(f"It was cancelled. Go on with: {command(options, 'resume', job.id)}")
+    return exit_code(job)
+
+
+def exit_code(job: Job) -> int:
+    return _EXIT_CODES.get(job.state, 1)
+
+
+def present(options: Options, client: Client, job: Job) -> None:
+    if isinstance(job, Analysis) and job.state == "SUCCEEDED":
+        more = {"state": job.state, "kind": job.kind, "arguments": job.arguments}
+        show(options, client.answer(job), reused=job.reused, **more)
+    else:
+        show(options, job)
+
+
+def follow(options: Options, client: Client, job: _J) -> _J:
+    """The job once it has stopped."""
+    if job.finished:
+        return job
+    progress = _Progress(options)
+    try:
+        progress.tell(
+            f"{_kind(job).capitalize()} {job.id}" + (f"  {job.label}" if job.label else "")
+        )
+        progress(job)
+        return client._finish(job, True, None, progress)
+    except KeyboardInterrupt:
+        if client._connection.embedded:
+            resume = command(options, "resume", job.id)
+            say(f"Interrupted. Every finished step is stored. Go on with: {resume}")
+        else:
+            say(f"Detached; the server goes on. Follow it with: {command(options, 'wait', job.id)}")
+            say(f"Stop it with: {command(options, 'cancel', job.id)}")
+        raise
+
+
+def _kind(job: Job) -> str:
+    return job.kind if isinstance(job, Analysis) else type(job).__name__.lower()
+
+
+class _Progress:
+    """One line for each step, which suits a log file as well as a terminal."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._start = time.monotonic()
+
+    def tell(self, line: str) -> None:
+        if not self._options.quiet:
+            say(line)
+
+    def __call__(self, event: Job | Iteration | SweepPoint | str) -> None:
+        if isinstance(event, Job):
+            self._job(event)
+            return
+        if isinstance(event, Iteration):
+            result = event.result
+            line = (
+                f"iteration {event.number:3}  residual {event.residual:.2e}  "
+                f"n {result.filling:.6f}  m {tidy(result.magnetization) or 0: .6f}  "
+                f"d {result.double_occupancy:.6f}"
+            )
+            extra = "; ".join(event.actions)
+        elif isinstance(event, SweepPoint):
+            line, extra = f"point {event.index + 1:3}  at {event.value:<8g}", ""
+            if run := event.run:
+                line += (
+                    f"  {run.state} after {run.iterations:3}  residual {cell(run.residual, 2):7}"
+                )
+                extra = run.result.phase + " <- jump" * event.jump if run.result else ""
+        else:
+            line, extra = event, ""
+        self.tell(f"  {line}  {time.monotonic() - self._start:6.1f} s  {extra}".rstrip())
+
+    def _job(self, job: Job) -> None:
+        lines = [f"note: {note}" for note in job.notes]
+        if not job.finished:
+            lines += [job.message] if job.message else []
+            outside = getattr(job, "requested_spec", {}).get("solver.method") == "external"
+            if outside or (job.state == "WAITING" and isinstance(job, Run | Analysis)):
+                lines.append(
+                    "It needs an external solver. Answer it from Python with "
+                    f'Client().wait("{job.id}", solver=your_function).'
+                )
+        say_once(self._options, lines)

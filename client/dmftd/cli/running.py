@@ -1,0 +1,152 @@
+"""Commands that start, continue and stop jobs."""
+
+from dmftd_proto.catalogue import SWEEP_PARAMETERS
+from dmftd_proto.fields import shown
+
+from .._errors import InvalidInput
+from . import options as shared
+from .following import conclude
+from .options import Commands, Options, connected, spec_of
+from .output import say, show
+
+
+def run(options: Options) -> int:
+    """Solve a spec: submit it, show the progress and print the result."""
+    with connected(options) as client:
+        job = client.submit(spec_of(options), priority=options.priority, reuse=options.reuse)
+        return conclude(options, client, job)
+
+
+def submit(options: Options) -> int:
+    """Queue a run and print its id."""
+    options.detach = True
+    return run(options)
+
+
+def wait(options: Options) -> int:
+    """Follow a run, sweep or analysis to its end.
+
+    With no server running, this also computes it.
+    """
+    with connected(options) as client:
+        return conclude(options, client, client.get(options.id))
+
+
+def resume(options: Options) -> int:
+    """Continue an interrupted, cancelled, failed or unconverged job.
+
+    A run keeps its mixing history, and takes new values of convergence.* only.
+    """
+    with connected(options) as client:
+        job = client.resume(options.id, spec_of(options), wait=False)
+        if job.finished:
+            say(f"{job.id} is {job.state} already. To go further, use restart.")
+        return conclude(options, client, job)
+
+
+def restart(options: Options) -> int:
+    """Branch a new run from a stored iteration, with other settings."""
+    with connected(options) as client:
+        job = client.restart(
+            options.id,
+            spec_of(options),
+            iteration=options.iteration,
+            keep_history=options.keep_history,
+            priority=options.priority,
+            wait=False,
+        )
+        return conclude(options, client, job)
+
+
+def cancel(options: Options) -> None:
+    """Stop a job. What it has stored stays, and it can be resumed."""
+    with connected(options) as client:
+        job = client.cancel(options.id)
+        if options.json:
+            show(options, job)
+        else:
+            print(f"{job.id} is {job.state}")
+
+
+def sweep(options: Options) -> int:
+    """Run a chain over U, filling, mu, B or T, each point seeded from those before it."""
+    name, _, text = options.vary[0].partition("=")
+    parameter = "model." + name.strip().removeprefix("model.")
+    if len(options.vary) > 1:
+        raise InvalidInput("--vary: a sweep varies one parameter. Make one sweep for each other.")
+    if parameter not in SWEEP_PARAMETERS:
+        raise InvalidInput(
+            f"--vary: cannot vary {shown(name)}. Give one of {', '.join(SWEEP_PARAMETERS)}."
+        )
+    check_one_format(options)
+    with connected(options) as client:
+        job = client.sweep(
+            spec_of(options),
+            parameter,
+            shared.values_of("--vary", text),
+            both_ways=options.both_ways,
+            priority=options.priority,
+            wait=False,
+        )
+        return conclude(options, client, job)
+
+
+def check_one_format(options: Options) -> None:
+    if options.csv and options.json:
+        raise InvalidInput("--csv: cannot be used with --json. Choose one.")
+
+
+def impurity(options: Options) -> int:
+    """Solve one Anderson impurity in the bath of a file, with no lattice.
+
+    The file tabulates Gamma = -Im Delta. The level lies at -model.mu, by default -U/2.
+    """
+    settings = spec_of(options)
+    for key, value in (("model.lattice", "none"), ("seed.file", options.gamma)):
+        if settings.setdefault(key, value) != value:
+            raise InvalidInput(f"{key}: is set by the impurity command itself. Remove it.")
+    with connected(options) as client:
+        return conclude(options, client, client.submit(settings, priority=options.priority))
+
+
+def add_to(commands: Commands) -> None:
+    for action in (run, submit):
+        parser = commands.add(action.__name__, action)
+        shared.add_spec(parser)
+        shared.add_queueing(parser, detach=action is run)
+        parser.add_argument(
+            "--reuse", action="store_true", help="take a stored or running run of the same spec"
+        )
+
+    shared.add_id(commands.add("wait", wait))
+    shared.add_id(commands.add("cancel", cancel))
+
+    parser = commands.add("resume", resume)
+    shared.add_id(parser)
+    shared.add_set(parser)
+    shared.add_detach(parser)
+
+    parser = commands.add("restart", restart)
+    shared.add_id(parser, "a run")
+    shared.add_set(parser)
+    parser.add_argument("--iteration", type=int, metavar="K", help="by default the last")
+    parser.add_argument("--keep-history", action="store_true", help="carry the mixer's history")
+    shared.add_queueing(parser)
+
+    parser = commands.add("sweep", sweep)
+    shared.add_spec(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=VALUES",
+        help="FIRST:LAST:STEP with both ends included, as in model.U=2.0:2.8:0.1, or a list A,B,C",
+    )
+    parser.add_argument("--both-ways", action="store_true", help="go out and back")
+    parser.add_argument("--csv", action="store_true", help="print the whole table as CSV")
+    shared.add_queueing(parser)
+
+    parser = commands.add("impurity", impurity)
+    parser.add_argument("gamma", metavar="GAMMA", help="a table of omega and Gamma")
+    shared.add_spec(parser)
+    shared.add_queueing(parser)

@@ -1,0 +1,92 @@
+"""`dmftd init`: a spec with every setting explained."""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from dmftd_proto.catalogue import FIELDS
+from dmftd_proto.fields import Field
+from dmftd_proto.spec import checked
+
+from .._errors import InvalidInput
+from .._files.specs import FILE_FIELDS
+from .._files.writing import replacing
+from .._requests import as_invalid_input
+from .._tabular import printable
+from .options import Commands, Options, add_set, spec_of
+from .output import report
+
+# For settings that have no default of their own.
+_EXAMPLES: dict[str, Any] = {
+    "model.filling": 1.0,
+    "model.mu": 1.2,
+    "model.order": "paramagnetic",
+    "model.dos_file": "dos.dat",
+    "model.dos_column": 2,
+    "model.dos_window": [-2.0, 2.0],
+    "solver.discretization": 2.0,
+    "solver.z_values": 8,
+    "solver.energy_cutoff": 10.0,
+    "solver.min_states": 500,
+    "solver.max_states": 10000,
+    "solver.broadening": 0.1,
+    "solver.estimator": "symmetric",
+    "solver.mesh_ratio": 1.01,
+    "solver.mesh_min": 1e-7,
+    "solver.mesh_max": 20.0,
+    "seed.file": "Delta.dat",
+    "seed.column": 2,
+    "seed.window": [-2.0, 2.0],
+}
+
+
+def init(options: Options) -> None:
+    """Write a spec in which every setting is explained."""
+    with as_invalid_input():
+        settings = checked({"model.U": 2.4} | spec_of(options))
+    path = Path(options.file)
+    for key in settings.keys() & FILE_FIELDS if path.parent != Path() else ():
+        settings[key] = str(Path(settings[key]).absolute())  # a spec's paths are relative to it
+    text = template(settings)
+    if options.file == "-":
+        report(options, {"text": text}, text.rstrip())
+        return
+    if path.exists():
+        raise InvalidInput(f"{path}: exists already. Name another file, or remove it first.")
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    report(
+        options, {"file": str(path)}, printable(f"Wrote {path}. Solve it with: dmftd run {path}")
+    )
+
+
+def template(settings: dict[str, Any]) -> str:
+    lines = [
+        "# A spec for dmftd. Only model.U is required. Energies are in any one unit.",
+        "# A setting behind a # shows its default, or an example where it has none.",
+    ]
+    current = ""
+    for key, field in FIELDS.items():
+        if field.kind == "table":
+            continue
+        section, _, name = key.rpartition(".")
+        lines += ["", f"[{section}]"] if section != current else [""]
+        current = section
+        lines += textwrap.wrap(_explained(field), 98, initial_indent="# ", subsequent_indent="# ")
+        value = settings.get(key, _EXAMPLES.get(key, field.default))
+        written = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        lines.append(f"{'' if key in settings else '# '}{name} = {written}")
+    return "\n".join(lines) + "\n"
+
+
+def _explained(field: Field) -> str:
+    return f"{field.help} One of: {', '.join(field.choices)}." if field.choices else field.help
+
+
+def add_to(commands: Commands) -> None:
+    parser = commands.add("init", init)
+    parser.add_argument(
+        "file", nargs="?", default="spec.toml", metavar="FILE", help="spec.toml, or - to print it"
+    )
+    add_set(parser)
