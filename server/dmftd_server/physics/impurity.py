@@ -57,10 +57,14 @@ class ImpuritySolution:
     @property
     def weights(self) -> Real | None:
         """The binned poles of G, F and I, (2, 3, bins), averaged over z."""
-        return np.mean([output.weights for output in self.outputs], axis=0) if self.outputs else None
+        return (
+            np.mean([output.weights for output in self.outputs], axis=0) if self.outputs else None
+        )
 
 
-def solve(scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None) -> Work[ImpuritySolution]:
+def solve(
+    scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None
+) -> Work[ImpuritySolution]:
     """Solve the impurity with Gamma (2, N), repeating `pattern` if there is one."""
     if scaled.solver.method == "external":
         solution = yield from _ask(scaled, gamma, mu)
@@ -99,8 +103,13 @@ def sweeps(
         tops = choose_tops(mesh.omega, gamma)
         # The full density matrix has no weight left on shells far below T.
         length = chain_length(tops, solver.discretization, max(mesh.positive[0] / 3, scaled.T / 20))
-        multiplets = scaled.model.order == "paramagnetic"
-        cutoff = Cutoff(solver.energy_cutoff, solver.min_states, solver.max_states, multiplets)
+        cutoff = Cutoff(
+            solver.energy_cutoff,
+            solver.min_states,
+            solver.max_states,
+            multiplets=scaled.model.order == "paramagnetic",
+            taper=solver.taper and scaled.T == 0,
+        )
         rules = [cutoff] * solver.z_values
     else:
         symmetry, tops = symmetry.common(pattern.symmetry), pattern.tops
@@ -163,4 +172,6 @@ def _ask(scaled: Scaled, gamma: Real, mu: float) -> Work[ImpuritySolution]:
     (reply,) = yield [Question(D * scaled.mesh.omega, delta, D * mu, model.U, model.B, model.T)]
     self_energy = (reply.self_energy.real + 1j * np.minimum(reply.self_energy.imag, 0.0)) / D
     symmetry = symmetry_of(scaled, gamma, mu)
-    return ImpuritySolution(self_energy, np.array(reply.occupancy), reply.double_occupancy, symmetry)
+    return ImpuritySolution(
+        self_energy, np.array(reply.occupancy), reply.double_occupancy, symmetry
+    )

@@ -48,6 +48,7 @@ class Solver:
     mesh_ratio: float
     mesh_min: float
     mesh_max: float
+    taper: bool = True  # at T = 0, keep fewer states while the flow rests at a fixed point
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dsyevd
 from ..work import Cancelled, NumericalFailure, Real
 from .chain import Chain
 from .symmetry import Sector, Symmetry, children, hopping_terms, site_terms
-from .truncation import Counts, Cutoff
+from .truncation import Counts, Cutoff, Truncation
 
 Operator: TypeAlias = dict[tuple[Sector, Sector], Real]
 
@@ -57,6 +57,7 @@ def diagonalize(
     vacuum = Block({}, np.zeros(1), np.ones((1, 1)), kept=1)
     previous = Shell({(0, 0): vacuum}, eta=-1, ground=0.0, scale=0.0)
     shells: list[Shell] = []
+    rule = Truncation(truncation, symmetry) if isinstance(truncation, Cutoff) else truncation
     for number in range(chain.length + 1):
         if cancelled():
             raise Cancelled
@@ -72,10 +73,10 @@ def diagonalize(
             levels = {sector: block.energies for sector, block in shell.blocks.items()}
             if number == 0:
                 counts: Counts = {sector: e.size for sector, e in levels.items()}
-            elif isinstance(truncation, Cutoff):
-                counts = truncation.choose(levels, shell.scale, symmetry)
+            elif isinstance(rule, Truncation):
+                counts = rule(levels, shell.scale)
             else:
-                counts = truncation[number]
+                counts = rule[number]
             for sector, block in shell.blocks.items():
                 block.kept = counts.get(sector, 0)
         shells.append(shell)

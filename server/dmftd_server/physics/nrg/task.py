@@ -46,7 +46,9 @@ class Sweep:
             self.mesh.omega, self.gamma, self.tops, self.ratio, self.z, self.length, self.symmetry
         )
         rule = self.truncation
-        counts = from_rows(rule.rows, rule.symmetry, self.symmetry) if isinstance(rule, Frozen) else rule
+        counts = (
+            from_rows(rule.rows, rule.symmetry, self.symmetry) if isinstance(rule, Frozen) else rule
+        )
         scales = chain.scales(self.ratio)
         return diagonalize(self.U, self.mu, chain, scales, self.symmetry, counts, cancelled)
 

@@ -6,7 +6,7 @@ method and ruins finite differences. Repeating the count of every block and shel
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +22,13 @@ _WINDOW = 0.02
 # Levels closer than this, in units of the shell's scale, are degenerate and never separated.
 _DEGENERATE = 1e-7
 
+# The flow rests when its lowest levels move by less than the first figure, in units of the scale,
+# over two shells. It has moved on when they change by more than the second.
+_AT_REST, _MOVING = 1.5e-2, 1e-1
+_WATCHED_STATES = 48
+# At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
+_RESTING_CUTOFF = 6.0
+
 
 @dataclass(frozen=True)
 class Cutoff:
@@ -31,6 +38,7 @@ class Cutoff:
     least: int
     most: int
     multiplets: bool  # whether a spin multiplet counts as one
+    taper: bool = False  # whether to keep fewer while the flow rests at a fixed point
 
     def choose(self, levels: Mapping[Sector, Real], scale: float, symmetry: Symmetry) -> Counts:
         """The number kept per sector, for rising `levels` measured from the ground state."""
@@ -54,6 +62,39 @@ class Cutoff:
             near = np.array([below.searchsorted(target)])
         best = cuts[near[np.argmax(gaps[cuts[near]])]]
         return float(energies[best] + gaps[best] / 2)
+
+
+class Truncation:
+    """Applies a cutoff to shell after shell, watching the flow.
+
+    Keeping fewer states at a fixed point saves nearly as much as ending the chain there, and
+    cannot miss a lower scale: the full cutoff returns as soon as the levels move again.
+    """
+
+    def __init__(self, cutoff: Cutoff, symmetry: Symmetry) -> None:
+        self._cutoff, self._symmetry = cutoff, symmetry
+        self._resting = replace(
+            cutoff, energy=min(cutoff.energy, _RESTING_CUTOFF), least=min(cutoff.least, 40)
+        )
+        self._flow: list[Real] = []
+        self._calm = 0  # shells in a row at rest
+
+    def __call__(self, levels: Mapping[Sector, Real], scale: float) -> Counts:
+        cutoff = (
+            self._resting if self._cutoff.taper and self._rests(levels, scale) else self._cutoff
+        )
+        return cutoff.choose(levels, scale, self._symmetry)
+
+    def _rests(self, levels: Mapping[Sector, Real], scale: float) -> bool:
+        states = [
+            np.repeat(energies[:_WATCHED_STATES], self._symmetry.multiplicity(sector))
+            for sector, energies in levels.items()
+        ]
+        self._flow.append(np.sort(np.concatenate(states))[:_WATCHED_STATES] / scale)
+        if len(self._flow) > 3:  # the first shells have too few states to compare
+            moved = np.abs(self._flow[-1] - self._flow[-3]).max()
+            self._calm = self._calm + 1 if moved < (_MOVING if self._calm > 1 else _AT_REST) else 0
+        return self._calm > 1
 
 
 def to_rows(shells: Sequence[Counts]) -> NDArray[np.int32]:

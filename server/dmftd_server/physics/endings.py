@@ -1,0 +1,78 @@
+"""The stop rule, and what to tell the user when a run does not meet it."""
+
+import numpy as np
+
+from . import free_band
+from .dmft_map import Evaluation, distance
+from .problem import Problem
+from .results import Ending, Result
+from .scaled import Scaled
+from .work import Real
+
+_TRAIL = 16  # iterations that a diagnosis looks back on
+
+
+def has_converged(
+    scaled: Scaled, evaluation: Evaluation, spectrum_change: float | None, tolerance: float
+) -> bool:
+    """The paper's rule on A, with the true residual and the filling error.
+
+    A quasiparticle peak on its way to vanishing has too little weight to fail those, so the
+    residual must also be small with every decade counting alike.
+    """
+    if spectrum_change is None:
+        return False
+    by_decade = distance(scaled, evaluation.given.gamma, evaluation.found.gamma)
+    errors = spectrum_change, evaluation.residual, evaluation.filling_error or 0.0
+    return max(errors) < tolerance and by_decade < min(1e3 * tolerance, 1e-2)
+
+
+def extend_trail(trail: Real, evaluation: Evaluation, result: Result, turn: float) -> Real:
+    """Add a row: the error, the cosine between successive F, m, and whether it is insulating."""
+    error = max(evaluation.residual, evaluation.filling_error or 0.0)
+    row = [error, turn, result.magnetization, result.phase == "insulator"]
+    return np.vstack([trail, row])[-_TRAIL:]
+
+
+def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> Ending | None:
+    """The ending of a Mott insulator at T = 0 whose saturated moment keeps flipping."""
+    if scaled.T > 0 or scaled.model.order != "uniform":
+        return None
+    saturated = trail[(trail[:, 3] == 1) & (np.abs(trail[:, 2]) > 0.8), 2]
+    flips = int((saturated[1:] * saturated[:-1] < 0).sum())
+    surely = free_band.beyond_the_metal(scaled)
+    # A metal that direct iteration cannot hold flips in the same way.
+    if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
+        return None
+    saturation = free_band.saturation_field(scaled) * scaled.D
+    message = (
+        "There is no fixed point in this insulator: at T = 0 the Mott insulator has free spins, "
+        f"and in a field below saturation (about {saturation:.2g}) m flips between +1 and -1. "
+        "Set model.T above 0, or raise model.B."
+    )
+    if not surely:
+        message += " If you expect a metal here, reach it by a sweep from B = 0."
+    return Ending("no_fixed_point", message)
+
+
+def out_of_iterations(problem: Problem, trail: Real) -> Ending:
+    """Say how the last iterations went, and what to try."""
+    errors, turns = trail[:, 0], trail[1:, 1]
+    half = max(len(errors) // 2, 1)
+    early, late = errors[:half], errors[-half:]
+    auto = problem.mixing.method == "auto"
+    other = "a lower mixing.alpha" if auto else 'mixing.method = "auto", or a lower mixing.alpha'
+    after = f"after {problem.convergence.max_iterations} iterations, with a residual of {errors[-1]:.1e}"
+    if len(errors) < 4 or late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min():
+        return Ending(
+            "slow",
+            f"It was still converging {after}. Resume it with a larger convergence.max_iterations.",
+        )
+    if np.mean(turns[-half:]) < -0.5:
+        return Ending("oscillated", f"It oscillated {after}. Try {other}.")
+    if late.min() > 2 * early.min() and errors[-1] > 5 * errors.min():
+        return Ending("diverged", f"It diverged {after}. Try {other}, or another seed.from.")
+    advice = "a larger solver.broadening, a higher solver.quality, or a seed from a point nearby"
+    if not auto:
+        advice = f'mixing.method = "auto", {advice}'
+    return Ending("stalled", f"It stalled {after}. Try {advice}.")
