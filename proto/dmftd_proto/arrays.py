@@ -19,18 +19,14 @@ def pack_real(array: ArrayLike) -> RealArray:
 def pack_complex(array: ArrayLike) -> ComplexArray:
     values = np.asarray(array, dtype=np.complex128)
     flat = values.ravel()
-    return ComplexArray(
-        shape=values.shape, real=flat.real.tolist(), imag=flat.imag.tolist()
-    )
+    return ComplexArray(shape=values.shape, real=flat.real.tolist(), imag=flat.imag.tolist())
 
 
 def unpack_real(message: RealArray, field: str = "array") -> NDArray[np.float64]:
     return _shaped(message.values[:], message.shape[:], field)
 
 
-def unpack_complex(
-    message: ComplexArray, field: str = "array"
-) -> NDArray[np.complex128]:
+def unpack_complex(message: ComplexArray, field: str = "array") -> NDArray[np.complex128]:
     array = _shaped(message.real[:], message.shape[:], field).astype(np.complex128)
     array.imag = _shaped(message.imag[:], message.shape[:], field)
     return array
@@ -38,22 +34,16 @@ def unpack_complex(
 
 def _shaped(values: list[float], shape: list[int], field: str) -> NDArray[np.float64]:
     if not 1 <= len(shape) <= 4 or min(shape) < 0 or math.prod(shape) != len(values):
-        raise SpecError(
-            field, f"has {len(values)} numbers, which do not fill shape {shape[:5]}."
-        )
+        raise SpecError(field, f"has {len(values)} numbers, which do not fill shape {shape[:5]}.")
     return np.array(values, dtype=np.float64).reshape(shape)
 
 
 def pack_table(energy: ArrayLike, values: ArrayLike) -> Table:
     """`energy` is (N,); `values` is (N,), or (2, N) for a Gamma that depends on spin."""
-    return Table(
-        energy=pack_real(energy), values=pack_real(np.atleast_2d(np.asarray(values)))
-    )
+    return Table(energy=pack_real(energy), values=pack_real(np.atleast_2d(np.asarray(values))))
 
 
-def unpack_table(
-    table: Table, field: str
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def unpack_table(table: Table, field: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """A sound table's energies (N,) and values (1 or 2, N), or a `SpecError`."""
     count = len(table.energy.values)
     if not 2 <= count <= limits.TABLE_POINTS:
@@ -66,12 +56,8 @@ def unpack_table(
     if energy.ndim != 1 or values.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
         raise SpecError(field, f"has values of shape {values.shape}. Give {wanted}.")
-    if not all(
-        (np.abs(array) <= limits.LARGEST_ENERGY).all() for array in (energy, values)
-    ):
-        raise SpecError(
-            field, "holds a number that is huge or not finite. Remove that point."
-        )
+    if not all((np.abs(array) <= limits.LARGEST_ENERGY).all() for array in (energy, values)):
+        raise SpecError(field, "holds a number that is huge or not finite. Remove that point.")
     if (np.diff(energy) < 0).any():
         raise SpecError(field, "has falling energies. Sort the points.")
     if (values < 0).any():

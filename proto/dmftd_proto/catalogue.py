@@ -92,9 +92,7 @@ _MODEL = (
         "The magnetic order allowed. By default paramagnetic, or uniform when B is not 0.",
         choices=ORDERS,
     ),
-    *_file(
-        "model.dos_file", "the density of states, in place of a lattice", "model.dos_"
-    ),
+    *_file("model.dos_file", "the density of states, in place of a lattice", "model.dos_"),
     Field("model.dos", "table", None, "The density of states as arrays."),
 )
 
@@ -133,8 +131,7 @@ _SOLVER = (
         "solver.energy_cutoff",
         "number",
         None,
-        "States are kept up to this energy, in units of each shell's scale."
-        + _BY_QUALITY,
+        "States are kept up to this energy, in units of each shell's scale." + _BY_QUALITY,
         above=0,
         most=1000,
     ),
@@ -143,8 +140,7 @@ _SOLVER = (
             f"solver.{end}_states",
             "integer",
             None,
-            f"The {word} multiplets (states, if spins differ) kept in a shell."
-            + _BY_QUALITY,
+            f"The {word} multiplets (states, if spins differ) kept in a shell." + _BY_QUALITY,
             least=least,
             most=limits.KEPT_STATES,
         )
@@ -183,6 +179,12 @@ _SOLVER = (
             most=_HUGE,
         )
         for end, word in (("min", "least"), ("max", "largest"))
+    ),
+    Field(
+        "solver.taper",
+        "boolean",
+        None,
+        "At T = 0, keep fewer states while the NRG flow rests at a fixed point." + _BY_QUALITY,
     ),
 )
 
@@ -303,13 +305,9 @@ _SEED = (
     Field("seed.hybridization", "table", None, "The starting Gamma as arrays."),
 )
 
-_LABEL = Field(
-    "label", "text", "", "Free text to find the run by.", most=limits.LABEL_CHARACTERS
-)
+_LABEL = Field("label", "text", "", "Free text to find the run by.", most=limits.LABEL_CHARACTERS)
 
-FIELDS = {
-    f.key: f for f in (_LABEL, *_MODEL, *_SOLVER, *_MIXING, *_CONVERGENCE, *_SEED)
-}
+FIELDS = {f.key: f for f in (_LABEL, *_MODEL, *_SOLVER, *_MIXING, *_CONVERGENCE, *_SEED)}
 
 # Keyed by the kind of query and its field. A repeated field is described by one of its entries.
 QUERY_FIELDS = {
@@ -324,9 +322,7 @@ QUERY_FIELDS = {
         ),
         Field("release.steps", "integer", 25, "Iterations to make.", least=2, most=200),
         Field("release.allow_neel", "boolean", False, "Let Neel order grow."),
-        Field(
-            "release.alpha", "number", 1.0, "1 is direct iteration.", above=0, most=2
-        ),
+        Field("release.alpha", "number", 1.0, "1 is direct iteration.", above=0, most=2),
         Field(
             "release.push",
             "number",
@@ -351,11 +347,7 @@ QUERY_FIELDS = {
             above=0,
         ),
         Field("response.width", "number", 0.05, "b.", least=0.005, most=2),
-        Field(
-            "broadening.broadening", "number", None, "The new b.", least=0.005, most=2
-        ),
-        Field(
-            "flow.levels", "integer", 30, "Levels of each shell.", least=1, most=2000
-        ),
+        Field("broadening.broadening", "number", None, "The new b.", least=0.005, most=2),
+        Field("flow.levels", "integer", 30, "Levels of each shell.", least=1, most=2000),
     )
 }

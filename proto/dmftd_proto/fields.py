@@ -40,9 +40,7 @@ class Field:
     """A setting. A default of None means that `help` says what happens without it."""
 
     key: str
-    kind: Literal[
-        "number", "integer", "boolean", "text", "columns", "interval", "table"
-    ]
+    kind: Literal["number", "integer", "boolean", "text", "columns", "interval", "table"]
     default: Scalar | None
     help: str
     choices: tuple[str, ...] = ()
@@ -58,9 +56,7 @@ class Field:
         if self.choices:
             return "one of " + ", ".join(self.choices)
         if self.kind == "text":
-            return "text" + (
-                f" of at most {self.most:g} characters" if self.most else ""
-            )
+            return "text" + (f" of at most {self.most:g} characters" if self.most else "")
         noun = {
             "number": "a number",
             "integer": "a whole number",
@@ -84,21 +80,13 @@ class Field:
             return value
         if self.kind == "text" and isinstance(value, str):
             return self._text(value)
-        if (
-            self.kind == "interval"
-            and isinstance(value, list | tuple)
-            and len(value) == 2
-        ):
+        if self.kind == "interval" and isinstance(value, list | tuple) and len(value) == 2:
             low, high = self._number(value[0]), self._number(value[1])
             if low < high:
                 return low, high
         if self.kind == "number":
             return self._number(value)
-        if (
-            self.kind == "columns"
-            and isinstance(value, list | tuple)
-            and len(value) == 2
-        ):
+        if self.kind == "columns" and isinstance(value, list | tuple) and len(value) == 2:
             return self._integer(value[0]), self._integer(value[1])
         if self.kind in ("integer", "columns"):
             return self._integer(value)
@@ -120,9 +108,7 @@ class Field:
                 f"has {len(value)} characters; the limit is {self.most:g}. Shorten it.",
             )
         if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in value):
-            raise SpecError(
-                self.key, "holds a NUL or a byte that is not UTF-8. Remove it."
-            )
+            raise SpecError(self.key, "holds a NUL or a byte that is not UTF-8. Remove it.")
         return value
 
     def _number(self, value: object) -> float:
@@ -133,9 +119,7 @@ class Field:
         except OverflowError:
             number = math.inf
         if not math.isfinite(number):
-            raise SpecError(
-                self.key, f"is {number}, which is not finite. Give {self.allowed}."
-            )
+            raise SpecError(self.key, f"is {number}, which is not finite. Give {self.allowed}.")
         if (
             (self.least is not None and number < self.least)
             or (self.above is not None and number <= self.above)
@@ -146,6 +130,4 @@ class Field:
         return number
 
     def _refusal(self, value: object, hint: str = "") -> SpecError:
-        return SpecError(
-            self.key, f"cannot be {shown(value)}. Give {self.allowed}.{hint}"
-        )
+        return SpecError(self.key, f"cannot be {shown(value)}. Give {self.allowed}.{hint}")

@@ -23,11 +23,7 @@ def field_for(key: str) -> Field:
     name = key.rpartition(".")[2].lower()
     elsewhere = [known for known in FIELDS if known.rpartition(".")[2].lower() == name]
     meant = " or ".join(elsewhere) or suggestion(key, FIELDS)
-    mend = (
-        f"Did you mean {meant}?"
-        if meant
-        else "`dmftd init` writes a spec with all of them."
-    )
+    mend = f"Did you mean {meant}?" if meant else "`dmftd init` writes a spec with all of them."
     plain = key.isprintable() and 0 < len(key) <= 60
     raise SpecError(key if plain else shown(key), f"is not a setting. {mend}")
 
@@ -62,13 +58,9 @@ def _check_clashes(settings: Settings) -> None:
         ("seed.file", "seed.hybridization"),
     ):
         if one in settings and other in settings:
-            raise SpecError(
-                one, f"cannot be set together with {other}. Remove one of them."
-            )
+            raise SpecError(one, f"cannot be set together with {other}. Remove one of them.")
     for low, high in (("min_states", "max_states"), ("mesh_min", "mesh_max")):
-        if settings.get(f"solver.{low}", 0) > settings.get(
-            f"solver.{high}", float("inf")
-        ):
+        if settings.get(f"solver.{low}", 0) > settings.get(f"solver.{high}", float("inf")):
             raise SpecError(f"solver.{low}", f"is above solver.{high}. Lower it.")
     source = settings.get("seed.from", "auto")
     if source not in SEED_WORDS and not ID_PATTERN.fullmatch(source):
@@ -80,9 +72,7 @@ def _check_clashes(settings: Settings) -> None:
         )
     if settings.get("model.B", 0) != 0:
         if settings.get("model.order") == "paramagnetic":
-            raise SpecError(
-                "model.order", "cannot be paramagnetic in a field. Use uniform."
-            )
+            raise SpecError("model.order", "cannot be paramagnetic in a field. Use uniform.")
         if settings.get("model.order") == "neel":
             raise SpecError(
                 "model.order",
@@ -97,9 +87,7 @@ def _check_whole(settings: Settings) -> None:
     for file, prefix in (("model.dos_file", "model.dos_"), ("seed.file", "seed.")):
         for key in (f"{prefix}column", f"{prefix}window"):
             if key in settings and file not in settings:
-                raise SpecError(
-                    key, f"has no file to apply to. Set {file}, or remove it."
-                )
+                raise SpecError(key, f"has no file to apply to. Set {file}, or remove it.")
     has_gamma = "seed.file" in settings or "seed.hybridization" in settings
     has_dos = "model.dos_file" in settings or "model.dos" in settings
     for key, file, has_table in (
@@ -107,20 +95,14 @@ def _check_whole(settings: Settings) -> None:
         ("seed.from", "seed.file", has_gamma),
     ):
         if has_table and settings.get(key, "table") != "table":
-            raise SpecError(
-                key, f"cannot be set together with {file}. Remove one of them."
-            )
+            raise SpecError(key, f"cannot be set together with {file}. Remove one of them.")
         if not has_table and settings.get(key) == "table":
             raise SpecError(key, f"is table, but there is none. Set {file}.")
     if settings.get("model.lattice") == "none":
         if not has_gamma:
-            raise SpecError(
-                "seed.file", "is required without a lattice: it gives the bath."
-            )
+            raise SpecError("seed.file", "is required without a lattice: it gives the bath.")
         if "model.filling" in settings:
-            raise SpecError(
-                "model.filling", "cannot be fixed without a lattice. Set model.mu."
-            )
+            raise SpecError("model.filling", "cannot be fixed without a lattice. Set model.mu.")
 
 
 def to_message(settings: Mapping[str, Any]) -> Spec:
@@ -145,7 +127,5 @@ def from_message(spec: Spec) -> Settings:
         if section.message_type is None:
             settings[section.name] = content
         else:
-            settings |= {
-                f"{section.name}.{f.name}": value for f, value in content.ListFields()
-            }
+            settings |= {f"{section.name}.{f.name}": value for f, value in content.ListFields()}
     return settings

@@ -169,6 +169,7 @@ class Solver(google.protobuf.message.Message):
     MESH_RATIO_FIELD_NUMBER: builtins.int
     MESH_MIN_FIELD_NUMBER: builtins.int
     MESH_MAX_FIELD_NUMBER: builtins.int
+    TAPER_FIELD_NUMBER: builtins.int
     quality: builtins.str
     """draft, standard or paper."""
     method: builtins.str
@@ -189,6 +190,8 @@ class Solver(google.protobuf.message.Message):
     """The geometric mesh: the ratio of neighbouring points, and its least and largest |omega|."""
     mesh_min: builtins.float
     mesh_max: builtins.float
+    taper: builtins.bool
+    """At T = 0, keep fewer states while the NRG flow rests at a fixed point."""
     def __init__(
         self,
         *,
@@ -204,9 +207,10 @@ class Solver(google.protobuf.message.Message):
         mesh_ratio: builtins.float | None = ...,
         mesh_min: builtins.float | None = ...,
         mesh_max: builtins.float | None = ...,
+        taper: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "z_values", b"z_values"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "z_values", b"z_values"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_broadening", b"_broadening"]) -> typing.Literal["broadening"] | None: ...
     @typing.overload
@@ -229,6 +233,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_min_states", b"_min_states"]) -> typing.Literal["min_states"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_quality", b"_quality"]) -> typing.Literal["quality"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_taper", b"_taper"]) -> typing.Literal["taper"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_z_values", b"_z_values"]) -> typing.Literal["z_values"] | None: ...
 

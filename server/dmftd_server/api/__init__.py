@@ -1,0 +1,1 @@
+"""The gRPC service: messages, access, watching, and the calls themselves."""

@@ -1,0 +1,116 @@
+"""Searches and their pages."""
+
+import base64
+import hashlib
+import json
+import math
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from dmftd_proto.catalogue import FIELDS
+from dmftd_proto.fields import Field
+from dmftd_proto.v1 import jobs_pb2
+from dmftd_proto.v1 import service_pb2 as pb
+
+from ..errors import BadInput
+from ..store import search
+from ..store.models import SEARCH_KEYS
+from .messages import iteration_message, job_message
+
+_LARGEST_PAGE = 1000
+_KIND = Field("kind", "text", None, "", choices=("run", "sweep", "analysis"))
+_ORDER_BY = Field("order_by", "text", None, "", choices=("create_time", *SEARCH_KEYS))
+_CHOICES = {"lattice": "model.lattice", "order": "model.order", "phase": "seed.phase"}
+
+
+def _page_size(asked: int, default: int) -> int:
+    if asked < 0:
+        raise BadInput("page_size: cannot be negative.")
+    return min(asked or default, _LARGEST_PAGE)
+
+
+def _token(subject: object, key: float, serial: int) -> str:
+    digest = hashlib.sha256(repr(subject).encode()).hexdigest()[:12]
+    return base64.urlsafe_b64encode(json.dumps([digest, key, serial]).encode()).decode()
+
+
+def _cursor(subject: object, token: str) -> tuple[float, int] | None:
+    if not token:
+        return None
+    try:
+        _, key, serial = json.loads(base64.urlsafe_b64decode(token[:200]))
+        sound = type(key) is float and type(serial) is int and 0 <= serial < 2**62
+        if sound and token == _token(subject, key, serial):
+            return key, serial
+    except (ValueError, TypeError):
+        pass
+    raise BadInput("page_token: is not from this search. Start again without it.")
+
+
+def _text(name: str, value: str, choices: tuple[str, ...] = ()) -> str:
+    return str(Field(name, "text", None, "", choices=choices, most=1000).checked(value))
+
+
+def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
+    kind = str(_KIND.checked(request.kind or ("analysis" if request.run_id else "run")))
+    equal = {"kind": kind}
+    if request.HasField("label"):
+        equal["label"] = _text("label", request.label)
+    if request.owner:
+        equal["owner"] = _text("owner", request.owner)
+    for name, key in _CHOICES.items():
+        if value := getattr(request, name):
+            equal[name] = _text(name, value, FIELDS[key].choices)
+    for name, parent, child in (("sweep_id", "sweep", "run"), ("run_id", "run", "analysis")):
+        if prefix := getattr(request, name):
+            if kind != child:
+                raise BadInput(f"{name}: applies only to the kind {child}.")
+            equal["parent_id"] = search.find(session, prefix, parent).id
+    key, _, direction = (request.order_by.strip() or "create_time desc").partition(" ")
+    _ORDER_BY.checked(key)
+    if direction.strip() not in ("", "asc", "desc"):
+        raise BadInput('order_by: give a key, and after it nothing or "desc".')
+    ranges = {k: _range(k, getattr(request, k)) for k in SEARCH_KEYS if request.HasField(k)}  # type: ignore[arg-type]
+    for name in (*ranges, *equal, key):
+        if kind != "run" and name in (*SEARCH_KEYS, *_CHOICES):
+            raise BadInput(f"{name}: applies only to runs.")
+    if not set(request.states) <= set(jobs_pb2.Job.State.values()[1:]):
+        raise BadInput("states: holds a state that this server does not know.")
+    return search.Search(
+        equal,
+        ranges,
+        sorted({jobs_pb2.Job.State.Name(state) for state in request.states}),
+        _text("label_contains", request.label_contains),
+        "serial" if key == "create_time" else key,
+        direction.strip() == "desc",
+    )
+
+
+def _range(name: str, message: Any) -> tuple[float | None, float | None]:
+    low, high = (getattr(message, end) if message.HasField(end) else None for end in ("min", "max"))
+    if not (-math.inf if low is None else low) <= (math.inf if high is None else high):
+        raise BadInput(f"{name}: give a range from a lower number to a higher one.")
+    return low, high
+
+
+def jobs(session: Session, request: pb.ListJobsRequest) -> pb.ListJobsResponse:
+    wanted = _search(session, request)
+    size = _page_size(request.page_size, 50)
+    found = search.page(session, wanted, size + 1, _cursor(wanted, request.page_token))
+    reply = pb.ListJobsResponse(jobs=map(job_message, found[:size]))
+    if len(found) > size:
+        last = found[size - 1]
+        reply.next_page_token = _token(wanted, float(getattr(last, wanted.order_by)), last.serial)
+    return reply
+
+
+def iterations(session: Session, request: pb.ListIterationsRequest) -> pb.ListIterationsResponse:
+    run = search.find(session, request.run_id, "run")
+    size = _page_size(request.page_size, _LARGEST_PAGE)
+    _, after = _cursor(run.id, request.page_token) or (0.0, 0)
+    found = search.iterations(session, run.id, min(after, run.steps), size + 1)
+    reply = pb.ListIterationsResponse(iterations=map(iteration_message, found[:size]))
+    if len(found) > size:
+        reply.next_page_token = _token(run.id, 0.0, found[size - 1].number)
+    return reply

@@ -1,0 +1,67 @@
+"""Rows as messages."""
+
+from sqlalchemy.orm import Session
+
+from dmftd_proto.spec import to_message
+from dmftd_proto.v1 import jobs_pb2, results_pb2
+
+from ..jobs import specs, stored, sweeps
+from ..store.models import Iteration, Job
+from .convert import fill
+
+
+def job_message(job: Job) -> jobs_pb2.Job:
+    """Without tables, and a sweep without its points."""
+    message = jobs_pb2.Job(
+        id=job.id,
+        state=jobs_pb2.Job.State.Value(job.state),
+        message=job.message,
+        label=job.label,
+        owner=job.owner,
+        priority=-job.niceness,
+        notes=job.notes,
+        versions=job.versions,
+    )
+    message.create_time.FromMicroseconds(round(job.created * 1e6))
+    message.update_time.FromMicroseconds(round(job.updated * 1e6))
+    if job.kind == "run":
+        _fill_run(message.run, job)
+    elif job.kind == "sweep":
+        fill(message.sweep, job.settings).requested_spec.CopyFrom(to_message(job.requested))
+    else:
+        fill(message.analysis, {"run_id": job.parent_id, "query": job.settings, "steps": job.steps})
+    return message
+
+
+def _fill_run(run: jobs_pb2.Run, job: Job) -> None:
+    renamed = {
+        "iterations": job.steps,
+        "seeded_from": next(iter(job.seed_sources), None),
+        "sweep_id": job.parent_id,
+    }
+    fill(run, vars(job) | renamed)
+    run.spec.CopyFrom(to_message(job.settings))
+    run.requested_spec.CopyFrom(to_message(job.requested))
+
+
+def whole_job_message(session: Session, job: Job, *, with_tables: bool = False) -> jobs_pb2.Job:
+    message = job_message(job)
+    if job.kind == "sweep":
+        message.sweep.points.extend(map(point_message, sweeps.points(session, job)))
+    elif job.kind == "run" and with_tables:
+        message.run.spec.MergeFrom(to_message(specs.joined({}, stored.tables_of(session, job))))
+    return message
+
+
+def point_message(point: sweeps.Point) -> jobs_pb2.SweepPoint:
+    return jobs_pb2.SweepPoint(
+        index=point.index,
+        value=point.value,
+        branch=point.branch,
+        job=job_message(point.run) if point.run else None,
+        jump=point.jump,
+    )
+
+
+def iteration_message(row: Iteration) -> results_pb2.Iteration:
+    return fill(results_pb2.Iteration(), vars(row))

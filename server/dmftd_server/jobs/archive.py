@@ -1,0 +1,83 @@
+"""Which converged runs lie near a problem.
+
+The distance is sqrt(dU^2 + (2 dn)^2 + (5 dB)^2 + (5 dT)^2), with energies in units of D. At fixed
+mu, the change of mu - U/2 from the band's centre takes the place of 2 dn. The weights make a step
+of 1 about as large a change of the solution along each axis.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from dmftd_proto.catalogue import ORDERS, PHASES
+
+from ..errors import Corrupt
+from ..physics import lattices, starts
+from ..physics.problem import Model, Phase, Problem
+from ..physics.results import Result
+from ..store import seeds
+from ..store.models import Job, Seed
+from . import stored
+
+# Stored coordinates depend on these: changing them needs a migration.
+_FILLING_WEIGHT = 2.0
+_FIELD_WEIGHT = 5.0
+
+
+def _coordinates(model: Model, filling: float, mu: float) -> dict[str, float]:
+    return {
+        "U": model.U / model.D,
+        "filling": _FILLING_WEIGHT * filling,
+        "mu": (mu - lattices.centre(model) - model.U / 2) / model.D,
+        "B": _FIELD_WEIGHT * model.B / model.D,
+        "T": _FIELD_WEIGHT * model.T / model.D,
+    }
+
+
+def _band(model: Model) -> str:
+    """A lattice's name. Tables that differ only by unit, shift and norm get the same."""
+    if model.dos is None:
+        return model.lattice
+    energy = (model.dos.energy - lattices.centre(model)) / model.D
+    shape = np.concatenate([energy, model.dos.values[0] / model.dos.values.max()])
+    # An offset keeps round numbers away from the boundaries of the rounding.
+    rounded = np.floor(shape * 1e5 + math.sqrt(0.5)).astype("<i8")
+    return hashlib.sha256(rounded.tobytes()).hexdigest()[:16]
+
+
+def entry(run_id: str, problem: Problem, result: Result) -> Seed | None:
+    """The row by which a converged run is found, or None if it may seed only when named."""
+    model = problem.model
+    if model.lattice == "none" or problem.solver.method != "nrg":
+        return None
+    family = f"{_band(model)}/{model.order}/{result.phase}"
+    quality = problem.solver.min_states * problem.solver.z_values
+    return seeds.entry(run_id, family, quality, _coordinates(model, result.filling, result.mu))
+
+
+def nearest(
+    session: Session, problem: Problem, phase: Phase, count: int
+) -> list[tuple[Job, float]]:
+    """The runs that `auto` may seed from, with their distances."""
+    model = problem.model
+    if model.lattice == "none":
+        return []
+    at = _coordinates(model, model.filling or 0.0, model.mu or 0.0)
+    point = (
+        seeds.Point("filling", at["U"], at["filling"], at["B"], at["T"])
+        if model.mu is None
+        else seeds.Point("mu", at["U"], at["mu"], at["B"], at["T"])
+    )
+
+    def accept(run: Job) -> bool:
+        try:
+            source = stored.problem_of(session, run)
+        except Corrupt:
+            return False
+        return starts.may_seed(problem, phase, source, stored.result_of(run))
+
+    band = _band(model)
+    families = [f"{band}/{order}/{found}" for order in ORDERS for found in PHASES]
+    return seeds.nearest(session, families, point, count, accept)

@@ -1,0 +1,133 @@
+"""A run from another server. Nothing in it is trusted, and it seeds others only when named."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from dmftd_proto import limits
+from dmftd_proto.catalogue import PHASES
+from dmftd_proto.fields import Field
+from dmftd_proto.spec import Settings, checked
+
+from ..errors import OverLimit
+from ..physics.results import Spectra
+from ..physics.work import InvalidInput
+from ..store.models import UNFINISHED, Base, Iteration, State
+from . import specs, stored
+from .plain import all_finite, build
+from .requests import Order, Receipt
+
+_TEXTS = 200  # in any one list
+
+
+@dataclass(frozen=True)
+class Header:
+    """The run as its own server described it."""
+
+    id: str
+    state: str
+    message: str
+    notes: list[str]
+    versions: dict[str, str]
+    seed_sources: list[str]
+    settings: Settings
+    requested: Settings
+
+
+def _check_texts(name: str, texts: list[str], longest: int = 5000) -> None:
+    if len(texts) > _TEXTS:
+        raise InvalidInput(name, f"has {len(texts)} entries; the limit is {_TEXTS}.")
+    for text in texts:
+        Field(name, "text", None, "", most=longest).checked(text)
+
+
+class Import:
+    """Gathers a run's iterations, and stores all or nothing."""
+
+    def __init__(self, order: Order, header: Header) -> None:
+        if header.state not in State.__members__ or header.state == State.SUCCEEDED:
+            raise InvalidInput("job.state", "is not the state of a run.")
+        _check_texts("job.id", [header.id, *header.seed_sources], 64)
+        _check_texts("job.notes", [header.message, *header.notes])
+        _check_texts("job.versions", [*header.versions, *header.versions.values()], 200)
+        spec = specs.resolve(header.settings)
+        self._order = order
+        self._run, blobs = stored.new_run(spec, order.caller.name, 0)
+        self._rows: list[Base] = [*blobs]
+        self._bytes = 0
+        self._last: Iteration | None = None
+        run = self._run
+        if header.requested:
+            run.requested = specs.split(checked(header.requested, partial=True))[0]
+        run.imported_from, run.seed_sources = header.id, header.seed_sources
+        run.state, run.message = header.state, header.message
+        run.notes, run.versions = header.notes, header.versions
+        run.seconds, run.auxiliary_solves = 0.0, 0
+        if header.state in UNFINISHED:
+            run.state, run.message = State.CANCELLED, "It was exported before it had finished."
+
+    def add(self, scalars: dict[str, Any]) -> None:
+        """Take the next iteration, as plain data."""
+        spectra = scalars.pop("spectra")
+        number, least = scalars["number"], self._last.number + 1 if self._last else 1
+        name = f"iteration {number}"
+        if not least <= number <= limits.ITERATIONS:
+            raise InvalidInput(
+                name, f"is out of order: numbers rise from 1 to {limits.ITERATIONS}."
+            )
+        _check_scalars(name, scalars)
+        scalars["has_spectra"] = spectra is not None
+        self._last = Iteration(job_id=self._run.id, **scalars)
+        self._rows.append(self._last)
+        self._run.seconds += self._last.seconds
+        self._run.auxiliary_solves += self._last.auxiliary_solves
+        self._bytes += len(str(scalars))
+        if spectra is not None:
+            blob = stored.spectra_blob(self._run.id, number, _checked_spectra(name, spectra))
+            self._rows.append(blob)
+            self._bytes += len(blob.data)
+        if self._bytes > limits.IMPORT_BYTES:
+            raise OverLimit(
+                f"The limit for an import is {limits.IMPORT_BYTES >> 20} MiB. "
+                "Export the run with its last iteration only."
+            )
+
+    def finish(self) -> Receipt:
+        if self._last is None or not self._last.has_spectra:
+            raise InvalidInput("iteration", "the last one must be sent, with its spectra.")
+        stored.show_last(self._run, self._last)
+        if self._run.state in (State.CONVERGED, State.NOT_CONVERGED):
+            self._run.ending = self._last.ending
+        return self._order.once(lambda session: self._order.add(session, self._run, self._rows))
+
+
+def _check_scalars(name: str, scalars: dict[str, Any]) -> None:
+    result = scalars["result"]
+    if result is None or result["phase"] not in PHASES:
+        raise InvalidInput(name, "lacks a result, or the result its phase.")
+    density = result["dos_at_fermi_level"]
+    if density is None or None in density:
+        raise InvalidInput(name, "lacks result.dos_at_fermi_level.")
+    result["quasiparticle_weight"] = result["quasiparticle_weight"] or [None, None]
+    if not all_finite(scalars):
+        raise InvalidInput(name, "holds a number that is not finite.")
+    if not (0 <= scalars["auxiliary_solves"] <= 100_000 and 0 <= scalars["seconds"] <= 1e9):
+        raise InvalidInput(name, "has an impossible time or count of solves.")
+    ending = (scalars["ending"] or {}).values()
+    _check_texts(name, [*scalars["actions"], *result["warnings"], *ending])
+
+
+def _checked_spectra(name: str, arrays: dict[str, Any]) -> Spectra:
+    omega = arrays["omega"]
+    if omega is None or omega.ndim != 1 or not 4 <= omega.size <= limits.MESH_POINTS:
+        raise InvalidInput(name, f"needs a mesh omega of 4 to {limits.MESH_POINTS} points.")
+    for field in fields(Spectra):
+        array = arrays[field.name]
+        if field.name != "omega" and (array is None or array.shape != (2, omega.size)):
+            raise InvalidInput(name, f"needs {field.name} with shape (2, {omega.size}).")
+    if not all_finite(arrays):
+        raise InvalidInput(name, "has spectra that are not finite.")
+    if (np.diff(omega) <= 0).any():
+        raise InvalidInput(name, "has a mesh that does not rise.")
+    return build(Spectra, arrays)

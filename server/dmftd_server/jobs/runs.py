@@ -1,0 +1,157 @@
+"""What a run does: iterate, and store each iteration in one transaction."""
+
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import partial
+
+from sqlalchemy import delete, func, select
+from sqlalchemy.orm import Session, make_transient
+
+from ..physics import loop
+from ..physics.problem import Problem
+from ..physics.results import Iteration
+from ..physics.work import NumericalFailure, Record
+from ..store import blobs, models, queue
+from ..store.blobs import CorruptBlob
+from ..store.models import Blob, Job, State
+from . import archive, external, seeding, specs, stored
+from .lease import Lease
+from .plain import all_finite, plain
+
+log = logging.getLogger(__name__)
+
+_ARRAYS = ("spectra", "checkpoint", "poles")
+
+
+class _Checkpoints:
+    """A run's checkpoints, the latest of them in memory."""
+
+    def __init__(self, lease: Lease) -> None:
+        self._lease = lease
+        self._cached: dict[int, Record] = {}
+
+    def __call__(self, number: int) -> Record:
+        if number in self._cached:
+            return self._cached[number]
+        run_id = self._lease.job.id
+        record = self._lease.read(lambda session: blobs.load(session, run_id, "checkpoint", number))
+        self.keep(number, record)
+        return record
+
+    def keep(self, number: int, record: Record) -> None:
+        self._cached[number] = record
+        if len(self._cached) > stored.CACHED_CHECKPOINTS:
+            del self._cached[min(self._cached)]
+
+
+def work(lease: Lease) -> Iterator[None]:
+    """Yields between iterations."""
+    tables = lease.read(lambda session: stored.tables_of(session, lease.job))
+    problem = specs.problem_for(lease.job.settings, tables)
+    specs.check_memory(problem, lease.cores.engine.memory_per_slot)
+    damaged: set[tuple[str, int]] = set()
+    while lease.job.state == State.RUNNING:
+        try:
+            _start(lease, problem, tables)
+            checkpoints = _Checkpoints(lease)
+            while lease.job.state == State.RUNNING:
+                _iterate(lease, problem, checkpoints)
+                yield
+        except CorruptBlob as error:
+            again = (error.kind, error.number) in damaged
+            start_lost = error.number == 0 and seeding.is_named(lease.job.settings)
+            if again or start_lost:
+                raise
+            damaged.add((error.kind, error.number))
+            log.error(
+                "job %s goes back: its %s %d is corrupt", error.job_id, error.kind, error.number
+            )
+            lease.write(partial(_go_back, error))
+
+
+def _start(lease: Lease, problem: Problem, tables: specs.Tables) -> None:
+    run = lease.job
+    if run.steps:
+        lease.read(partial(_check_last, run))
+        return
+    if lease.read(lambda session: session.get(Blob, (run.id, "checkpoint", 0))):
+        return
+    if seeding.is_named(run.settings):
+        raise CorruptBlob(run.id, "checkpoint", 0)
+    start = lease.patiently(lambda: seeding.unnamed(lease.store, problem, run.settings, tables))
+    lease.write(lambda session, job: session.add(start.attach(job)))
+
+
+def _check_last(run: Job, session: Session) -> None:
+    last = session.get(models.Iteration, (run.id, run.steps))
+    if last is not None and last.has_spectra:  # checkpoints are checked as they are loaded
+        blobs.fetch(session, run.id, "spectra", run.steps)
+
+
+def _iterate(lease: Lease, problem: Problem, checkpoints: _Checkpoints) -> None:
+    run_id, number = lease.job.id, lease.job.steps + 1
+    began = time.monotonic()
+    iteration = lease.solve(loop.iterate(problem, number, checkpoints))
+    scalars = {
+        f.name: plain(getattr(iteration, f.name))
+        for f in fields(iteration)
+        if f.name not in _ARRAYS
+    }
+    if not all_finite(scalars):
+        raise NumericalFailure(f"Iteration {number} gave a result that is not finite.")
+    row = models.Iteration(
+        job_id=run_id, seconds=time.monotonic() - began, has_spectra=True, **scalars
+    )
+    rows: list[models.Base] = [
+        stored.spectra_blob(run_id, number, iteration.spectra),
+        blobs.encode(run_id, "checkpoint", number, iteration.checkpoint),
+    ]
+    if iteration.poles:
+        rows.append(blobs.encode(run_id, "poles", number, iteration.poles))
+    if _converged(iteration) and (seed := archive.entry(run_id, problem, iteration.result)):
+        rows.append(seed)
+    lease.write(partial(_store, iteration, row, rows))
+    checkpoints.keep(number, blobs.as_loaded(iteration.checkpoint))
+    log.debug("job %s stored iteration %d", run_id, number)
+
+
+def _converged(iteration: Iteration) -> bool:
+    return iteration.ending is not None and iteration.ending.outcome == "converged"
+
+
+def _store(
+    iteration: Iteration, row: models.Iteration, rows: list[models.Base], session: Session, run: Job
+) -> None:
+    blobs.drop(session, run.id, "poles")
+    external.settle(session, run)
+    for new in (row, *rows):
+        make_transient(new)  # a failed attempt may have left it looking stored
+        session.add(new)
+    stored.show_last(run, row)
+    run.seconds += row.seconds
+    run.auxiliary_solves += row.auxiliary_solves
+    run.interruptions = 0
+    if iteration.ending is not None:
+        run.ending = row.ending
+        state = State.CONVERGED if _converged(iteration) else State.NOT_CONVERGED
+        queue.move(session, run, state, iteration.ending.message)
+
+
+def _go_back(damage: CorruptBlob, session: Session, run: Job) -> None:
+    """Drop the iteration that a corrupt blob belongs to, and all later ones."""
+    external.settle(session, run)
+    if damage.kind == "reply":
+        queue.note(run, "A stored reply was corrupt, and its question was asked again.")
+        return
+    good = damage.number - 1
+    blobs.drop(session, run.id, "checkpoint", "spectra", "poles", after=good)
+    table = models.Iteration
+    session.execute(delete(table).where(table.job_id == run.id, table.number > good))
+    stored.show_last(run, session.get(table, (run.id, good)))
+    solves = select(func.sum(table.auxiliary_solves)).where(table.job_id == run.id)
+    run.auxiliary_solves = session.scalar(solves) or 0
+    where = f"iteration {good}" if good > 0 else "its start"
+    what = f"The {damage.kind} of iteration {damage.number}"
+    queue.note(run, f"{what} was corrupt; the run went on from {where}.")

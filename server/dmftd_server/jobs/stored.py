@@ -1,0 +1,118 @@
+"""Runs as rows and blobs, and as the physics takes them."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import fields
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from dmftd_proto.spec import Settings
+
+from ..errors import WrongState
+from ..physics.problem import Problem, Table
+from ..physics.results import Result, Solution, Spectra
+from ..physics.work import Record
+from ..store import blobs
+from ..store.database import Database
+from ..store.models import SEARCH_KEYS, Blob, Iteration, Job, State
+from . import specs
+from .plain import build
+from .specs import DOS, GAMMA, Resolved, Tables
+
+# A long run's older checkpoints are read again when the mixer wants them.
+CACHED_CHECKPOINTS = 512
+
+
+def new_job(kind: str, owner: str, priority: int, **columns: Any) -> Job:
+    fresh = {"state": State.QUEUED, "steps": 0, "revision": 0, "notes": [], "seed_sources": []}
+    return Job(
+        id=secrets.token_hex(8), kind=kind, owner=owner, niceness=-priority, **fresh | columns
+    )
+
+
+def new_run(spec: Resolved, owner: str, priority: int) -> tuple[Job, list[Blob]]:
+    """A run's row, and the blobs that go with it."""
+    searchable = {
+        key: spec.settings.get(f"model.{key}") for key in (*SEARCH_KEYS, "lattice", "order")
+    }
+    job = new_job(
+        "run",
+        owner,
+        priority,
+        label=spec.settings["label"],
+        requested=spec.requested,
+        settings=spec.settings,
+        notes=list(spec.notes),
+        **searchable,
+    )
+    return job, table_blobs(job.id, spec.tables)
+
+
+def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
+    arrays = {
+        f"{key}/{part}": getattr(table, part)
+        for key, table in tables.items()
+        for part in ("energy", "values")
+    }
+    return [blobs.encode(job_id, "tables", 0, arrays)] if arrays else []
+
+
+def _table_keys(settings: Settings) -> list[str]:
+    words = {DOS: "model.lattice", GAMMA: "seed.from"}
+    return [key for key, word in words.items() if settings.get(word) == "table"]
+
+
+def tables_of(session: Session, job: Job) -> Tables:
+    keys = job.settings["tables"] if job.kind == "sweep" else _table_keys(job.settings)
+    arrays = blobs.load(session, job.id, "tables", 0) if keys else {}
+    return {key: Table(arrays[f"{key}/energy"], arrays[f"{key}/values"]) for key in keys}
+
+
+def problem_of(session: Session, run: Job) -> Problem:
+    return specs.problem_for(run.settings, tables_of(session, run))
+
+
+def result_of(run: Job) -> Result:
+    if run.result is None:
+        raise WrongState(f"Run {run.id} has no iteration yet. Wait for it, or resume it.")
+    return build(Result, run.result)
+
+
+def spectra_blob(run_id: str, number: int, spectra: Spectra) -> Blob:
+    arrays = {field.name: getattr(spectra, field.name) for field in fields(spectra)}
+    return blobs.encode(run_id, "spectra", number, arrays)
+
+
+def solution_of(session: Session, run: Job) -> Solution:
+    """A run's last iteration."""
+    result = result_of(run)
+    problem = problem_of(session, run)
+    spectra = build(Spectra, blobs.load(session, run.id, "spectra", run.steps))
+    if run.imported_from is not None:
+        return Solution(problem, result, spectra)
+    checkpoint = blobs.load(session, run.id, "checkpoint", run.steps)
+    has_poles = session.get(Blob, (run.id, "poles", run.steps)) is not None
+    poles = blobs.load(session, run.id, "poles", run.steps) if has_poles else {}
+    return Solution(problem, result, spectra, checkpoint, poles)
+
+
+def checkpoints_of(store: Database, run_id: str) -> Callable[[int], Record]:
+    @lru_cache(CACHED_CHECKPOINTS)
+    def load(number: int) -> Record:
+        with store.read() as session:
+            return blobs.load(session, run_id, "checkpoint", number)
+
+    return load
+
+
+def show_last(run: Job, last: Iteration | None) -> None:
+    """Make a run's row describe this iteration as its last."""
+    run.steps = last.number if last else 0
+    run.residual = last.residual if last else None
+    run.result = last.result if last else None
+    run.phase = last.result["phase"] if last else None
+    for key in ("filling", "mu"):
+        found = last.result[key] if last else None
+        setattr(run, key, run.settings.get(f"model.{key}", found))

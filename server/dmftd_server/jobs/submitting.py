@@ -1,0 +1,191 @@
+"""New jobs. Each is checked in full before anything is stored.
+
+`memory` is the bytes that one task may use.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import Session
+
+from dmftd_proto import limits
+from dmftd_proto.catalogue import SWEEP_PARAMETERS
+from dmftd_proto.fields import shown
+from dmftd_proto.spec import Settings, checked
+
+from ..errors import WrongState
+from ..physics import starts
+from ..physics.work import InvalidInput
+from ..store import search
+from ..store.models import FINAL, UNFINISHED, Job, State
+from . import analyses, seeding, specs, stored, sweeps
+from .requests import Order, Receipt
+
+_ALIVE_OR_DONE = (*UNFINISHED, *FINAL)
+
+
+def _twin(session: Session, job: Job, *conditions: Any) -> Receipt | None:
+    """The job that computes the same, a finished one if possible."""
+    same = select(Job).where(Job.fingerprint == job.fingerprint, *conditions)
+    found = session.scalar(
+        same.where(Job.state.in_(_ALIVE_OR_DONE))
+        .order_by(Job.state.in_(FINAL).desc(), Job.serial)
+        .limit(1)
+    )
+    return Receipt(found, reused=True) if found else None
+
+
+def run(order: Order, given: Settings, memory: int, reuse: bool) -> Receipt:
+    spec = specs.resolve(given)
+    if reuse and spec.problem.solver.method == "external":
+        raise InvalidInput("reuse", "cannot tell one external solver from another. Leave it out.")
+    start = None
+    if seeding.is_named(spec.settings):
+        spec, start = seeding.named(order.store, spec)
+    elif spec.settings["seed.from"] != "auto":
+        seeding.unnamed(order.store, spec.problem, spec.settings, spec.tables)  # refuses a bad one
+    job, rows = stored.new_run(spec, order.caller.name, order.priority)
+    job.fingerprint = specs.fingerprint(spec.settings, spec.tables)
+    if start is not None:
+        rows.append(start.attach(job))
+
+    def change(session: Session) -> Receipt:
+        if reuse and (twin := _twin(session, job)):
+            return twin
+        specs.check_memory(spec.problem, memory)
+        return order.add(session, job, rows)
+
+    return order.once(change)
+
+
+def restart(
+    order: Order,
+    run_id: str,
+    iteration: int | None,
+    changes: Settings,
+    keep_history: bool,
+    memory: int,
+) -> Receipt:
+    changes = checked(changes, partial=True)
+    for key in changes:
+        if key.startswith("seed.") and key != "seed.break_symmetry":
+            raise InvalidInput(key, "cannot be set: a restart starts from its parent. Use `run`.")
+    with order.store.read() as session:
+        parent = search.find(session, run_id, "run")
+        tables = stored.tables_of(session, parent)
+    if parent.imported_from is not None:
+        raise WrongState(
+            f"Run {parent.id} was imported without its mixer's state, and cannot be restarted. "
+            f"Start a run with seed.from={parent.id}."
+        )
+    stored.result_of(parent)
+    number = parent.steps if iteration is None else iteration
+    if not 0 <= number <= parent.steps:
+        raise InvalidInput("iteration", f"cannot be {number}. Give 0 to {parent.steps}.")
+    spec = _branched(parent, tables, changes)
+    specs.check_memory(spec.problem, memory)
+    checkpoint = starts.from_iteration(
+        spec.problem,
+        specs.problem_for(parent.settings, tables),
+        number,
+        stored.checkpoints_of(order.store, parent.id),
+        keep_history,
+        spec.settings["seed.break_symmetry"],
+    )
+    job, rows = stored.new_run(spec, order.caller.name, order.priority)
+    job.restart_iteration = number
+    rows.append(seeding.Start(checkpoint, [parent.id]).attach(job))
+    return order.once(lambda session: order.add(session, job, rows))
+
+
+def _branched(parent: Job, tables: specs.Tables, changes: Settings) -> specs.Resolved:
+    """The parent's spec with changes. Its resolved defaults stay, unless they depend on those."""
+    inherited = {k: v for k, v in parent.requested.items() if k not in ("seed.mode", "seed.push")}
+    if parent.lattice != "none":
+        inherited["seed.from"] = parent.id
+        tables = {key: table for key, table in tables.items() if key != specs.GAMMA}
+    spec = specs.resolve(specs.changed(specs.joined(inherited, tables), changes))
+    pinned = ["mixing.", "convergence."]
+    if not any(key.startswith(("model.", "solver.")) for key in changes):
+        pinned.append("solver.")
+    kept = {k: v for k, v in parent.settings.items() if k.startswith(tuple(pinned))}
+    settings = spec.settings | kept | {k: v for k, v in changes.items() if k in kept}
+    return replace(spec, settings=settings, problem=specs.problem_for(settings, spec.tables))
+
+
+def sweep(
+    order: Order, given: Settings, parameter: str, values: list[float], both_ways: bool, memory: int
+) -> Receipt:
+    if parameter not in SWEEP_PARAMETERS:
+        choices = ", ".join(SWEEP_PARAMETERS)
+        raise InvalidInput("parameter", f"cannot be {shown(parameter)}. Give one of {choices}.")
+    if not 1 <= len(values) <= limits.SWEEP_POINTS:
+        raise InvalidInput(
+            "values", f"has {len(values)}. Give at least one; the limit is {limits.SWEEP_POINTS}."
+        )
+    requested, tables = specs.split(checked(given, partial=True))
+    notes: dict[str, None] = {}
+    for value in reversed(values):
+        first = sweeps.at(given, parameter, value)
+        specs.check_memory(first.problem, memory)
+        notes |= dict.fromkeys(first.notes)
+    source_id = None
+    if seeding.is_named(first.settings):
+        source_id = seeding.named(order.store, first)[0].settings["seed.from"]
+    elif first.settings["seed.from"] != "auto":
+        seeding.unnamed(order.store, first.problem, first.settings, first.tables)
+    plan = {"parameter": parameter, "values": values, "both_ways": both_ways, "tables": [*tables]}
+    job = stored.new_job(
+        "sweep",
+        order.caller.name,
+        order.priority,
+        label=first.settings["label"],
+        requested=requested,
+        settings=plan,
+        notes=list(notes)[:20],
+        source_id=source_id,
+    )
+    rows = stored.table_blobs(job.id, tables)
+
+    def change(session: Session) -> Receipt:
+        if source_id is not None:
+            search.find(session, source_id)  # it may have been deleted since
+        return order.add(session, job, rows)
+
+    return order.once(change)
+
+
+def analysis(order: Order, run_id: str, kind: str, given: dict[str, Any], memory: int) -> Receipt:
+    with order.store.read() as session:
+        run = search.find(session, run_id, "run")
+        if run.state != State.CONVERGED:
+            mend = "Wait for it" if run.state in UNFINISHED else "Resume or restart it"
+            raise WrongState(
+                f"Run {run.id} is {run.state}. An analysis is about a fixed point, so it needs a "
+                f"converged run. {mend} first."
+            )
+        solution = stored.solution_of(session, run)
+    query = analyses.resolve(kind, given, solution)
+    job = stored.new_job(
+        "analysis",
+        order.caller.name,
+        order.priority,
+        label=run.label,
+        parent_id=run.id,
+        settings=query,
+        fingerprint=specs.fingerprint(query | {"run": run.id}, {}),
+    )
+    # Only its owner may answer the questions of an unfinished one.
+    usable = [or_(Job.state == State.SUCCEEDED, Job.owner == job.owner)]
+
+    def change(session: Session) -> Receipt:
+        search.find(session, run.id)  # it may have been deleted since
+        if twin := _twin(
+            session, job, *(usable if solution.problem.solver.method != "nrg" else ())
+        ):
+            return twin
+        specs.check_memory(solution.problem, memory)
+        return order.add(session, job)
+
+    return order.once(change)

@@ -1,0 +1,144 @@
+"""What a sweep does: queue one run after another, each seeded from those before it.
+
+A sweep's `steps` counts the points that it has passed. It is WAITING while the next one runs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, make_transient
+
+from dmftd_proto.spec import Settings
+
+from ..physics.work import InvalidInput, NumericalFailure
+from ..store import queue
+from ..store.models import UNFINISHED, Blob, Job, State
+from . import seeding, specs, stored
+from .lease import Lease
+
+
+@dataclass(frozen=True)
+class Point:
+    index: int
+    value: float
+    branch: str
+    run: Job | None
+    jump: bool
+
+
+def path(sweep: Job) -> list[float]:
+    values: list[float] = sweep.settings["values"]
+    return values + values[-2::-1] if sweep.settings["both_ways"] else values
+
+
+def at(given: Settings, parameter: str, value: float) -> specs.Resolved:
+    """The spec of one point."""
+    return specs.resolve(specs.changed(given, {parameter: value}))
+
+
+def points(session: Session, sweep: Job, start: int = 0, stop: int | None = None) -> list[Point]:
+    values = path(sweep)
+    stop = len(values) if stop is None else stop
+    wanted = select(Job).where(Job.parent_id == sweep.id, Job.position.between(start, stop - 1))
+    runs = {run.position: run for run in session.scalars(wanted)}
+    phase = next((run.phase for run in _converged_before(session, sweep, start, 1)), None)
+    listed = []
+    for index in range(start, stop):
+        run, jump = runs.get(index), False
+        if run is not None and run.state == State.CONVERGED:
+            jump, phase = phase not in (None, run.phase), run.phase
+        branch = "out" if index < len(sweep.settings["values"]) else "back"
+        listed.append(Point(index, values[index], branch, run, jump))
+    return listed
+
+
+def _converged_before(session: Session, sweep: Job, index: int, count: int) -> Sequence[Job]:
+    earlier = select(Job).where(
+        Job.parent_id == sweep.id, Job.position < index, Job.state == State.CONVERGED
+    )
+    return session.scalars(earlier.order_by(Job.position.desc()).limit(count)).all()
+
+
+def _neighbours(sweep: Job, session: Session) -> list[str]:
+    """The last converged points, as far back as the last jump and the turn allow."""
+    runs = _converged_before(session, sweep, sweep.steps, seeding.NEIGHBOURS)
+    turn = len(sweep.settings["values"]) - 1
+    chain = list(runs[:1])
+    for run in runs[1:]:
+        if run.phase != runs[0].phase or (run.position or 0) < turn < sweep.steps:
+            break
+        chain.append(run)
+    return [run.id for run in chain if run.lattice != "none"]
+
+
+def work(lease: Lease) -> Iterator[None]:
+    lease.write(_pass_finished_points)
+    if lease.job.state == State.RUNNING:
+        run, rows = lease.patiently(partial(_next_run, lease))
+        lease.write(partial(_add, run, rows))
+    yield
+
+
+def _pass_finished_points(session: Session, sweep: Job) -> None:
+    """Leaves the sweep RUNNING only if its next point has no run yet."""
+    count = len(path(sweep))
+    mine = Job.parent_id == sweep.id
+    later = select(Job.position, Job.state).where(mine, Job.position >= sweep.steps)
+    states = {row.position: row.state for row in session.execute(later)}
+    while sweep.steps in states and states[sweep.steps] not in UNFINISHED:
+        sweep.steps += 1
+    sweep.interruptions = 0
+    if sweep.steps in states:
+        queue.move(session, sweep, State.WAITING)
+    elif sweep.steps == count:
+        missed = session.scalar(select(func.count()).where(mine, Job.state != State.CONVERGED))
+        message = (
+            f"{missed} of {count} points did not converge. Resume the sweep to go on with them."
+        )
+        if missed:
+            queue.move(session, sweep, State.NOT_CONVERGED, message)
+        else:
+            queue.move(session, sweep, State.CONVERGED)
+
+
+def _next_run(lease: Lease) -> tuple[Job, list[Blob]]:
+    sweep, store = lease.job, lease.store
+    given = specs.joined(sweep.requested, lease.read(partial(stored.tables_of, job=sweep)))
+    spec = at(given, sweep.settings["parameter"], path(sweep)[sweep.steps])
+    start, failure = None, ""
+    try:
+        chain = lease.read(partial(_neighbours, sweep))
+        start = seeding.from_runs(store, spec.problem, chain, spec.settings["seed.break_symmetry"])
+        if start is not None:
+            spec = _seeded_by(spec, start.sources[0])
+        elif sweep.source_id is not None:
+            whole = spec.settings | {"seed.from": sweep.source_id}
+            spec, start = seeding.named(store, replace(spec, settings=whole))
+    except (InvalidInput, NumericalFailure) as error:
+        failure = f"This point could not be seeded: {error}"
+    run, rows = stored.new_run(spec, sweep.owner, -sweep.niceness)
+    run.parent_id, run.position = sweep.id, sweep.steps
+    if failure:
+        run.state, run.message = State.FAILED, failure
+    return run, [*rows, start.attach(run)] if start else rows
+
+
+def _seeded_by(spec: specs.Resolved, source: str) -> specs.Resolved:
+    def replaced(settings: Settings) -> Settings:
+        kept = {k: v for k, v in settings.items() if k not in ("seed.mode", "seed.push")}
+        return kept | {"seed.from": source}
+
+    tables = {key: table for key, table in spec.tables.items() if key != specs.GAMMA}
+    return replace(
+        spec, requested=replaced(spec.requested), settings=replaced(spec.settings), tables=tables
+    )
+
+
+def _add(run: Job, rows: list[Blob], session: Session, sweep: Job) -> None:
+    for row in (run, *rows):
+        make_transient(row)  # a failed attempt may have left it looking stored
+    run.serial = None  # type: ignore[assignment]
+    queue.add(session, run, rows)
+    queue.move(session, sweep, State.WAITING if run.state == State.QUEUED else State.QUEUED)

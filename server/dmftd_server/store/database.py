@@ -1,0 +1,103 @@
+"""Transactions, the same on SQLite and PostgreSQL.
+
+Any thread may open one. Readers see a snapshot. Writers go one at a time, across all processes,
+so a writer may read, decide and write with no further locking. Keep them short, and never open
+one inside another.
+"""
+
+import json
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import ColumnElement, Engine
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import Session
+
+from ..errors import Refusal, Unavailable
+
+PATIENCE = 30.0  # seconds that a transaction waits for its turn
+
+ENGINE_OPTIONS: dict[str, Any] = {
+    # PostgreSQL refuses NaN in JSON, so SQLite must too.
+    "json_serializer": partial(json.dumps, allow_nan=False, separators=(",", ":")),
+    "hide_parameters": True,
+}
+
+
+def busy() -> Unavailable:
+    return Unavailable(f"Another writer has kept the store for {PATIENCE:.0f} s. Try again.")
+
+
+class Database(ABC):
+    """An open store with the current schema."""
+
+    name: ClassVar[str]
+    now: ClassVar[ColumnElement[float]]  # the database's own clock, in seconds since 1970
+    engine: Engine
+
+    def __init__(self, data: Path) -> None:
+        self.data = data
+        self.on_commit: Callable[[], None] = lambda: None
+        self._writer = threading.Lock()
+        self._resources = ExitStack()
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        """Rows stay readable after the block."""
+        with self.explained(), Session(self.engine, autoflush=False) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """Commits at the end of the block, or not at all."""
+        if not self._writer.acquire(timeout=PATIENCE):
+            raise busy()
+        try:
+            with self.explained(), self._sole_writer() as session:
+                yield session
+                session.commit()
+        finally:
+            self._writer.release()
+        self.on_commit()
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn the driver's errors into refusals, where they are not our own faults."""
+        try:
+            yield
+        except DBAPIError as error:
+            refusal = self._explain(error)
+            if refusal is None:
+                raise
+            raise refusal from error
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @abstractmethod
+    def _sole_writer(self) -> AbstractContextManager[Session]:
+        """A session in a transaction that excludes the writers of other processes."""
+
+    @abstractmethod
+    def _explain(self, error: DBAPIError) -> Refusal | None: ...
+
+    @abstractmethod
+    def size(self) -> int:
+        """Bytes on disk."""
+
+    @abstractmethod
+    def copy_to(self, folder: Path) -> None:
+        """Make an empty folder into a data folder with a consistent copy."""
+
+    @abstractmethod
+    def shrink(self) -> None:
+        """Give the space of deleted rows back, where the database does not do so by itself."""
+
+    @abstractmethod
+    def structural_damage(self) -> list[str]:
+        """What the database's own check finds."""

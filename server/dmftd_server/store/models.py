@@ -1,0 +1,201 @@
+"""The tables. A change here needs a migration, and a new `schema.REVISION`."""
+
+import time
+from enum import StrEnum
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, Integer, MetaData, Text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+
+class State(StrEnum):
+    QUEUED = "QUEUED"
+    RUNNING = "RUNNING"
+    WAITING = "WAITING"
+    CONVERGED = "CONVERGED"
+    NOT_CONVERGED = "NOT_CONVERGED"
+    FAILED = "FAILED"
+    CANCELLED = "CANCELLED"
+    SUCCEEDED = "SUCCEEDED"
+
+
+UNFINISHED = (State.QUEUED, State.RUNNING, State.WAITING)
+FINAL = (State.CONVERGED, State.SUCCEEDED)
+SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
+
+
+class Base(DeclarativeBase):
+    # Named constraints, because SQLite's batch migrations cannot alter unnamed ones.
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        str: Text,
+        float: Double,
+        dict[str, Any]: JSON(none_as_null=True),
+        list[str]: JSON(none_as_null=True),
+    }
+
+
+def _job_key() -> Mapped[str]:
+    return mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+
+
+class Job(Base):
+    """A run, a sweep or an analysis. Times are seconds since 1970."""
+
+    __tablename__ = "jobs"
+    __table_args__ = (
+        Index("ix_jobs_queue", "state", "niceness", "turn"),
+        Index("ix_jobs_share", "owner", "state", "turn"),
+        Index("ix_jobs_parent", "parent_id", "position"),
+        Index("ix_jobs_fingerprint", "fingerprint"),
+        Index("ix_jobs_kind", "kind", "serial"),
+        *(
+            Index(f"ix_jobs_by_{key.lower()}", "kind", key, "serial")
+            for key in (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
+        ),
+    )
+
+    # SQLite numbers rows by itself only under the type INTEGER, which has 64 bits there.
+    serial: Mapped[int] = mapped_column(
+        BigInteger().with_variant(Integer, "sqlite"), primary_key=True
+    )
+    id: Mapped[str] = mapped_column(unique=True)
+    kind: Mapped[str]
+    state: Mapped[str]
+    owner: Mapped[str]
+    created: Mapped[float] = mapped_column(default=time.time)
+    updated: Mapped[float] = mapped_column(default=time.time)
+    revision: Mapped[int] = mapped_column(default=0)  # rises with each change that watchers see
+    steps: Mapped[int] = mapped_column(default=0)  # iterations, points or analysis steps done
+    parent_id: Mapped[str | None]  # the sweep of a run, or the run of an analysis
+    position: Mapped[int | None]  # in the sweep
+    source_id: Mapped[str | None]  # the job that a sweep's seed names
+    fingerprint: Mapped[str | None]  # equal for jobs that compute the same
+
+    niceness: Mapped[int] = mapped_column(default=0)  # minus the priority: one index, one direction
+    turn: Mapped[int] = mapped_column(BigInteger, default=0)
+    epoch: Mapped[int] = mapped_column(default=0)  # rises with each claim
+    holder: Mapped[str | None]
+    lease_until: Mapped[float | None]
+    not_before: Mapped[float] = mapped_column(default=0.0)
+    interruptions: Mapped[int] = mapped_column(default=0)  # since its last step
+
+    asked: Mapped[int] = mapped_column(default=0)  # questions put to an external solver
+    settled: Mapped[int] = mapped_column(default=0)  # of those, the ones behind the last step
+
+    # What runs are searched by. Of filling and mu, the one not fixed follows the last iteration.
+    U: Mapped[float | None]
+    filling: Mapped[float | None]
+    mu: Mapped[float | None]
+    B: Mapped[float | None]
+    T: Mapped[float | None]
+    lattice: Mapped[str | None]
+    order: Mapped[str | None]
+    phase: Mapped[str | None]
+    label: Mapped[str] = mapped_column(default="")
+
+    residual: Mapped[float | None]
+    seconds: Mapped[float] = mapped_column(default=0.0)
+    auxiliary_solves: Mapped[int] = mapped_column(default=0)
+    restart_iteration: Mapped[int | None]
+    imported_from: Mapped[str | None]
+    message: Mapped[str] = mapped_column(default="")
+    seed_sources: Mapped[list[str]] = mapped_column(default=list)
+    notes: Mapped[list[str]] = mapped_column(default=list)
+    versions: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    requested: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what the user set
+    settings: Mapped[dict[str, Any]]  # resolved: a run's spec, a sweep's values, or a query
+    result: Mapped[dict[str, Any] | None]
+    ending: Mapped[dict[str, Any] | None]
+
+
+class Iteration(Base):
+    """The scalars of one iteration of a run."""
+
+    __tablename__ = "iterations"
+
+    job_id: Mapped[str] = _job_key()
+    number: Mapped[int] = mapped_column(primary_key=True)
+    residual: Mapped[float]
+    spectrum_change: Mapped[float | None]
+    filling_error: Mapped[float | None]
+    frozen: Mapped[bool]
+    auxiliary_solves: Mapped[int]
+    seconds: Mapped[float]
+    has_spectra: Mapped[bool]
+    actions: Mapped[list[str]]
+    result: Mapped[dict[str, Any]]
+    ending: Mapped[dict[str, Any] | None]
+
+
+class Progress(Base):
+    """One step of an analysis."""
+
+    __tablename__ = "progress"
+
+    job_id: Mapped[str] = _job_key()
+    number: Mapped[int] = mapped_column(primary_key=True)
+    message: Mapped[str]
+
+
+class Blob(Base):
+    """Arrays, as the bytes of an HDF5 file."""
+
+    __tablename__ = "blobs"
+
+    job_id: Mapped[str] = _job_key()
+    kind: Mapped[str] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    format: Mapped[int]
+    sha256: Mapped[str]
+    data: Mapped[bytes]
+
+
+class Seed(Base):
+    """Where a converged run lies in the space in which `seeds` measures distance."""
+
+    __tablename__ = "seeds"
+    __table_args__ = (
+        Index("ix_seeds_by_filling", "family", "filling_cell", "U"),
+        Index("ix_seeds_by_mu", "family", "mu_cell", "U"),
+    )
+
+    job_id: Mapped[str] = _job_key()
+    family: Mapped[str]
+    filling_cell: Mapped[int]
+    mu_cell: Mapped[int]
+    U: Mapped[float]
+    filling: Mapped[float]
+    mu: Mapped[float]
+    B: Mapped[float]
+    T: Mapped[float]
+    preference: Mapped[float]  # among equally near ones, the highest comes first
+
+
+class Request(Base):
+    """A request that has taken effect, so that sending it again does nothing more."""
+
+    __tablename__ = "requests"
+    __table_args__ = (Index("ix_requests_job", "job_id"),)
+
+    owner: Mapped[str] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str]
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"))
+    reused: Mapped[bool]
+
+
+class Token(Base):
+    __tablename__ = "tokens"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    role: Mapped[str]
+    sha256: Mapped[str] = mapped_column(unique=True)
+    created: Mapped[float]
+    revoked: Mapped[bool]

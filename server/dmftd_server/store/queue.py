@@ -1,0 +1,157 @@
+"""The queue: states, turns and leases.
+
+Jobs are claimed by priority, then by turn. An owner's jobs take consecutive turns from the head of
+the queue on, so a newcomer waits behind one of each other owner's jobs, not behind all of them.
+"""
+
+import time
+from collections.abc import Collection, Iterable, Mapping
+
+from sqlalchemy import ColumnElement, and_, func, or_, select, update
+from sqlalchemy.orm import Session
+
+from .database import Database
+from .models import UNFINISHED, Base, Job, State
+
+# Interruptions in a row that are taken for bad luck. After more, the job may be their cause.
+_FORGIVEN = 3
+_LONGEST_DELAY = 3600.0
+
+
+class LeaseLost(Exception):
+    """The job was cancelled, changed or given to another server. Its holder must write no more."""
+
+
+def touch(job: Job) -> None:
+    """Tell watchers that the job has changed."""
+    job.revision += 1
+    job.updated = time.time()
+
+
+def note(job: Job, *notes: str) -> None:
+    job.notes = list(dict.fromkeys([*job.notes, *notes]))
+
+
+def move(session: Session, job: Job, state: State, message: str = "") -> None:
+    """Change a job's state. This ends any lease, and wakes a sweep that awaits the job."""
+    job.state, job.message = state, message
+    job.holder = job.lease_until = None
+    touch(job)
+    if job.kind == "run" and job.parent_id and state not in UNFINISHED:
+        sweep = session.scalar(select(Job).where(Job.id == job.parent_id))
+        if sweep is not None and sweep.state == State.WAITING:
+            move(session, sweep, State.QUEUED)
+
+
+def next_turn(session: Session, job: Job) -> int:
+    """The turn behind all queued jobs of this job's owner."""
+    queued = Job.state == State.QUEUED
+    head = select(func.min(Job.turn)).where(queued, Job.niceness == job.niceness)
+    own = select(func.max(Job.turn)).where(queued, Job.owner == job.owner)
+    turns = session.execute(select(head.scalar_subquery(), own.scalar_subquery())).one()
+    return max(turn or 0 for turn in turns) + 1
+
+
+def enqueue(session: Session, job: Job, message: str = "") -> None:
+    job.turn = next_turn(session, job)
+    job.not_before = 0.0
+    move(session, job, State.QUEUED, message)
+
+
+def unfinished_count(session: Session, owner: str) -> int:
+    mine = select(func.count()).where(Job.owner == owner, Job.state.in_(UNFINISHED))
+    return session.scalar(mine) or 0
+
+
+def _claimable(store: Database, scope: Collection[str] | None) -> ColumnElement[bool]:
+    ready = and_(Job.state == State.QUEUED, Job.not_before <= store.now)
+    if scope is None:
+        return ready
+    in_sweep = and_(Job.kind == "run", Job.parent_id.in_(scope))
+    return and_(ready, or_(Job.id.in_(scope), in_sweep))
+
+
+def best_waiting(store: Database, scope: Collection[str] | None) -> int | None:
+    """The least niceness of the jobs that could be claimed. `scope` is as for `claim`."""
+    with store.read() as session:
+        waiting = select(Job.niceness).where(_claimable(store, scope))
+        return session.scalar(waiting.order_by(Job.niceness).limit(1))
+
+
+def claim(
+    store: Database, holder: str, seconds: float, scope: Collection[str] | None = None
+) -> Job | None:
+    """Lease the next job; with a scope, only one of those jobs or of their sweep points."""
+    first = select(Job.serial).where(_claimable(store, scope)).order_by(Job.niceness, Job.turn)
+    statement = (
+        update(Job)
+        .where(Job.serial == first.limit(1).correlate(None).scalar_subquery())
+        .values(
+            state=State.RUNNING,
+            message="",
+            holder=holder,
+            lease_until=store.now + seconds,
+            epoch=Job.epoch + 1,
+            revision=Job.revision + 1,
+            updated=time.time(),
+        )
+        .returning(Job)
+        .execution_options(synchronize_session=False)
+    )
+    with store.write() as session:
+        return session.scalar(statement)
+
+
+def held(session: Session, job_id: str, epoch: int) -> Job:
+    """The job, if the claim that gave this epoch still stands. Every holder's write starts here."""
+    job = session.scalar(select(Job).where(Job.id == job_id))
+    if job is None or job.state != State.RUNNING or job.epoch != epoch:
+        raise LeaseLost(job_id)
+    return job
+
+
+def epochs_held(store: Database, holder: str) -> dict[str, int]:
+    with store.read() as session:
+        mine = select(Job.id, Job.epoch).where(Job.state == State.RUNNING, Job.holder == holder)
+        return {row.id: row.epoch for row in session.execute(mine)}
+
+
+def renew(store: Database, holder: str, epochs: Mapping[str, int], seconds: float) -> None:
+    with store.write() as session:
+        session.execute(
+            update(Job)
+            .where(Job.id.in_(epochs), Job.holder == holder)
+            .values(lease_until=store.now + seconds)
+            .execution_options(synchronize_session=False)
+        )
+
+
+def reclaim(store: Database, dead: Collection[str] = ()) -> list[str]:
+    """Queue the jobs whose lease has run out or whose holder is dead, and give their ids."""
+    lapsed = select(Job).where(
+        Job.state == State.RUNNING, or_(Job.lease_until < store.now, Job.holder.in_(dead))
+    )
+    with store.read() as session:
+        if session.scalar(lapsed.limit(1)) is None:
+            return []
+    with store.write() as session:
+        jobs = session.scalars(lapsed).all()
+        for job in jobs:
+            job.interruptions += 1
+            excess = job.interruptions - _FORGIVEN
+            if excess <= 0:
+                move(session, job, State.QUEUED)
+                continue
+            delay = min(2.0 ** min(excess - 1, 20), _LONGEST_DELAY)
+            reason = f"Interrupted {job.interruptions} times in a row without progress."
+            enqueue(session, job, f"{reason} It is tried again after {delay:.0f} s.")
+            job.not_before = session.execute(select(store.now)).scalar_one() + delay
+        return [job.id for job in jobs]
+
+
+def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
+    """Store a new job, with the rows that belong to it."""
+    job.turn = next_turn(session, job)
+    session.add(job)
+    session.flush()
+    session.add_all(rows)
