@@ -43,5 +43,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     except ModuleNotFoundError as error:
         raise MissingExtra(
             f"{purpose} needs the `{extra}` extra ({error.name} is not installed). "
-            f"Install it with: pip install 'dmftd[{extra}]'"
+            f"Install dmftd[{extra}]: in dmftd's source folder, run pip install '.[{extra}]'"
         ) from error

@@ -32,6 +32,7 @@ _EXAMPLES: dict[str, Any] = {
     "solver.max_states": 10000,
     "solver.broadening": 0.1,
     "solver.estimator": "symmetric",
+    "solver.taper": True,
     "solver.mesh_ratio": 1.01,
     "solver.mesh_min": 1e-7,
     "solver.mesh_max": 20.0,

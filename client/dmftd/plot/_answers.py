@@ -112,7 +112,7 @@ def optical_conductivity(
     top = min(1.08 * sigma.max(), 2 * sigma[omega > 0.05 * high].max())
     widen(ax, "x", 0, high)
     widen(ax, "y", 0, top)
-    ax.set(xlabel=with_unit(_OMEGA, unit), ylabel=r"$\sigma(\omega)\,/\,\sigma_0$")
+    ax.set(xlabel=with_unit(_OMEGA, unit), ylabel=r"$\sigma(\omega)\ (e^2a^{2-d}/\hbar)$")
     legend(ax)
     return ax
 

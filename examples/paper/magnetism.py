@@ -1,0 +1,127 @@
+"""Fields and unstable fixed points: Secs. VI and VIII."""
+
+import numpy as np
+from matplotlib import colormaps
+
+import dmftd
+from dmftd import plot
+
+from .study import Comparison, Study, Unconverged, W, result_of
+
+FIELDS = [0.04, 0.08, 0.12, 0.16, 0.2, 0.3]
+
+
+def lowest_eigenvalue(study: Study, run: dmftd.Run) -> dmftd.Eigenvalue:
+    answer = study.client.stability(run, "uniform", progress=study.progress)
+    return min(answer.eigenvalues, key=lambda value: value.real)
+
+
+def field(study: Study) -> list[Comparison]:
+    """Fig. 5, with m(B) and the leading eigenvalue."""
+    sweep = study.sweep("model.B", FIELDS)
+    runs = [run for run in sweep.runs if run.converged]
+    metals = [run for run in runs if result_of(run).phase == "metal"]
+    if not metals:
+        raise Unconverged(f"sweep {sweep.id} has no converged metal")
+    values = [lowest_eigenvalue(study, run) for run in metals]
+
+    def fields(runs: list[dmftd.Run]) -> list[float]:
+        return [run.spec["model.B"] / W for run in runs]
+
+    with study.figure("fig5", "aa;bc") as (spectra, magnetization, eigenvalue):
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(runs)))
+        for run, value, colour in zip(runs, fields(runs), colours, strict=True):
+            found = study.client.spectra(run)
+            spectra.plot(found.omega, found.spectral[0], color=colour, label=f"$B/W = {value:g}$")
+        spectra.set(xlim=(-3, 3), ylim=(0, None), xlabel=r"$\omega\,/\,D$")
+        spectra.set_ylabel(r"$D\,A_\uparrow(\omega)$")
+        spectra.legend()
+        moments = [result_of(run).magnetization for run in runs]
+        magnetization.plot([0, *fields(runs)], [0, *moments], "o-")
+        magnetization.set(xlabel="$B/W$", ylabel="$m$")
+        real, error = np.array([(value.real, value.error) for value in values]).T
+        eigenvalue.errorbar(fields(metals), real, error, fmt="o-")
+        eigenvalue.axhline(-1, color="0.5", linestyle="--", linewidth=0.8)
+        eigenvalue.set(xlabel="$B/W$", ylabel=r"lowest $\lambda$ of the metal", ylim=(None, 0))
+
+    polarized = fields([run for run in runs if result_of(run).magnetization > 0.999])
+    missing = fields([run for run in sweep.runs if not run.converged])
+    reached = f"at B/W = {polarized[0]:g}, not at {fields(metals)[-1]:g}" if polarized else "none"
+    return [
+        Comparison(
+            "Full polarization",
+            "above a critical field",
+            reached + (f"; not converged at {missing}" if missing else ""),
+            bool(polarized),
+        ),
+        Comparison(
+            "λ in the polarized metals",
+            "below -1",
+            f"{real.min():.2f} to {real.max():.2f}, for B/W up to {fields(metals)[-1]:g}",
+            bool((real < -1).all()),
+        ),
+    ]
+
+
+def neel(study: Study) -> list[Comparison]:
+    """Fig. 7."""
+    start = study.solution({}).id
+    held = study.solution({"model.order": "neel", "seed.from": start, "seed.break_symmetry": False})
+    answer = study.client.release(held, steps=40, allow_neel=True, progress=study.progress)
+    omega, spectral = answer.omega, answer.spectral
+    paramagnet = study.client.spectra(held).spectral
+    change = (np.abs(np.diff(spectral, axis=0)) @ np.gradient(omega)).max(axis=1)
+    with study.figure("fig7", "abe;cde") as (a, b, c, d, e):
+        a.plot(omega, paramagnet[0])
+        for ax, pair in ((b, spectral[-1]), (e, spectral[8] - paramagnet)):
+            ax.plot(omega, pair[0], label=r"$\uparrow$")
+            ax.plot(omega, pair[1], "--", label=r"$\downarrow$")
+            ax.legend()
+        for ax in (a, b):
+            ax.set(xlim=(-3, 3), ylim=(0, None), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,A(\omega)$")
+        e.set(xlim=(-3, 3), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,(A^{(9)} - A^{(0)})$")
+        plot.release(answer, "magnetization", ax=c)
+        d.semilogy(np.arange(change.size) + 2, change, "o-")
+        d.set(xlabel="iteration", ylabel=r"$\int|A^{(m)}-A^{(m-1)}|\,d\omega$")
+
+    before, after = abs(result_of(held).magnetization), abs(float(answer.magnetization[-1]))
+    settled = np.flatnonzero((change < 1e-6) & (np.abs(answer.magnetization[1:]) > after / 2)) + 2
+    steps = f"after {settled[0]} iterations" if settled.size else "not settled in 40 iterations"
+    return [
+        Comparison("m held by Broyden, Néel order allowed", "0", f"{before:.0e}", before < 1e-4),
+        Comparison(
+            "The same, released",
+            "antiferromagnet after 32 iterations",
+            f"m = {after:.3f}, {steps}",
+            after > 0.5 and settled.size > 0,
+        ),
+    ]
+
+
+def oscillation(study: Study) -> list[Comparison]:
+    """Fig. 8."""
+    run = study.solution({"mixing.method": "auto", "model.B": 0.02 * W})
+    answer = study.client.release(run, steps=18, progress=study.progress)
+    value = lowest_eigenvalue(study, run)
+    with study.figure("fig8", "ab") as (left, right):
+        plot.release(answer, "magnetization", ax=left)
+        plot.release(answer, "ratio", ax=right, label="direct iteration")
+        right.axhline(value.real, color="C1", linestyle="--", linewidth=0.8, label="Arnoldi")
+        right.legend()
+    # After the other modes have died away, and before the swing is large.
+    ratio = float(np.median(answer.ratio[2:5]))
+    return [
+        Comparison(
+            "λ at B/W = 0.02",
+            "about -3.3",
+            f"{value.real:.2f} ± {value.error:.2f} (Arnoldi), {ratio:.2f} (ratio)",
+            abs(value.real + 3.3) <= 0.35,
+        ),
+        Comparison(
+            "Linear mixing there",
+            "converges for α < 0.23",
+            f"converges for α < {2 / (1 - value.real):.2f}; "
+            f"without oscillation for α < {1 / (1 - value.real):.2f}",
+            None,
+        ),
+    ]
