@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from . import checks, loop, starts
+from . import analyses, checks, loop, starts
 from .lattices import half_bandwidth
 from .problem import Convergence, Mixing, Model, Problem, Solver, Table
 from .qualities import solver_for
+from .queries import Progress, Query
 from .results import Iteration, Result, Solution
 from .work import Record, Work, run_here
 
@@ -83,3 +84,12 @@ def solve(problem: Problem, start: str | Table | Record = "auto", runner: Runner
         start = starts.from_table(problem, start, break_symmetry=True)
     checkpoints = [start]
     return Run(problem, list(iterations(problem, checkpoints, runner)), checkpoints)
+
+
+def analyse(solution: Solution, query: Query, runner: Runner = run_here) -> Any:
+    """The answer to a query."""
+    analyses.check(solution, query)
+    records: list[Record] = []
+    while isinstance(outcome := runner(analyses.step(solution, query, records)), Progress):
+        records.append(outcome.record)
+    return outcome

@@ -10,11 +10,11 @@ from .work import InvalidInput
 # Mesh ends are in units of D here. `paper` has the parameters of Sec. IV of the paper.
 _QUALITIES = {
     "draft": Solver("nrg", 2.5, 2, 6.0, 60, 120, 0.35, "symmetric", 1.03, 1e-5, 20.0),
-    "standard": Solver("nrg", 2.0, 4, 9.0, 200, 600, 0.18, "symmetric", 1.015, 1e-6, 20.0),
+    "standard": Solver("nrg", 2.0, 4, 8.0, 150, 400, 0.18, "symmetric", 1.015, 1e-6, 20.0),
     "paper": Solver("nrg", 2.0, 8, 10.0, 500, 10_000, 0.1, "symmetric", 1.01, 5.03e-8, 20.0),
 }
 # A spin multiplet near the cutoff holds about this many states.
-_STATES_PER_MULTIPLET = 2.5
+STATES_PER_MULTIPLET = 2.5
 
 
 def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
@@ -24,7 +24,7 @@ def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
     solver = _QUALITIES[quality]
     least, most = solver.min_states, solver.max_states
     if model.order != "paramagnetic" and quality != "paper":
-        least, most = round(_STATES_PER_MULTIPLET * least), round(_STATES_PER_MULTIPLET * most)
+        least, most = round(STATES_PER_MULTIPLET * least), round(STATES_PER_MULTIPLET * most)
     solver = replace(
         solver,
         min_states=min(least, overrides.get("max_states", least)),

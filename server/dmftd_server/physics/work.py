@@ -5,7 +5,7 @@ and in the end returns its value. It is deterministic and touches nothing outsid
 caller decides where tasks run and may drop or replay it at any point.
 """
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -53,3 +53,21 @@ def run_here(work: Work[_T]) -> _T:
     except StopIteration as finished:
         value: _T = finished.value
         return value
+
+
+def side_by_side(works: Sequence[Work[_T]]) -> Work[list[_T]]:
+    """Several calculations as one, with their tasks handed out together."""
+    values: dict[int, _T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(works)))
+    while replies:
+        asked = {}
+        for index, reply in replies.items():
+            try:
+                asked[index] = works[index].send(reply)
+            except StopIteration as finished:
+                values[index] = finished.value
+        results = iter(
+            (yield [task for tasks in asked.values() for task in tasks]) if asked else ()
+        )
+        replies = {index: [next(results) for _ in tasks] for index, tasks in asked.items()}
+    return [values[index] for index in range(len(works))]

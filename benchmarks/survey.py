@@ -1,0 +1,82 @@
+"""How surely each mixer converges from a cold start, over random points of the phase diagram.
+
+python -m benchmarks.survey [--methods auto broyden linear] [--points 150] [--seed 1]
+"""
+
+import argparse
+import multiprocessing
+import os
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dmftd_server.physics.library import make_problem, solve
+from dmftd_server.physics.work import NumericalFailure
+
+LATTICES = "bethe", "square", "cubic", "hypercubic", "flat"
+ORDERS = "paramagnetic", "uniform", "neel"
+
+
+def points(count: int, seed: int) -> list[dict[str, Any]]:
+    """Every lattice and order equally often; a third at n = 1 and a third at T = 0."""
+    rng = np.random.default_rng(seed)
+    half_filled, cold = (rng.permutation(count) < count / 3 for _ in range(2))
+    drawn = rng.uniform([0, 0.3, 0, 0], [6, 1.7, 0.5, 0.5], (count, 4)).round(3).tolist()
+    return [
+        {
+            "lattice": LATTICES[index % 5],
+            "order": ORDERS[index % 3],
+            "U": U,
+            "filling": 1.0 if half_filled[index] else filling,
+            "B": B if ORDERS[index % 3] == "uniform" else 0.0,
+            "T": 0.0 if cold[index] else T,
+        }
+        for index, (U, filling, B, T) in enumerate(drawn)
+    ]
+
+
+def attempt(method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
+    """The outcome, and the iterations taken."""
+    problem = make_problem(quality="draft", method=method, max_iterations=most, **point)
+    with threadpool_limits(1):
+        try:
+            run = solve(problem)
+        except NumericalFailure:
+            return "failed", 0
+    return run.outcome, len(run.iterations)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--methods", nargs="+", default=["auto", "broyden", "linear"])
+    parser.add_argument("--points", type=int, default=150)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--max-iterations", type=int, default=100)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    arguments = parser.parse_args()
+    survey = points(arguments.points, arguments.seed)
+    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
+        for method in arguments.methods:
+            outcomes, counts = Counter[str](), []
+            results = pool.map(partial(attempt, method, arguments.max_iterations), survey)
+            for point, (outcome, iterations) in zip(survey, results, strict=True):
+                outcomes[outcome] += 1
+                if outcome == "converged":
+                    counts.append(iterations)
+                else:
+                    print(f"{method}: {outcome} after {iterations}: {point}", flush=True)
+            solvable = len(survey) - outcomes["no_fixed_point"]
+            print(
+                f"{method}: {len(counts)} of {solvable} converged ({len(counts) / solvable:.1%}), in "
+                f"a median of {median(counts):g} and at most {max(counts)} iterations; {dict(outcomes)}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

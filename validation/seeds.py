@@ -1,0 +1,100 @@
+"""Seeded runs against cold ones, and the Mott transition's two ends."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from dmftd_server.physics import starts
+from dmftd_server.physics.library import Run, make_problem, solve
+
+from .rows import Row, at_most, converged, near, true
+
+
+def sweep(
+    name: str, values: Iterable[float], first: str = "auto", **settings: Any
+) -> Iterator[Run]:
+    """Runs along one parameter, each seeded from the converged ones before it."""
+    done: list[Run] = []
+    for value in values:
+        problem = make_problem(**{**settings, name: value})
+        if done:
+            neighbours = [run.solution for run in done[::-1]]
+            seed = starts.from_solutions(
+                problem, neighbours, True, done[-1].checkpoints.__getitem__
+            )
+        run = solve(problem, seed if done else first)
+        if run.outcome == "converged":
+            done = [*done[-3:], run]
+        yield run
+
+
+def _disagreement(one: Run, other: Run) -> float:
+    """The largest difference of d, m or Z, in units of the two reported uncertainties added."""
+    results = one.result, other.result
+    ratios = []
+    for name in "double_occupancy", "magnetization", "quasiparticle_weight":
+        a, b = (np.ravel(getattr(result, name))[0] for result in results)
+        errors = [getattr(result.truncation_uncertainty, name) for result in results]
+        if a is not None and b is not None and None not in errors:
+            # The stop rule leaves an error of its own, which a state without truncation error shows.
+            ratios.append(abs(a - b) / (sum(errors) + one.problem.convergence.tolerance))
+    return max(ratios)
+
+
+def _against_cold(label: str, seeded: list[Run]) -> Iterator[Row]:
+    cold = [solve(run.problem) for run in seeded]
+    yield true(f"{label}: all converge", all(run.outcome == "converged" for run in seeded + cold))
+    pairs = list(zip(seeded, cold, strict=True))
+    yield true(f"{label}: phases agree", all(a.result.phase == b.result.phase for a, b in pairs))
+    worst = max(_disagreement(*pair) for pair in pairs)
+    yield at_most(f"{label}: seeded - cold over their uncertainty", worst, 1)
+    counts = [sum(len(run.iterations) for run in runs) for runs in (seeded, cold)]
+    yield at_most(
+        f"{label}: iterations, {counts[0]} seeded over {counts[1]} cold",
+        counts[0] / counts[1],
+        0.75,
+    )
+
+
+def interaction_sweep() -> Iterator[Row]:
+    runs = list(sweep("U", np.linspace(2.0, 2.8, 17).tolist(), method="broyden"))
+    yield from _against_cold("U = 2 to 2.8", runs)
+
+
+def field_sweep() -> Iterator[Row]:
+    runs = list(sweep("B", np.linspace(0.02, 0.26, 13).tolist(), U=2.4, quality="draft"))
+    yield from _against_cold("U = 2.4, B = 0.02 to 0.26", runs)
+
+
+def hysteresis() -> Iterator[Row]:
+    values = np.linspace(2.0, 3.2, 25).tolist()
+    runs = list(sweep("U", values + values[-2::-1]))
+    yield true("U = 2 to 3.2 and back: all converge", all(r.outcome == "converged" for r in runs))
+    for label, part, phase, low, high in (
+        ("first insulator going up", runs[:25], "insulator", 2.89, 3.0),
+        ("last insulator going down", runs[:23:-1], "insulator", 2.2, 2.5),
+    ):
+        U = next(run.problem.model.U for run in part if run.result.phase == phase)
+        yield Row(f"U of the {label}", U, low, high, f"{low} to {high}, in steps of 0.05")
+
+
+def end_of_the_metal() -> Iterator[Row]:
+    """Z falls linearly to zero at U_c2."""
+    values = [2.76, 2.8, 2.84, 2.87]
+    runs = list(sweep("U", values, quality="paper", tolerance=1e-5))
+    for run in runs:
+        yield converged(
+            f"U = {run.problem.model.U:g}, paper, Z = {run.result.quasiparticle_weight[0]:.5f}", run
+        )
+    weights = np.array([run.result.quasiparticle_weight[0] for run in runs], dtype=float)
+    line, parabola = (
+        np.polyfit(weights[-2:], values[-2:], 1)[-1],
+        np.polyfit(weights, values, 2)[-1],
+    )
+    yield near(
+        f"U_c2 (a line through the last two gives {line:.4f})", parabola, 2.918, 0.03, "the paper"
+    )
+
+
+CHECKS = end_of_the_metal, interaction_sweep, field_sweep, hysteresis
