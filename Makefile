@@ -14,7 +14,7 @@ install: .venv/installed
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[server,plot,postgres,dask,dev]'
 	touch $@
 
 # The paper's Fig. 1, in a store of its own that is removed afterwards.

@@ -1,0 +1,101 @@
+"""One z value of one impurity problem, in both codes with the same chain and truncation."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dmftd_server.physics.bins import bins_for
+from dmftd_server.physics.impurity import sweeps
+from dmftd_server.physics.library import make_problem
+from dmftd_server.physics.nrg.task import SpectralTask, Sweep
+from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.work import Complex, Real
+
+from . import peer as tools
+from .peer import Impurity, Peer
+from .report import Report
+
+_SITES = 55
+_REPEATS = 3  # the quickest counts, for both codes
+_FREQUENCIES = np.array([1e-3, 1e-2, 1e-1, 1.0])
+# Each with the largest share of the peer's time that we allow ourselves.
+_CASES = {
+    "SU(2), doped": (Impurity(2.4, 0.8, 1.0, _SITES), 0.5),
+    "S_z, doped": (Impurity(2.4, 0.8, 1.0, _SITES, "QSZ", B=0.05), 0.5),
+    "SU(2), half filling": (Impurity(2.4, 1.2, 1.0, _SITES), 0.3),
+    "S_z, half filling": (Impurity(2.4, 1.2, 1.0, _SITES, "QSZ", B=0.05), 0.3),
+}
+
+
+class _Solve(NamedTuple):
+    seconds: float
+    occupancies: Real  # n and d
+    green: Complex  # of spin up, at i _FREQUENCIES
+
+
+def semicircle(omega: Real) -> Real:
+    return np.sqrt(np.maximum(1 - omega**2, 0)) / 2
+
+
+def sweep_for(impurity: Impurity) -> Sweep:
+    """Our task for z = 1 at the paper's truncation, in full on every shell as the peer has it."""
+    problem = make_problem(impurity.U, "paper", mu=impurity.mu, B=impurity.B, taper=False)
+    scaled = Scaled.of(problem)
+    gamma = np.tile(semicircle(scaled.mesh.omega), (2, 1))
+    sweep = sweeps(scaled, gamma, impurity.mu, None)[-1]
+    return replace(sweep, tops=np.full((2, 2), impurity.top), length=impurity.sites)
+
+
+def compare(report: Report) -> None:
+    """one impurity solve, in CPU seconds"""
+    for name, (impurity, share) in _CASES.items():
+        sweep = sweep_for(impurity)
+        ours = min((_ours(sweep) for _ in range(_REPEATS)), key=lambda solve: solve.seconds)
+        if report.peer is None:
+            report.say(f"{name}: {ours.seconds:.2f}")
+            continue
+        full, peak = _theirs(report.peer, impurity, sweep.mesh.omega)
+        patched, _ = _theirs(report.peer, replace(impurity, method="dmnrg"), sweep.mesh.omega)
+        report.say(
+            f"{name}: ours {ours.seconds:.2f}; the peer's {full.seconds:.2f} with the full density "
+            f"matrix ({peak / 1e6:.0f} MB), and {patched.seconds:.2f} with DM-NRG"
+        )
+        report.at_most(f"{name}, share of its time", ours.seconds / full.seconds, share)
+        report.at_most(f"{name}, share of its DM-NRG", ours.seconds / patched.seconds, 1)
+        apart = np.abs(ours.occupancies - full.occupancies).max()
+        report.at_most(f"{name}, difference in n and d", apart, 1e-4)
+        # Moving the cutoff by 5% moves G by up to 0.4% in either code.
+        apart = np.abs(ours.green / full.green - 1).max()
+        report.at_most(f"{name}, relative difference in G(iw)", apart, 0.01)
+
+
+def _green(energies: Real, weights: Real) -> Complex:
+    green: Complex = (weights / (1j * _FREQUENCIES[:, None] - energies)).sum(axis=1)
+    return green
+
+
+def _ours(sweep: Sweep) -> _Solve:
+    start = time.process_time()
+    output = SpectralTask(sweep)(lambda: False)
+    seconds = time.process_time() - start
+    up, down, double = output.occupancies
+    green = _green(bins_for(sweep.mesh).omega, output.weights[0, 0])
+    return _Solve(seconds, np.array([up + down, double]), green)
+
+
+def _theirs(installed: Peer, impurity: Impurity, omega: Real) -> tuple[_Solve, int]:
+    """Only `nrg` is timed, though our time includes making the chain."""
+    times = []
+    with tools.scratch() as name:
+        gamma = np.maximum(semicircle(omega), 1e-9)
+        tools.discretize(installed, Path(name), impurity, omega, gamma)
+        task = tools.prepare(installed, Path(name), impurity, 1.0, "1")
+        for _ in range(_REPEATS):
+            peer = installed.fresh()
+            peer.call(task, "nrg")
+            times.append(peer.cpu_seconds)
+        green = _green(*tools.poles(task, impurity.correlators[0]))
+        return _Solve(min(times), np.array(tools.occupancies(task)), green), peer.peak_bytes

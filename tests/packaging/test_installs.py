@@ -1,0 +1,117 @@
+"""The project as users install it: into a new environment, away from the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from dmftd_server.local import find_server
+from tests.engines.tasks import until
+
+pytestmark = pytest.mark.packaging
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = [
+    "proto/dmftd_proto",
+    "client/dmftd",
+    "server/dmftd_server",
+    "migrations/dmftd_migrations",
+]
+CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(("DMFTD", "PYTHON"))}
+RUN = ["run", "--json", "--set", "model.U=1", "--set", "solver.quality=draft"]
+
+
+def call(*command, cwd, check=True, **variables):
+    done = subprocess.run(
+        command, cwd=cwd, env=CLEAN | variables, capture_output=True, text=True, timeout=900
+    )
+    assert not (check and done.returncode), done.stderr
+    return done
+
+
+def install(folder, requirement):
+    call(sys.executable, "-m", "venv", "venv", cwd=folder)
+    programs = folder / "venv" / "bin"
+    call(programs / "pip", "install", "--no-compile", requirement, cwd=folder)
+    return programs
+
+
+def assert_solved(done):
+    run = json.loads(done.stdout)
+    assert run["state"] == "CONVERGED"
+    # NRG Ljubljana gives d = 0.1668 at U = 1, and draft quality promises 10%.
+    assert run["result"]["double_occupancy"] == pytest.approx(0.1668, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The source archive, and the wheel that was made from it."""
+    folder = tmp_path_factory.mktemp("dist")
+    call(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
+    return next(folder.glob("*.tar.gz")), next(folder.glob("*.whl"))
+
+
+def test_wheel_holds_every_file_of_the_four_packages_and_nothing_else(built):
+    archive, wheel = built
+    expected = {
+        file.relative_to((ROOT / package).parent).as_posix()
+        for package in PACKAGES
+        for file in (ROOT / package).rglob("*")
+        if file.is_file() and "__pycache__" not in file.parts
+    }
+    with zipfile.ZipFile(wheel) as contents:
+        assert {name for name in contents.namelist() if ".dist-info/" not in name} == expected
+    with tarfile.open(archive) as contents:
+        assert not [name for name in contents.getnames() if "/.venv/" in name]
+
+
+def test_wheel_runs_with_the_server_extra(built, tmp_path):
+    programs = install(tmp_path, f"{built[1]}[server]")
+    assert_solved(call(programs / "dmftd", *RUN, "--data", "data", cwd=tmp_path))
+
+    serve = "serve", "--data", "data", "--listen", "127.0.0.1:0"
+    for extra, option, value in [
+        ("dask", "--dask", "tcp://127.0.0.1:1"),
+        ("postgres", "--database", "postgresql://127.0.0.1:1/dmftd"),
+    ]:
+        refusal = call(programs / "dmftd", *serve, option, value, cwd=tmp_path, check=False)
+        assert refusal.returncode
+        assert f"{extra}]" in refusal.stderr
+        assert "Traceback" not in refusal.stderr
+
+
+def test_git_url_runs_with_the_server_extra(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips insist on a host
+    programs = install(tmp_path, f"dmftd[server] @ {url}")
+    assert_solved(call(programs / "dmftd", *RUN, "--data", "data", cwd=tmp_path))
+
+
+def test_plain_install_is_a_light_client(built, tmp_path):
+    programs = install(tmp_path, built[1])
+    listing = json.loads(call(programs / "pip", "list", "--format=json", cwd=tmp_path).stdout)
+    assert not {entry["name"].lower() for entry in listing} & {"scipy", "sqlalchemy", "h5py"}
+
+    refusal = call(programs / "dmftd", *RUN, "--data", "local", cwd=tmp_path, check=False)
+    assert refusal.returncode
+    assert "server]" in refusal.stderr
+    assert "Traceback" not in refusal.stderr
+
+    serve = Path(sys.executable).with_name("dmftd"), "serve", "--listen", "127.0.0.1:0"
+    with subprocess.Popen([*serve, "--data", tmp_path / "served"], env=CLEAN) as server:
+        try:
+            endpoint = until(lambda: find_server(tmp_path / "served"))
+            remote = {"DMFTD_SERVER": endpoint.address, "DMFTD_TOKEN": endpoint.token}
+            done = call(programs / "dmftd", *RUN, cwd=tmp_path, **remote)
+            assert_solved(done)
+            export = "export", json.loads(done.stdout)["id"], "--format", "text", "--out", "tables"
+            call(programs / "dmftd", *export, cwd=tmp_path, **remote)
+        finally:
+            server.terminate()
+    assert (tmp_path / "tables" / "spectral.dat").stat().st_size
