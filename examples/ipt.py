@@ -20,16 +20,16 @@ from numpy.typing import NDArray
 
 import dmftd
 
-# The convolutions need a uniform grid. These suit D = 1, U up to 5 and T from 0.01.
-STEP = 0.002
-GRID = STEP * np.arange(-8000, 8001)
+# The convolutions need a uniform grid. These suit D = 1, U up to 4 and T from 0.02.
+STEP = 0.004
+GRID = STEP * np.arange(-2700, 2701)
 
-SPEC = {"model.U": 2.0, "model.T": 0.02, "solver.quality": "draft", "label": "IPT example"}
+SPEC = {"model.U": 2.0, "model.T": 0.02, "convergence.tolerance": 1e-4}
 
 
 def convolve(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
     """On GRID; `b` may lie on a wider grid with the same step and centre."""
-    whole: NDArray[np.float64] = np.fft.irfft(np.fft.rfft(a, 2**16) * np.fft.rfft(b, 2**16))
+    whole: NDArray[np.float64] = np.fft.irfft(np.fft.rfft(a, 2**14) * np.fft.rfft(b, 2**14))
     return whole[b.size // 2 :][: a.size]
 
 
@@ -46,7 +46,7 @@ def solve(question: dmftd.Question) -> dmftd.Reply:
     """The impurity solver: all that dmftd needs of you."""
     omega, U = question.omega, question.U
     if question.B != 0 or abs(question.mu - U / 2) > 1e-6 or question.T < 5 * STEP:
-        raise ValueError("This solver is for half filling, no field and T of at least 0.01.")
+        raise ValueError("This solver is for half filling, no field and T of at least 0.02.")
 
     # The weight of A_0 in each cell of the grid. The server's mesh is geometric, and far finer
     # near zero, where the insulator has a very narrow peak. What the mesh misses of it is put back.
@@ -66,8 +66,15 @@ def solve(question: dmftd.Question) -> dmftd.Reply:
     return dmftd.Reply(self_energy=self_energy, occupancy=(0.5, 0.5))
 
 
+def one_point(client: dmftd.Client) -> dmftd.Run:
+    """An interrupted run is found by its label, and continued."""
+    for run in client.runs(label="IPT example", limit=1):
+        return client.resume(run, solver=solve, progress=report)
+    return client.run(SPEC | {"label": "IPT example"}, solver=solve, progress=report)
+
+
 def hysteresis(client: dmftd.Client) -> dmftd.Sweep:
-    """Out and back over U. An interrupted sweep is found by its label, and continued."""
+    """Out and back over U."""
     label = "IPT example, hysteresis"
     for sweep in client.sweeps(label=label, limit=1):
         return client.resume(sweep, solver=solve, progress=report)
@@ -92,8 +99,7 @@ def main() -> None:
     options = parser.parse_args()
 
     with dmftd.Client(options.server, data=options.data) as client:
-        # With reuse, a run that was interrupted is continued instead of started again.
-        print(client.run(SPEC, solver=solve, reuse=True, progress=report))
+        print(one_point(client))
         sweep = hysteresis(client)
         print(sweep)
 

@@ -32,12 +32,16 @@ def result_values(result: Any) -> list[float | None]:
     return [getattr(result, name) for name in _RESULT] + pairs
 
 
+def quality_of(run: Run) -> str:
+    return "external" if run.spec["solver.method"] == "external" else run.spec["solver.quality"]
+
+
 def _row(run: Run | None) -> list[Any]:
     if run is None:
         return [None] * len(_COLUMNS)
     return [
         *(run.id, run.state, *(run.spec.get(f"model.{name}") for name in _MODEL)),
-        *(run.spec.get("solver.quality"), run.iterations, run.residual),
+        *(quality_of(run), run.iterations, run.residual),
         *(run.result and run.result.phase, *result_values(run.result)),
         *(run.seeded_from, run.owner, run.create_time.isoformat(timespec="seconds"), run.label),
     ]

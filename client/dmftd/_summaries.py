@@ -6,7 +6,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from ._jobs import Analysis, Iteration, Job, Result, Run, Status, Sweep
-from ._listings import brief_sweep, tidy, varied
+from ._listings import brief_sweep, quality_of, tidy, varied
 from ._tabular import Rows, Summary, cell
 
 if TYPE_CHECKING:
@@ -45,12 +45,11 @@ def describe_model(run: Run) -> str:
 
 def _run(run: Run) -> Summary:
     spec = run.spec
-    method = "external" if spec["solver.method"] == "external" else spec["solver.quality"]
     start = f"run {run.seeded_from}" if run.seeded_from else spec.get("seed.from")
     start = "cold" if start == "auto" and run.iterations else start
     facts: Facts = [
         ("model", describe_model(run)),
-        ("solver", f"{method}, {spec['mixing.method']} mixing"),
+        ("solver", f"{quality_of(run)}, {spec['mixing.method']} mixing"),
         ("start", f"imported run {run.imported_from}" if run.imported_from else start),
     ]
     if run.result:
@@ -62,14 +61,14 @@ def _run(run: Run) -> Summary:
 
 
 def _pair(pair: tuple[float | None, float | None], digits: int = 6) -> str:
-    up, down = (cell(value, digits) for value in pair)
+    up, down = ("none" if value is None else cell(value, digits) for value in pair)
     return up if up == down else f"{up} (up), {down} (down)"
 
 
 def _result_facts(result: Result) -> Facts:
     def measured(name: str, text: str) -> str:
         error = getattr(result.truncation_uncertainty, name, None)
-        return f"{text} +- {error:.1g}" if error and error > 1e-12 and text != "-" else text
+        return f"{text} +- {error:.1g}" if error and error > 1e-12 and text != "none" else text
 
     facts: Facts = [
         ("phase", result.phase),

@@ -103,7 +103,7 @@ def test_a_window_cuts_at_its_ends_and_hides_faults_outside(saved):
     table = read_dos(saved(CLEAN + "2 -5\n"), window=(-0.625, 1.0))
     assert table.energy.tolist() == [-0.625, -0.25, 0.0, 0.5, 1.0]
     assert table.values.tolist() == [0.25, 0.5, 0.75, 0.125, 0.0625]
-    with pytest.raises(InvalidInput, match="run from -1 to 1.5"):
+    with pytest.raises(InvalidInput, match=r"run from -1 to 1\.5"):
         read_dos(saved(CLEAN), window=(3, 4))
 
 

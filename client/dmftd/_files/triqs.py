@@ -35,7 +35,11 @@ def write_triqs(
                 whole = np.concatenate([half[:, ::-1].conj(), half], axis=1)
                 mesh = {"beta": matsubara.beta, "statistic": "F", "size": whole.shape[1]}
                 _block_gf(
-                    file, f"{symbol}_iw", whole, "MeshImFreq", mesh | {"positive_freq_only": 0}
+                    file,
+                    f"{symbol}_iw",
+                    whole,
+                    "MeshImFreq",
+                    mesh | {"positive_freq_only": np.int32(0)},
                 )
         assert run.result is not None
         about = _group(file, "run", "Dict")

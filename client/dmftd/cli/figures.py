@@ -70,8 +70,21 @@ def save_figure(
                 _zoom(ax, window)
             elif window and ax.get_ylabel().startswith(r"$\omega"):
                 ax.set_ylim(*window)
+        if len(jobs) > 1 and len(panels) > 1:
+            _share_legend(figure, columns)
         with replacing(path) as scratch:
             figure.savefig(scratch, format=path.suffix[1:].lower())
+
+
+def _share_legend(figure: Figure, columns: int) -> None:
+    """One legend above the panels, in place of the same one over the curves of each."""
+    having = [ax for ax in figure.axes if ax.get_legend()]
+    if having:
+        handles, labels = having[0].get_legend_handles_labels()
+        across = columns * (2 if max(map(len, labels)) < 28 else 1)
+        figure.legend(handles, labels, loc="outside upper center", ncols=across)
+    for ax in having:
+        cast(Any, ax.get_legend()).remove()
 
 
 def _zoom(ax: Axes, window: tuple[float | None, float | None]) -> None:
@@ -118,6 +131,8 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep]) -> list[str]:
         if key.startswith("model.") or key in ("solver.quality", "mixing.method")
         if key != "model.dos" and len({spec.get(key) for spec in specs}) > 1
     ]
+    if "model.B" in differing and "model.order" in differing:
+        differing.remove("model.order")  # which follows from the field
     by_settings = [
         ", ".join(
             f"{_SYMBOLS[name]} = {cell(spec[key], 4)}" if name in _SYMBOLS else spec[key]

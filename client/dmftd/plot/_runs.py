@@ -32,11 +32,12 @@ def _function(
     inside = (omega >= low) & (omega <= high)
     # A pole, such as that of Sigma in an insulator, may leave the frame; it would flatten the rest.
     even = np.linspace(low, high, 2000)
-    bulk = np.quantile([np.interp(even, omega, values) for values in pair], [0.02, 0.98])
-    room = 4 * (bulk[1] - bulk[0])
+    bulk = np.quantile([np.interp(even, omega, values) for values in pair], [0.05, 0.95])
+    room = bulk[1] - bulk[0]
     bottom, top = pair[:, inside].min(), pair[:, inside].max()
-    if top - bottom > (40 if from_zero else 2) * room > 0:
-        bottom, top = max(bottom, bulk[0] - room / 4), min(top, bulk[1] + room / 4)
+    if top - bottom > (100 if from_zero else 12) * room > 0:
+        beyond = room * (4 if from_zero else 0.5)
+        bottom, top = max(bottom, bulk[0] - beyond), min(top, bulk[1] + beyond)
     margin = 0.06 * (top - bottom)
     widen(ax, "x", low, high)
     widen(ax, "y", min(bottom, 0) if from_zero else bottom - margin, top + margin)
