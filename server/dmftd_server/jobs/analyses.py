@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from dmftd_proto import limits
 from dmftd_proto.catalogue import QUERY_FIELDS, SECTORS
 
-from ..physics import queries
+from ..physics import analyses, queries
 from ..physics.results import Solution
 from ..physics.work import InvalidInput, Record
 from ..store import blobs, models, queue, search
@@ -58,8 +58,6 @@ def resolve(kind: str, given: dict[str, Any], solution: Solution) -> dict[str, A
         most = (limits.REPLY_BYTES - 2**22) // (16 * solution.spectra.omega.size)
         if count > most:
             raise InvalidInput(f"{kind}.{name}", f"on this run's mesh the limit is {most}.")
-    from ..physics import analyses
-
     analyses.check(solution, _query({kind: arguments}))
     return {kind: arguments}
 
@@ -72,8 +70,6 @@ def _query(settings: dict[str, Any]) -> queries.Query:
 
 def work(lease: Lease) -> Iterator[None]:
     """Yields between steps."""
-    from ..physics import analyses
-
     run_id = str(lease.job.parent_id)
     solution = lease.read(lambda session: stored.solution_of(session, search.find(session, run_id)))
     query = _query(lease.job.settings)

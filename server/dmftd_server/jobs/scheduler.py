@@ -122,7 +122,8 @@ class Scheduler:
         if time.monotonic() - self._reclaimed < self._timing.poll:
             return
         dead = self._holder.dead_neighbours()
-        for job_id in queue.reclaim(self._store, dead):
+        mine = [lease.job.id for lease in self._leases.copy() if not lease.share.stopped.is_set()]
+        for job_id in queue.reclaim(self._store, dead, mine):
             log.warning("job %s was interrupted, and is queued again", job_id)
         for name in dead:
             self._holder.forget(name)

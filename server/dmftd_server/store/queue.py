@@ -126,10 +126,15 @@ def renew(store: Database, holder: str, epochs: Mapping[str, int], seconds: floa
         )
 
 
-def reclaim(store: Database, dead: Collection[str] = ()) -> list[str]:
-    """Queue the jobs whose lease has run out or whose holder is dead, and give their ids."""
+def reclaim(store: Database, dead: Collection[str] = (), spared: Collection[str] = ()) -> list[str]:
+    """Queue the jobs whose lease has run out or whose holder is dead, and give their ids.
+
+    `spared` are the jobs that the caller is working on, however late its heartbeat.
+    """
     lapsed = select(Job).where(
-        Job.state == State.RUNNING, or_(Job.lease_until < store.now, Job.holder.in_(dead))
+        Job.state == State.RUNNING,
+        Job.id.not_in(spared),
+        or_(Job.lease_until < store.now, Job.holder.in_(dead)),
     )
     with store.read() as session:
         if session.scalar(lapsed.limit(1)) is None:

@@ -120,14 +120,17 @@ class SQLite(Database):
 
     def copy_to(self, folder: Path) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._copy(folder / FILE)
+        self._copy(folder / FILE, release_leases=True)
 
-    def _copy(self, target: Path) -> None:
+    def _copy(self, target: Path, *, release_leases: bool = False) -> None:
         partial = target.with_suffix(".partial")
         partial.unlink(missing_ok=True)
         try:
             with closing(sqlite3.connect(self.path, timeout=PATIENCE)) as connection:
                 connection.execute("VACUUM INTO ?", (str(partial),))
+            if release_leases:
+                with closing(sqlite3.connect(partial)) as copy, copy:
+                    copy.execute("UPDATE jobs SET lease_until = 0 WHERE lease_until IS NOT NULL")
             with partial.open("rb") as file:
                 os.fsync(file.fileno())
             partial.replace(target)

@@ -1,0 +1,47 @@
+"""Databases for the tests.
+
+PostgreSQL tests run when DMFTD_TEST_POSTGRES holds the URL of a user who may create databases.
+Otherwise they skip, or fail if DMFTD_REQUIRE_POSTGRES is 1.
+"""
+
+import os
+import secrets
+from contextlib import contextmanager
+
+import pytest
+
+
+@contextmanager
+def new_postgres():
+    """The URL of an empty database, which is dropped afterwards."""
+    admin = os.environ.get("DMFTD_TEST_POSTGRES")
+    if not admin:
+        if os.environ.get("DMFTD_REQUIRE_POSTGRES") == "1":
+            pytest.fail("PostgreSQL is required, but DMFTD_TEST_POSTGRES is not set")
+        pytest.skip("DMFTD_TEST_POSTGRES is not set")
+    from sqlalchemy import NullPool, create_engine, make_url
+
+    url = make_url(admin)
+    engine = create_engine(
+        url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT", poolclass=NullPool
+    )
+    name = f"dmftd_test_{secrets.token_hex(6)}"
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    try:
+        yield url.set(drivername="postgresql", database=name).render_as_string(hide_password=False)
+    finally:
+        with engine.connect() as connection:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def postgres_url():
+    with new_postgres() as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """What --database would be, on each back end in turn."""
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres_url")
