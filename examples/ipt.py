@@ -5,20 +5,22 @@
 solves one point, and then crosses the Mott transition both ways. Kill it, or the server, at any
 moment: the same command goes on from the last iteration.
 
-The self-energy is the second-order diagram of G_0 = 1/(omega - Delta). With its spectrum A_0 split
-into an empty part A+ = (1 - f) A_0 and a filled part A- = f A_0, and * for convolution,
+The self-energy is the second-order diagram of Hartree's G_0 = 1/(omega + mu - U n - Delta). With
+its spectrum A_0 split into an empty part P = (1 - f) A_0 and a filled part H = f A_0, with * for
+convolution and P'(x) = P(-x),
 
-    Sigma(omega) = U/2 + U^2 * integral of (A+ * A+ * A+  +  A- * A- * A-)(x) / (omega - x) dx.
-
-The hole's line has been turned round by particle-hole symmetry, A-(-x) = A+(x).
+    Sigma(omega) = U n + U^2 integral of (P * H' * P  +  H * P' * H)(x) / (omega - x) dx.
 """
 
 import argparse
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import dmftd
+
+Array = NDArray[Any]
 
 # The convolutions need a uniform grid. These suit D = 1, U up to 4 and T from 0.02.
 STEP = 0.004
@@ -27,13 +29,13 @@ GRID = STEP * np.arange(-2700, 2701)
 SPEC = {"model.U": 2.0, "model.T": 0.02, "convergence.tolerance": 1e-4}
 
 
-def convolve(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
+def convolve(a: Array, b: Array) -> Array:
     """On GRID; `b` may lie on a wider grid with the same step and centre."""
-    whole: NDArray[np.float64] = np.fft.irfft(np.fft.rfft(a, 2**14) * np.fft.rfft(b, 2**14))
+    whole: Array = np.fft.irfft(np.fft.rfft(a, 2**14) * np.fft.rfft(b, 2**14))
     return whole[b.size // 2 :][: a.size]
 
 
-def hilbert_kernel() -> NDArray[np.float64]:
+def hilbert_kernel() -> Array:
     """The principal value of the integral of hat(x)/(k - x), for whole numbers k."""
     k = np.arange(-GRID.size, GRID.size + 1.0)
     return np.diff(k * np.log(np.maximum(np.abs(k), 1)), 2)
@@ -42,28 +44,49 @@ def hilbert_kernel() -> NDArray[np.float64]:
 KERNEL = hilbert_kernel()
 
 
+def fermi(energy: Array, T: float) -> Array:
+    return np.asarray((1 - np.tanh(energy / (2 * T))) / 2)
+
+
+def cell_weights(omega: Array, green: Array) -> Array:
+    """The spectral weight in each cell of GRID.
+
+    The server's mesh is geometric, and so far finer near zero, where the insulator's G_0 has a very
+    narrow peak. What even that mesh misses of the peak is put back.
+    """
+    density = -green.imag / np.pi
+    below = np.append(0, np.cumsum(np.diff(omega) * (density[1:] + density[:-1]) / 2))
+    weight = np.diff(np.interp(np.append(GRID, GRID[-1] + STEP) - STEP / 2, omega, below))
+    weight[GRID.size // 2] += 1 - weight.sum()
+    return weight
+
+
 def solve(question: dmftd.Question) -> dmftd.Reply:
     """The impurity solver: all that dmftd needs of you."""
-    omega, U = question.omega, question.U
-    if question.B != 0 or abs(question.mu - U / 2) > 1e-6 or question.T < 5 * STEP:
-        raise ValueError("This solver is for half filling, no field and T of at least 0.02.")
+    omega, U, T = question.omega, question.U, question.T
+    if question.B != 0 or abs(question.mu - U / 2) > 0.1 or T < 0.02:
+        raise ValueError("This solver is for half filling or near it, B = 0 and T from 0.02.")
+    free = omega + question.mu - question.hybridization[0]
 
-    # The weight of A_0 in each cell of the grid. The server's mesh is geometric, and far finer
-    # near zero, where the insulator has a very narrow peak. What the mesh misses of it is put back.
-    density = -(1 / (omega - question.hybridization.mean(axis=0))).imag / np.pi
-    below = np.append(0, np.cumsum(np.diff(omega) * (density[1:] + density[:-1]) / 2))
-    weight = np.interp(GRID + STEP / 2, omega, below) - np.interp(GRID - STEP / 2, omega, below)
-    weight[GRID.size // 2] += 1 - weight.sum()
+    def occupancy(green: Array) -> float:
+        return float(np.average(fermi(omega, T), weights=green.imag * np.gradient(omega)))
 
-    empty = (weight + weight[::-1]) / 2 * (1 + np.tanh(GRID / (2 * question.T))) / 2
-    particles = convolve(convolve(empty, empty), empty)
-    rate = U**2 * np.maximum(particles + particles[::-1], 0) / STEP
-    second_order = convolve(rate, KERNEL) - 1j * np.pi * rate
+    low, high = 0.0, 1.0
+    for _ in range(50):  # bisect for the Hartree solution; n = 1/2 at half filling
+        n = (low + high) / 2
+        low, high = (n, high) if occupancy(1 / (free - U * n)) > n else (low, n)
 
-    tail = U**2 / 4 / omega
-    inside = np.abs(omega) < GRID[-1]
-    self_energy = U / 2 + np.where(inside, np.interp(omega, GRID, second_order), tail)
-    return dmftd.Reply(self_energy=self_energy, occupancy=(0.5, 0.5))
+    weight = cell_weights(omega, 1 / (free - U * n))
+    empty, filled = weight * fermi(-GRID, T), weight * fermi(GRID, T)
+    particles = convolve(convolve(empty, filled[::-1]), empty)
+    holes = convolve(convolve(filled, empty[::-1]), filled)
+    rate = U**2 * np.maximum(particles + holes, 0) / STEP
+    second_order = np.interp(omega, GRID, convolve(rate, KERNEL) - 1j * np.pi * rate)
+
+    tail = U**2 * n * (1 - n) / omega
+    self_energy = U * n + np.where(np.abs(omega) < GRID[-1], second_order, tail)
+    per_spin = occupancy(1 / (free - self_energy))
+    return dmftd.Reply(self_energy=self_energy, occupancy=(per_spin, per_spin))
 
 
 def one_point(client: dmftd.Client) -> dmftd.Run:

@@ -1,11 +1,14 @@
 """The paramagnet: Secs. IV, V and VII."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 import dmftd
 from dmftd import plot
 
 from .study import Comparison, Study, U, Unconverged, W, result_of
+
+Real = NDArray[np.float64]
 
 DIRECT = {"mixing.method": "linear", "convergence.max_iterations": 300}
 
@@ -98,6 +101,16 @@ def iterations(study: Study) -> list[Comparison]:
     ]
 
 
+def extrapolate(u: Real, z: Real) -> tuple[float, float, Real]:
+    """U at Z = 0 from a parabola U(Z), its error, and the parabola.
+
+    The error is how far two straight lines miss it. It leaves out that of the NRG's settings.
+    """
+    parabola = np.polyfit(z[-5:], u[-5:], 2)
+    misses = [np.polyfit(z[-count:], u[-count:], 1)[-1] - parabola[-1] for count in (2, 3)]
+    return float(parabola[-1]), float(np.abs(misses).max(initial=0.001)), parabola
+
+
 def critical(study: Study) -> list[Comparison]:
     """U_c, where Z, which falls linearly in the end, reaches zero."""
     sweep = study.sweep("model.U", [2.5, 2.6, 2.7, 2.75, 2.8, 2.84, 2.87])
@@ -107,16 +120,11 @@ def critical(study: Study) -> list[Comparison]:
     if len(usable) < 4:
         raise Unconverged(f"sweep {sweep.id} has fewer than four converged metals")
     u, z = np.array(usable).T
-    # U as a function of Z. The error is the spread of three fits, not that of the NRG settings.
-    fits = [
-        np.polyfit(z[-count:], u[-count:], degree) for count, degree in ((5, 2), (3, 1), (2, 1))
-    ]
-    value = fits[0][-1]
-    error = max(0.001, *(abs(fit[-1] - value) for fit in fits))
+    value, error, curve = extrapolate(u, z)
     with study.figure("critical", "a") as (ax,):
         line = np.linspace(0, z[-5:].max())
         ax.plot(u, z, "o", label="converged metals")
-        ax.plot(np.polyval(fits[0], line), line, "C0", linewidth=0.8)
+        ax.plot(np.polyval(curve, line), line, "C0", linewidth=0.8)
         ax.errorbar(value, 0, xerr=error, fmt="s", color="C1", clip_on=False, label="extrapolated")
         ax.axvline(1.459, color="0.5", linestyle="--", linewidth=0.8, label="the paper")
         ax.set(xlabel="$U/W$", ylabel="$Z$", ylim=(0, None))

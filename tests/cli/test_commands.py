@@ -143,7 +143,7 @@ def test_a_free_impurity_in_a_wide_band_has_the_lorentzians_height(dmftd):
     [
         ("stability", "eigenvalues", "eigenvalues.dat"),
         ("release --steps 3", "ratio", "release.dat"),
-        ("response --energy -4e-1", "response", "response.dat"),
+        ("response --energy -4e-1 --width 0.3", "response", "response.dat"),
         ("transport", "resistivity", "optical_conductivity.dat"),
         ("susceptibility", "static_spin", "susceptibility.dat"),
         ("broadening --width 0.5", "spectra", "spectral.dat"),
