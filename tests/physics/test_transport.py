@@ -117,6 +117,12 @@ def test_insulator_absorbs_only_above_its_gap_and_keeps_the_f_sum():
     assert (answer.drude_weight, answer.dc_conductivity, answer.resistivity) == (0, 0, None)
 
 
+def test_activated_conductivity_comes_with_a_warning():
+    answer = solve(alloy_insulator(4), T=0.1, phase="insulator")
+    assert 0 < answer.dc_conductivity < np.exp(-1 / 0.1)  # half the gap exceeds D
+    assert ["solver.broadening" in text for text in answer.warnings] == [True]
+
+
 def test_fermi_liquid_has_the_t_squared_law_and_no_thermopower_at_half_filling():
     Z, T = 0.25, 1e-3
     answer = solve(fermi_liquid(Z, T), T=T)

@@ -37,6 +37,7 @@ _THERMAL = 30.0  # |w|/T, beyond which the Fermi function is 0 or 1
 _STEP = 0.04  # of the frequency integrals, in ln w
 _RATIO = 1.05  # of the answer's mesh
 _F_SUM_TOLERANCE = 0.02
+_ACTIVATED = 1e-3  # a conductivity a hundred times below any bad metal's
 
 
 def check(model: Model) -> None:
@@ -118,6 +119,11 @@ def transport(solution: Solution) -> Transport:
             )
         else:
             thermopower = -float(terms @ np.tile(nodes, len(spins))) / (T * dc)
+            if dc < _ACTIVATED:
+                warnings.append(
+                    "The dc values come from the tails at the edges of a gap, which depend "
+                    "strongly on solver.broadening. Take them as orders of magnitude."
+                )
         # The Drude peak is no narrower than about 1/dc, times a Z that T bounds from below.
         lowest = 1e-3 * min(T, np.sqrt(T) / max(dc, 1.0))
 
