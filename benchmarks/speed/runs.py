@@ -86,12 +86,13 @@ def cold_starts(report: Report) -> None:
             continue
         loop, saved = _peer_loop(report.peer, U)
         seconds = loop["cpu_seconds"]
-        ending = "converged" if loop["converged"] else "NOT converged, so its time is a lower bound"
+        ending = "by the paper's stop rule" if loop["converged"] else "NOT converged"
         report.say(
             f"U = {U}, the peer{' (saved)' if saved else ''}: {len(seconds)} iterations, "
             f"{seconds[-1]:.0f} CPU s, {loop['peak_bytes'] / 1e6:.0f} MB; "
             f"d = {loop['double_occupancy']:.6f}, Z = {loop['quasiparticle_weight']:.5f}; "
-            f"last change {loop['changes'][-1]:.1e}, {ending}"
+            f"last change {loop['changes'][-1]:.1e} at residual {loop['residuals'][-1]:.1e}, "
+            f"{ending}"
         )
         report.at_least(f"U = {U}, times faster than the peer", seconds[-1] / auto.usage.cpu, 8)
         # The two differ in the self-energy's estimator and in how they join the shells' spectra.

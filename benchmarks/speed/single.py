@@ -40,9 +40,9 @@ def semicircle(omega: Real) -> Real:
     return np.sqrt(np.maximum(1 - omega**2, 0)) / 2
 
 
-def sweep_for(impurity: Impurity) -> Sweep:
-    """Our task for z = 1 at the paper's truncation, in full on every shell as the peer has it."""
-    problem = make_problem(impurity.U, "paper", mu=impurity.mu, B=impurity.B, taper=False)
+def sweep_for(impurity: Impurity, taper: bool) -> Sweep:
+    """Our task for z = 1. Without `taper`, every shell has the peer's truncation."""
+    problem = make_problem(impurity.U, "paper", mu=impurity.mu, B=impurity.B, taper=taper)
     scaled = Scaled.of(problem)
     gamma = np.tile(semicircle(scaled.mesh.omega), (2, 1))
     sweep = sweeps(scaled, gamma, impurity.mu, None)[-1]
@@ -52,19 +52,20 @@ def sweep_for(impurity: Impurity) -> Sweep:
 def compare(report: Report) -> None:
     """one impurity solve, in CPU seconds"""
     for name, (impurity, share) in _CASES.items():
-        sweep = sweep_for(impurity)
-        ours = min((_ours(sweep) for _ in range(_REPEATS)), key=lambda solve: solve.seconds)
+        sweep = sweep_for(impurity, taper=False)
+        ours, tapered = _quickest(sweep), _quickest(sweep_for(impurity, taper=True))
+        report.say(f"{name}: ours {ours.seconds:.2f}, or {tapered.seconds:.2f} with the taper")
         if report.peer is None:
-            report.say(f"{name}: {ours.seconds:.2f}")
             continue
         full, peak = _theirs(report.peer, impurity, sweep.mesh.omega)
         patched, _ = _theirs(report.peer, replace(impurity, method="dmnrg"), sweep.mesh.omega)
         report.say(
-            f"{name}: ours {ours.seconds:.2f}; the peer's {full.seconds:.2f} with the full density "
-            f"matrix ({peak / 1e6:.0f} MB), and {patched.seconds:.2f} with DM-NRG"
+            f"{name}: the peer's {full.seconds:.2f} with the full density matrix "
+            f"({peak / 1e6:.0f} MB), and {patched.seconds:.2f} with DM-NRG"
         )
-        report.at_most(f"{name}, share of its time", ours.seconds / full.seconds, share)
-        report.at_most(f"{name}, share of its DM-NRG", ours.seconds / patched.seconds, 1)
+        for label, solve in (name, ours), (f"{name}, tapered", tapered):
+            report.at_most(f"{label}, share of its time", solve.seconds / full.seconds, share)
+            report.at_most(f"{label}, share of its DM-NRG", solve.seconds / patched.seconds, 1)
         apart = np.abs(ours.occupancies - full.occupancies).max()
         report.at_most(f"{name}, difference in n and d", apart, 1e-4)
         # Moving the cutoff by 5% moves G by up to 0.4% in either code.
@@ -75,6 +76,10 @@ def compare(report: Report) -> None:
 def _green(energies: Real, weights: Real) -> Complex:
     green: Complex = (weights / (1j * _FREQUENCIES[:, None] - energies)).sum(axis=1)
     return green
+
+
+def _quickest(sweep: Sweep) -> _Solve:
+    return min((_ours(sweep) for _ in range(_REPEATS)), key=lambda solve: solve.seconds)
 
 
 def _ours(sweep: Sweep) -> _Solve:
