@@ -38,7 +38,7 @@ def convolve(a: Array, b: Array) -> Array:
 def hilbert_kernel() -> Array:
     """The principal value of the integral of hat(x)/(k - x), for whole numbers k."""
     k = np.arange(-GRID.size, GRID.size + 1.0)
-    return np.diff(k * np.log(np.maximum(np.abs(k), 1)), 2)
+    return np.asarray(np.diff(k * np.log(np.maximum(np.abs(k), 1)), 2))
 
 
 KERNEL = hilbert_kernel()
@@ -56,7 +56,7 @@ def cell_weights(omega: Array, green: Array) -> Array:
     """
     density = -green.imag / np.pi
     below = np.append(0, np.cumsum(np.diff(omega) * (density[1:] + density[:-1]) / 2))
-    weight = np.diff(np.interp(np.append(GRID, GRID[-1] + STEP) - STEP / 2, omega, below))
+    weight: Array = np.diff(np.interp(np.append(GRID, GRID[-1] + STEP) - STEP / 2, omega, below))
     weight[GRID.size // 2] += 1 - weight.sum()
     return weight
 

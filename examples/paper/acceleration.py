@@ -42,7 +42,7 @@ def convergence(study: Study) -> list[Comparison]:
         for iteration in history[1:-1]:
             correction = client.spectra(broyden, iteration.number).correction[0]
             if size := np.abs(correction).max():
-                ax.plot(spectra.omega, iteration.number + 0.6 * correction / size, "C0", lw=0.8)
+                ax.plot(spectra.omega, iteration.number + 0.5 * correction / size, "C0", lw=0.8)
                 ax.text(3.9, iteration.number + 0.1, f"{size:.0e}", ha="right", fontsize=7)
         ax.set(xlim=(-3, 4), xlabel=r"$\omega\,/\,D$", yticks=range(2, len(history)))
         ax.set_ylabel("Broyden correction after each iteration, scaled")
@@ -172,6 +172,7 @@ def quality(study: Study) -> list[Comparison]:
         for ax, runs in zip(panels, (widths, solvers), strict=True):
             for label, run in runs.items():
                 plot.convergence(study.client.iterations(run), ax=ax, label=label)
+            ax.set_ylim(top=100)  # room for the legend
 
     def row(quantity: str, paper: str, runs: dict[str, dmftd.Run]) -> Comparison:
         counts = [run.iterations if run.converged else np.inf for run in runs.values()]

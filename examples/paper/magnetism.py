@@ -8,7 +8,7 @@ from dmftd import plot
 
 from .study import Comparison, Study, Unconverged, W, result_of
 
-FIELDS = [0.04, 0.08, 0.12, 0.16, 0.2, 0.3]
+FIELDS = [0.04, 0.08, 0.12, 0.16, 0.2, 0.24]
 
 
 def lowest_eigenvalue(study: Study, run: dmftd.Run) -> dmftd.Eigenvalue:
@@ -71,15 +71,17 @@ def neel(study: Study) -> list[Comparison]:
     omega, spectral = answer.omega, answer.spectral
     paramagnet = study.client.spectra(held).spectral
     change = (np.abs(np.diff(spectral, axis=0)) @ np.gradient(omega)).max(axis=1)
+    # The paper shows its step 9. When the order sets in depends on the size of the first push.
+    onset = int(np.argmax(np.abs(answer.magnetization) > 0.02))
     with study.figure("fig7", "abe;cde") as (a, b, c, d, e):
         a.plot(omega, paramagnet[0])
-        for ax, pair in ((b, spectral[-1]), (e, spectral[8] - paramagnet)):
+        for ax, pair in ((b, spectral[-1]), (e, spectral[onset] - paramagnet)):
             ax.plot(omega, pair[0], label=r"$\uparrow$")
             ax.plot(omega, pair[1], "--", label=r"$\downarrow$")
             ax.legend()
         for ax in (a, b):
             ax.set(xlim=(-3, 3), ylim=(0, None), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,A(\omega)$")
-        e.set(xlim=(-3, 3), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,(A^{(9)} - A^{(0)})$")
+        e.set(xlim=(-3, 3), xlabel=r"$\omega\,/\,D$", ylabel=rf"$D\,(A^{{({onset + 1})}} - A^{{(0)}})$")
         plot.release(answer, "magnetization", ax=c)
         d.semilogy(np.arange(change.size) + 2, change, "o-")
         d.set(xlabel="iteration", ylabel=r"$\int|A^{(m)}-A^{(m-1)}|\,d\omega$")
@@ -88,9 +90,9 @@ def neel(study: Study) -> list[Comparison]:
     settled = np.flatnonzero((change < 1e-6) & (np.abs(answer.magnetization[1:]) > after / 2)) + 2
     steps = f"after {settled[0]} iterations" if settled.size else "not settled in 40 iterations"
     return [
-        Comparison("m held by Broyden, Néel order allowed", "0", f"{before:.0e}", before < 1e-4),
+        Comparison("m under Broyden, Néel order allowed", "0", f"{before:.1g}", before < 1e-4),
         Comparison(
-            "The same, released",
+            "The same, with Broyden off",
             "antiferromagnet after 32 iterations",
             f"m = {after:.3f}, {steps}",
             after > 0.5 and settled.size > 0,

@@ -55,7 +55,8 @@ class Study:
         return run
 
     def sweep(self, parameter: str, values: Sequence[float]) -> dmftd.Sweep:
-        spec = self._spec({"mixing.method": "auto"}, f" over {parameter}={list(values)}")
+        settings = {"mixing.method": "auto", "convergence.max_iterations": 50}
+        spec = self._spec(settings, f" over {parameter}={list(values)}")
         sweep = self._earlier(self.client.sweeps(label=spec["label"]))
         sweep = sweep or self.client.sweep(spec, parameter, values, wait=False)
         return self.client.wait(sweep, progress=self.progress)

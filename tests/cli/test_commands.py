@@ -28,6 +28,8 @@ def test_run_prints_one_document_and_keeps_progress_off_standard_output(dmftd):
     assert "residual" in dmftd("show --iterations", run["id"]).out
     again = dmftd("run cheap.toml --set model.U=1.5 --set seed.from=free --reuse --json")
     assert again.json["id"] == run["id"] and "Reusing" in again.err
+    bare = dmftd("submit cheap.toml --set model.U=1.5 --set seed.from=free --reuse")
+    assert bare.out == run["id"] + "\n"
     assert dmftd("seeds cheap.toml --set model.U=1.51 --json").json["runs"][0]["id"] == run["id"]
 
 

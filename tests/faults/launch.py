@@ -7,7 +7,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import event
+from sqlalchemy import func, select
 
 from dmftd_server.errors import Refusal
 from dmftd_server.jobs.scheduler import Timing
@@ -20,7 +20,7 @@ from tests.faults import tasks
 
 def die_at_commit(moment, count):
     """SIGKILL at the commit of the count-th iteration: "before", "written" or "after"."""
-    sound = Database.write
+    sound, stored = Database.write, select(func.count()).select_from(Iteration)
 
     def die(*_):
         os.kill(os.getpid(), signal.SIGKILL)
@@ -29,10 +29,9 @@ def die_at_commit(moment, count):
     def write(self):
         nonlocal count
         with sound(self) as session:
-            added = []
-            event.listen(session, "transient_to_pending", lambda _, row: added.append(row))
+            before = session.scalar(stored)
             yield session
-            count -= any(isinstance(row, Iteration) for row in added)
+            count -= session.scalar(stored) - before
             if count == 0 and moment != "after":
                 if moment == "written":
                     session.flush()

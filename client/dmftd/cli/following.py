@@ -38,8 +38,8 @@ def conclude(options: Options, client: Client, job: Job) -> int:
     """Wait for a job unless told not to, and print it."""
     if job.reused:
         say(f"Reusing {_kind(job)} {job.id}, which is {job.state}; nothing new was queued.")
-    if getattr(options, "detach", False) and not job.finished:
-        if client._connection.embedded:
+    if getattr(options, "detach", False):
+        if client._connection.embedded and not job.finished:
             wait = command(options, "wait", job.id)
             say(f"No server is running on this store, so the job awaits: {wait}")
         if options.json:

@@ -7,7 +7,7 @@ from dataclasses import fields
 from functools import partial
 
 from sqlalchemy import delete, func, select
-from sqlalchemy.orm import Session, make_transient
+from sqlalchemy.orm import Session
 
 from ..physics import loop
 from ..physics.problem import Problem
@@ -126,9 +126,7 @@ def _store(
 ) -> None:
     blobs.drop(session, run.id, "poles")
     external.settle(session, run)
-    for new in (row, *rows):
-        make_transient(new)  # a failed attempt may have left it looking stored
-        session.add(new)
+    queue.insert_all(session, [row, *rows])
     stored.show_last(run, row)
     run.seconds += row.seconds
     run.auxiliary_solves += row.auxiliary_solves

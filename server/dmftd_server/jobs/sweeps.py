@@ -137,8 +137,7 @@ def _seeded_by(spec: specs.Resolved, source: str) -> specs.Resolved:
 
 
 def _add(run: Job, rows: list[Blob], session: Session, sweep: Job) -> None:
-    for row in (run, *rows):
-        make_transient(row)  # a failed attempt may have left it looking stored
+    make_transient(run)  # a failed attempt may have left it looking stored
     run.serial = None  # type: ignore[assignment]
     queue.add(session, run, rows)
     queue.move(session, sweep, State.WAITING if run.state == State.QUEUED else State.QUEUED)

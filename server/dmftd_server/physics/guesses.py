@@ -19,7 +19,8 @@ def free(scaled: Scaled) -> Point:
 def polarized(scaled: Scaled) -> Point:
     """The bath of Hartree's state with saturated moments, along the field if there is one."""
     filling = free_band.guess_filling(scaled)
-    interaction = scaled.U if filling == 1 else free_band.screened_interaction(scaled)
+    saturated = filling == 1 or scaled.model.order == "neel"
+    interaction = scaled.U if saturated else free_band.screened_interaction(scaled)
     splitting = abs(interaction) * min(filling, 2 - filling)
     return _static(scaled, -splitting if scaled.B < 0 else splitting)
 

@@ -44,7 +44,7 @@ def guarded(
     def damped(residual: Real) -> Real:
         if raw and layout.scaled.model.order == "uniform":
             residual = residual - (1 - _SPIN_DAMPING) * layout.spin_difference(residual)
-        return mixing.alpha * residual
+        return mixing.alpha * P("RD", 1) ** min(memory.restarts, 2) * residual
 
     best_V, best_F = extrapolate(V, F, memory.history, P("W0", mixing.w0))
     step = best_V + damped(best_F) - V

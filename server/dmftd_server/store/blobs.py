@@ -7,12 +7,14 @@ are the ones written here.
 import hashlib
 import io
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Literal, TypeAlias
 
 import h5py
 import numpy as np
+from h5py import h5d, h5p, h5s, h5t
 from numpy.typing import NDArray
-from sqlalchemy import delete
+from sqlalchemy import bindparam, delete
 from sqlalchemy.orm import Session
 
 from ..errors import Corrupt
@@ -24,6 +26,11 @@ Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Kind: TypeAlias = Literal[
     "tables", "checkpoint", "spectra", "poles", "record", "answer", "question", "reply"
 ]
+
+
+_DROP = delete(Blob).where(
+    Blob.job_id == bindparam("job"), Blob.kind == bindparam("of"), Blob.number > bindparam("after")
+)
 
 
 class CorruptBlob(Corrupt):
@@ -39,13 +46,33 @@ class CorruptBlob(Corrupt):
 
 def encode(job_id: str, kind: Kind, number: int, arrays: Arrays) -> Blob:
     """A row that is ready to add. Call this before the transaction, which should be short."""
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver=("v108", "v110")) as file:
-        for name, array in arrays.items():
-            file.create_dataset(name, data=array, track_times=False)
-    data = buffer.getvalue()
+    data = _image(arrays)
     digest = hashlib.sha256(data).hexdigest()
     return Blob(job_id=job_id, kind=kind, number=number, format=FORMAT, sha256=digest, data=data)
+
+
+def _image(arrays: Arrays) -> bytes:
+    # The low-level calls take a quarter of the time of `create_dataset`, which would otherwise be
+    # half of what the service adds to an iteration.
+    links = h5p.create(h5p.LINK_CREATE)
+    links.set_create_intermediate_group(True)
+    timeless = h5p.create(h5p.DATASET_CREATE)
+    timeless.set_obj_track_times(False)
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", libver=("v108", "v110")) as file:
+        for name, given in arrays.items():
+            array = np.asarray(given, order="C")
+            kind, space = _hdf5_type(array.dtype), h5s.create_simple(array.shape)
+            dataset = h5d.create(file.id, name.encode(), kind, space, dcpl=timeless, lcpl=links)
+            dataset.write(h5s.ALL, h5s.ALL, array, kind)
+    return buffer.getvalue()
+
+
+@cache
+def _hdf5_type(dtype: np.dtype[Any]) -> Any:
+    if dtype.kind not in "biufc":
+        raise TypeError(f"a blob holds numbers, not {dtype}")
+    return h5t.py_create(dtype, logical=True)
 
 
 def is_sound(blob: Blob) -> bool:
@@ -89,6 +116,5 @@ def as_loaded(arrays: Arrays) -> dict[str, NDArray[Any]]:
 
 
 def drop(session: Session, job_id: str, *kinds: Kind, after: int = -1) -> None:
-    session.execute(
-        delete(Blob).where(Blob.job_id == job_id, Blob.kind.in_(kinds), Blob.number > after)
-    )
+    for kind in kinds:
+        session.connection().execute(_DROP, {"job": job_id, "of": kind, "after": after})

@@ -6,8 +6,9 @@ the queue on, so a newcomer waits behind one of each other owner's jobs, not beh
 
 import time
 from collections.abc import Collection, Iterable, Mapping
+from itertools import groupby
 
-from sqlalchemy import ColumnElement, and_, func, or_, select, update
+from sqlalchemy import ColumnElement, and_, func, insert, or_, select, update
 from sqlalchemy.orm import Session
 
 from .database import Database
@@ -159,4 +160,12 @@ def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
     job.turn = next_turn(session, job)
     session.add(job)
     session.flush()
-    session.add_all(rows)
+    insert_all(session, rows)
+
+
+def insert_all(session: Session, rows: Iterable[Base]) -> None:
+    """Insert copies of complete rows. The rows stay unattached, and so serve a retry too."""
+    for model, alike in groupby(rows, type):
+        names = model.__table__.columns.keys()
+        values = [{name: getattr(row, name) for name in names} for row in alike]
+        session.connection().execute(insert(model), values)

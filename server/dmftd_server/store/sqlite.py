@@ -74,6 +74,7 @@ class SQLite(Database):
                 if not users.acquire():
                     raise Refusal(schema.IN_USE)
                 if found is None:
+                    run("PRAGMA page_size=16384")  # most bytes are in blobs of many pages
                     run("PRAGMA auto_vacuum=INCREMENTAL")
                 else:
                     copy = self.path.with_suffix(f".before-{schema.REVISION}.sqlite")
@@ -158,6 +159,7 @@ class SQLite(Database):
 def _configure(connection: sqlite3.Connection, _record: Any) -> None:
     connection.execute("PRAGMA foreign_keys=ON")
     connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA secure_delete=OFF")  # some builds overwrite each dropped blob
     connection.execute(f"PRAGMA journal_size_limit={64 * 2**20}")
     # SQLite's own lower() knows only ASCII.
     connection.create_function("lower", 1, str.lower, deterministic=True)

@@ -81,6 +81,7 @@ def _trace_out_site(shell: Shell, density: Density, symmetry: Symmetry) -> dict[
         for state, rows in block.rows.items():
             old = parent(sector, state)
             share = weighted[rows] @ vectors[rows].T
-            share *= symmetry.multiplicity(sector) / symmetry.multiplicity(old)
+            if symmetry.isospin or symmetry.spin:
+                share *= symmetry.multiplicity(sector) / symmetry.multiplicity(old)
             reduced[old] = reduced[old] + share if old in reduced else share
     return reduced

@@ -1,0 +1,125 @@
+"""The hard cases converge, and a run that does not says why."""
+
+import numpy as np
+import pytest
+
+from dmftd_server.physics import corrector, endings, starts
+from dmftd_server.physics.library import iterations, make_problem, solve
+from dmftd_server.physics.problem import Table
+from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.work import InvalidInput, NumericalFailure
+from tests.physics.cheap import draft, rough, solved
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"method": "linear"}, {"method": "broyden"}, {"method": "broyden", "variable": "self_energy"}, {"variable": "self_energy"}],
+)
+def test_every_mixer_reaches_one_fixed_point(settings):
+    expected = solved(rough, 2.0).result.double_occupancy
+    assert solved(rough, 2.0, **settings).result.double_occupancy == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_corrector_changes_the_path_and_not_the_answer():
+    auto, plain = (solved(make_problem, 1.5, method=m, z_values=3, mesh_min=1e-3) for m in ("auto", "broyden"))
+    assert auto.iterations[1].auxiliary_solves > 0
+    assert len(auto.iterations) < len(plain.iterations)
+    assert auto.result.double_occupancy == pytest.approx(plain.result.double_occupancy, abs=2e-5)
+    assert corrector.coarse_version(Scaled.of(draft(1.5))) is None
+
+
+def test_a_metal_in_a_field_converges_where_direct_iteration_oscillates():
+    assert 0.1 < solved(draft, 2.4, B=0.04).result.magnetization < 0.16
+    direct = solve(rough(2.4, B=0.04, method="linear", max_iterations=16))
+    assert direct.outcome == "oscillated"
+    assert "mixing.alpha" in direct.iterations[-1].ending.message
+
+
+def test_a_doped_mott_insulator_converges():
+    result = solved(draft, 3.5, filling=0.95).result
+    assert (result.phase, result.filling) == ("metal", pytest.approx(0.95, abs=1e-6))
+
+
+def test_metal_and_insulator_coexist():
+    assert solved(draft, 2.7, "free").result.phase == "metal"
+    assert solved(draft, 2.7, "insulator").result.phase == "insulator"
+
+
+@pytest.mark.parametrize("method", ["auto", "broyden", "linear"])
+def test_forced_iterations_at_a_fixed_point_stay_finite(method):
+    run = solve(rough(0.0, method=method, tolerance=0.0, max_iterations=5))
+    assert len(run.iterations) == 5
+    assert all(it.residual < 1e-12 and np.isfinite(it.checkpoint["gamma"]).all() for it in run.iterations)
+
+
+def test_free_spins_in_a_weak_field_have_no_fixed_point():
+    ending = solve(rough(5.0, B=0.02)).iterations[-1].ending
+    assert ending.outcome == "no_fixed_point" and "model.T" in ending.message
+    assert solved(rough, 5.0, B=0.02, T=0.05).result.magnetization > 0
+
+
+def test_neel_order_stays_off_when_the_symmetry_is_not_broken():
+    problem = rough(2.4, order="neel", method="broyden")
+    run = solve(problem, starts.cold(problem, "free", break_symmetry=False))
+    assert (run.outcome, run.result.magnetization, run.result.phase) == ("converged", 0, "metal")
+
+
+def test_neel_order_melts_at_high_temperature():
+    assert abs(solved(rough, 2.0, order="neel", T=0.3).result.magnetization) < 1e-5
+
+
+def test_an_almost_full_band_converges_or_says_why():
+    try:
+        run = solve(rough(2.0, filling=1.999, max_iterations=40))
+    except NumericalFailure as failure:
+        assert "Try" in str(failure)
+    else:
+        last = run.iterations[-1]
+        assert last.ending.message or last.result.filling == pytest.approx(1.999, abs=1e-6)
+
+
+@pytest.mark.parametrize("settings", [{"filling": 0.8, "T": 0.05}, {"quality": "standard", "z_values": 3, "mesh_min": 1e-2}])
+def test_a_run_continued_from_its_checkpoints_is_the_same_bit_for_bit(settings):
+    settings = {"quality": "draft", **settings}
+    whole = solve(make_problem(2.0, max_iterations=4, **settings))
+    checkpoints = solve(make_problem(2.0, max_iterations=2, **settings)).checkpoints
+    *_, last = iterations(whole.problem, checkpoints)
+    assert last.result == whole.result
+    for name, values in whole.checkpoints[-1].items():
+        np.testing.assert_array_equal(last.checkpoint[name], values)
+
+
+def test_checkpoints_do_not_grow_with_the_history():
+    sizes = [sum(a.nbytes for a in c.values()) for c in solved(rough, 2.0, method="broyden").checkpoints]
+    assert sizes[-1] < 1.1 * sizes[3]
+
+
+@pytest.mark.parametrize(
+    ("errors", "turn", "outcome"),
+    [
+        (0.8 ** np.arange(16), 0.9, "slow"),
+        (np.full(16, 0.3), -0.9, "oscillated"),
+        (1e-4 * 1.5 ** np.arange(16), 0.9, "diverged"),
+        (1e-3 * (2 + np.sin(np.arange(16))), 0.1, "stalled"),
+    ],
+)
+def test_an_unconverged_run_is_diagnosed(errors, turn, outcome):
+    trail = np.column_stack([errors, np.full(16, turn), np.zeros((16, 2))])
+    assert endings.out_of_iterations(rough(2.0), trail).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("settings", "field"),
+    [
+        ({"filling": 2.3}, "model.filling"),
+        ({"order": "neel", "B": 0.1}, "model.B"),
+        ({"order": "neel", "dos": Table(np.array([0.0, 1, 3]), np.array([[0.0, 1, 0]]))}, "model.order"),
+        ({"mesh_max": 2.0}, "solver.mesh_max"),
+        ({"broadening": 0.01}, "solver.broadening"),
+        ({"min_states": 90, "max_states": 80}, "solver.min_states"),
+    ],
+)
+def test_impossible_problems_are_refused_by_field(settings, field):
+    with pytest.raises(InvalidInput) as refusal:
+        draft(2.0, **settings)
+    assert refusal.value.field == field

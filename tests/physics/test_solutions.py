@@ -1,0 +1,144 @@
+"""Converged solutions against exact laws and other codes. `make validate` holds them tighter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import expit
+
+from dmftd_server.physics.library import solve
+from dmftd_server.physics.matsubara import matsubara
+from dmftd_server.physics.problem import Table
+from dmftd_server.physics.work import InvalidInput
+from tests.physics.cheap import draft, mesh_of, rough, semicircle, solved
+
+
+def test_without_interaction_the_spectrum_is_the_bands():
+    run = solved(draft, 0.0, mesh_ratio=1.015)
+    mesh = mesh_of(run)
+    band = 2 / np.pi * np.sqrt(np.maximum(1 - mesh.omega**2, 0))
+    assert mesh.integrate(np.abs(run.solution.spectra.green[0].imag / np.pi + band)) < 2e-3
+    assert run.result.kinetic_energy == pytest.approx(-4 / (3 * np.pi), abs=1e-5)
+    assert run.result.quasiparticle_weight == (1, 1)
+
+
+def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
+    def integral(power):
+        return quad(lambda e: e**power * 4 / np.pi * np.sqrt(1 - e * e) * expit((0.3 - e) / 0.2), -1, 1)[0]
+
+    result = solved(draft, 0.0, mu=0.3, T=0.2, z_values=4, discretization=2.0).result
+    assert result.filling == pytest.approx(integral(0), abs=1e-3)
+    assert result.filling + result.filling_mismatch == pytest.approx(integral(0), abs=1e-5)
+    assert result.kinetic_energy == pytest.approx(integral(1), abs=1e-5)
+
+
+# NRG Ljubljana in a DMFT loop, and the ED tables of egementunca/gDMFT for the energy.
+@pytest.mark.parametrize(
+    ("U", "Z", "d", "energy"), [(1.0, 0.729, 0.1668, -0.2155), (2.0, 0.273, 0.0859, -0.0889), (2.4, 0.132, 0.0550, None)]
+)
+def test_the_metal_agrees_with_other_codes_and_keeps_its_sum_rules(U, Z, d, energy):
+    run = solved(draft, U)
+    result, weight = run.result, -mesh_of(run).integrate(run.solution.spectra.self_energy.imag) / np.pi
+    assert result.phase == "metal"
+    assert result.quasiparticle_weight[0] == pytest.approx(Z, abs=0.015)
+    assert result.double_occupancy == pytest.approx(d, abs=0.0015)
+    assert energy is None or result.total_energy == pytest.approx(energy, abs=0.0015)
+    assert result.dos_at_fermi_level[0] == pytest.approx(2 / np.pi, rel=0.002)
+    assert result.sum_rule_error < 1e-3
+    assert weight == pytest.approx([U**2 / 4] * 2, rel=0.01)
+
+
+def test_the_mott_insulator_is_reached_from_the_free_band_and_follows_the_series():
+    result = solved(draft, 4.0, "free").result
+    assert (result.phase, result.quasiparticle_weight) == ("insulator", (None, None))
+    assert result.double_occupancy == pytest.approx(0.00823, rel=0.03)  # Bluemer and Kalinowski
+    assert result.total_energy == pytest.approx(-0.0318, rel=0.03)
+
+
+def test_a_warm_solution_agrees_with_published_tables():
+    result = solved(draft, 2.0, T=0.1).result  # NRG tables of egementunca/gDMFT
+    assert result.double_occupancy == pytest.approx(0.0539, abs=0.001)
+    assert result.kinetic_energy == pytest.approx(-0.1777, abs=0.003)
+
+
+def test_a_doped_metal_agrees_with_nrg_ljubljana_and_luttinger():
+    run = solved(draft, 2.0, filling=0.8, T=1e-4)  # the TRIQS interface's tutorial
+    assert run.result.filling == pytest.approx(0.8, abs=1e-6)
+    assert run.result.mu == pytest.approx(0.409, abs=0.005)
+    assert run.result.double_occupancy == pytest.approx(0.038, abs=0.001)
+    level = run.result.mu - mesh_of(run).at_zero(run.solution.spectra.self_energy.real)[0]
+    assert level == pytest.approx(-0.1577, abs=0.035)
+
+
+def test_a_cold_start_finds_the_neel_state():
+    result = solved(draft, 2.0, lattice="square", order="neel").result
+    assert result.phase == "insulator"
+    assert result.magnetization == pytest.approx(0.852, abs=0.015)  # the EDIpack paper's data
+
+
+def test_doubling_every_energy_doubles_every_energy():
+    one, two = (
+        solve(rough(2.0 * D, D=D, mu=0.7 * D, B=0.05 * D, T=0.02 * D, max_iterations=3)) for D in (1.0, 2.0)
+    )
+    for name in "mu", "kinetic_energy", "total_energy":
+        assert getattr(two.result, name) == pytest.approx(2 * getattr(one.result, name), rel=1e-9)
+    for name in "filling", "magnetization", "double_occupancy", "quasiparticle_weight":
+        assert getattr(two.result, name) == pytest.approx(getattr(one.result, name), rel=1e-9)
+    for name, factor in ("omega", 2), ("self_energy", 2), ("hybridization", 2), ("green", 0.5):
+        first, second = (getattr(run.solution.spectra, name) for run in (one, two))
+        np.testing.assert_allclose(second, factor * first, atol=1e-9)
+
+
+def test_electron_and_hole_doping_mirror_each_other():
+    holes, electrons = (solved(rough, 2.0, filling=n, T=0.05).result for n in (0.7, 1.3))
+    assert holes.mu + electrons.mu == pytest.approx(2.0, abs=1e-4)
+    assert electrons.double_occupancy - holes.double_occupancy == pytest.approx(0.3, abs=1e-5)
+
+
+def test_a_tabulated_semicircle_is_the_bethe_lattice_wherever_its_centre():
+    bethe = solved(rough, 2.0, filling=0.7, T=0.05).result
+    for centre in 0.0, 0.3:
+        table = solve(rough(2.0, filling=0.7, T=0.05, dos=semicircle(3.0, centre))).result
+        assert table.mu == pytest.approx(bethe.mu + centre, abs=2e-4)
+        assert table.double_occupancy == pytest.approx(bethe.double_occupancy, abs=2e-5)
+        assert table.kinetic_energy == pytest.approx(bethe.kinetic_energy, abs=1e-4)
+
+
+def test_in_a_gap_mu_settles_in_the_middle():
+    lopsided = Table(np.array([-0.7, -0.5, 1.5]), np.array([[0.0, 1.0, 0.0]]))
+    run = solve(draft(6.0, dos=lopsided))
+    mesh, spectral = mesh_of(run), -run.solution.spectra.green[0].imag / np.pi
+    assert (run.outcome, run.result.phase) == ("converged", "insulator")
+    weight = np.cumsum(spectral * mesh.weights) * run.problem.model.D
+    below, above = np.interp([0.49, 0.51], weight, mesh.omega)
+    assert above > 1 and above + below == pytest.approx(0, abs=0.05)
+
+
+def test_a_strong_field_leaves_a_band_insulator_of_one_spin():
+    result = solved(draft, 2.4, B=1.0).result
+    assert result.phase == "insulator"
+    assert result.magnetization == pytest.approx(1, abs=1e-4)
+    assert result.total_energy == pytest.approx(0, abs=1e-3)
+
+
+def test_matsubara_values_of_the_free_band_are_exact():
+    values = matsubara(solved(draft, 0.0, D=2.0).solution, 10.0, 5)
+    omega = (2 * np.arange(5) + 1) * np.pi / 10
+    np.testing.assert_allclose(values.omega, omega)
+    np.testing.assert_allclose(values.green[0], 0.5j * (omega - np.sqrt(omega**2 + 4)), rtol=1e-9)
+    np.testing.assert_allclose(values.hybridization, values.green, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("U", "start"), [(2.0, "auto"), (4.0, "free")])
+def test_matsubara_values_without_poles_differ_only_by_broadening(U, start):
+    solution = solved(draft, U, start).solution
+    exact, broadened = (matsubara(s, 50.0, 40) for s in (solution, replace(solution, poles={})))
+    np.testing.assert_allclose(broadened.self_energy.imag, exact.self_energy.imag, rtol=0.06)
+
+
+def test_matsubara_values_need_the_runs_own_temperature():
+    with pytest.raises(InvalidInput, match="give a beta"):
+        matsubara(solved(draft, 2.0).solution, None, 5)
+    with pytest.raises(InvalidInput, match="beta = 10"):
+        matsubara(solved(draft, 2.0, T=0.1).solution, 20.0, 5)
