@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from . import free_band
 from .dmft_map import Point
-from .imaginary_axis import frequency_sum, lattice_occupancy
+from .imaginary_axis import Sampled, lattice_filling
 from .scaled import Scaled
 from .self_consistency import lattice_step
 from .work import Complex, Real
@@ -35,15 +35,11 @@ def insulator(scaled: Scaled) -> Point:
 def _static(scaled: Scaled, splitting: float) -> Point:
     """A self-energy without dynamics, that gives the lattice its filling."""
     filling, mu = free_band.guess_filling(scaled), free_band.guess_mu(scaled)
-    frequencies, weights = frequency_sum(scaled)
     spins: Real = np.array([[-0.5], [0.5]]) * splitting
+    sampled = Sampled.of(scaled, lambda frequencies: spins + 0j * frequencies)
 
     def excess(level: float) -> float:
-        self_energy = np.broadcast_to(spins + 0j, (2, frequencies.size))
-        return (
-            float(lattice_occupancy(scaled, self_energy, level, frequencies, weights).sum())
-            - filling
-        )
+        return lattice_filling(scaled, sampled, level) - filling
 
     assert scaled.lattice is not None
     reach = max(np.abs(scaled.lattice.edges)) + abs(splitting) + abs(scaled.B) + 10 * scaled.T

@@ -1,6 +1,7 @@
 """Quantities taken on the imaginary axis, where unbroadened poles carry no broadening bias."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,25 @@ from .work import Complex, Real
 SelfEnergy = Callable[[Real], Complex]
 
 _EXPLICIT_TERMS = 40  # the midpoint rule's error on the rest is below 1e-7 of the sum
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """Sigma at the frequencies of a Matsubara sum."""
+
+    values: Complex  # (2, F)
+    frequencies: Real
+    weights: Real
+
+    @classmethod
+    def of(cls, scaled: Scaled, self_energy: SelfEnergy) -> "Sampled":
+        frequencies, weights = frequency_sum(scaled)
+        return cls(self_energy(frequencies), frequencies, weights)
+
+    def sum(self, summand: Complex) -> Real:
+        """T times the sum over frequencies of both signs, per spin."""
+        total: Real = 2 * summand.real @ self.weights
+        return total
 
 
 def from_poles(scaled: Scaled, weights: Real, occupancy: Real) -> SelfEnergy:
@@ -80,22 +100,10 @@ def lattice_functions(
     return 1 / (zeta - delta), delta
 
 
-def lattice_occupancy(
-    scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real, weights: Real
-) -> Real:
-    """n per spin."""
-    occupancy: Real = (
-        0.5 + 2 * lattice_functions(scaled, self_energy, mu, frequencies)[0].real @ weights
-    )
-    return occupancy
-
-
-def kinetic_energy(
-    scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real, weights: Real
-) -> float:
-    """The sum over k of (eps - mean eps) n_k, which is T sum Delta G_loc."""
-    green, delta = lattice_functions(scaled, self_energy, mu, frequencies)
-    return float(2 * (delta * green).real.sum(axis=0) @ weights)
+def lattice_filling(scaled: Scaled, self_energy: Sampled, mu: float) -> float:
+    """n from G_loc."""
+    green = lattice_functions(scaled, self_energy.values, mu, self_energy.frequencies)[0]
+    return 1 + float(self_energy.sum(green).sum())
 
 
 def impurity_functions(
@@ -103,6 +111,8 @@ def impurity_functions(
 ) -> tuple[Complex, Complex]:
     """G and Delta, (2, F), of the impurity in the bath `gamma`."""
     mesh = scaled.mesh
-    delta = on_imaginary_axis(mesh.omega, gamma * mesh.weights / np.pi, frequencies)
+    # A sum over the mesh misses what lies between its innermost points.
+    resolved = np.maximum(frequencies, 10 * mesh.positive[0])
+    delta = on_imaginary_axis(mesh.omega, gamma * mesh.weights / np.pi, resolved)
     zeta = 1j * frequencies + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
     return 1 / (zeta - delta), delta

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import imaginary_axis
 from .dmft_map import Evaluation
+from .energies import energies
 from .filling import thermal_dos
 from .imaginary_axis import SelfEnergy
 from .problem import Phase
@@ -24,17 +25,12 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
     mesh, D, mu = scaled.mesh, scaled.D, evaluation.given.mu
     spectral, (up, down) = evaluation.spectral, evaluation.impurity.occupancy.tolist()
     self_energy = matsubara_self_energy(scaled, evaluation)
-    frequencies, weights = imaginary_axis.frequency_sum(scaled)
-    sigma = self_energy(frequencies)
+    sampled = imaginary_axis.Sampled.of(scaled, self_energy)
 
-    kinetic, lattice_filling = None, up + down
+    kinetic, double = energies(scaled, evaluation, sampled)
+    lattice_filling = up + down
     if scaled.lattice is not None:
-        sums = scaled, sigma, mu, frequencies, weights
-        kinetic = D * imaginary_axis.kinetic_energy(*sums)
-        lattice_filling = float(imaginary_axis.lattice_occupancy(*sums).sum())
-    double = evaluation.impurity.double_occupancy
-    if double is None:
-        double = _double_occupancy(scaled, evaluation, self_energy)
+        lattice_filling = imaginary_axis.lattice_filling(scaled, sampled, mu)
 
     gapped = gapped_spins(scaled, spectral)
     z_up, z_down = quasiparticle_weights(scaled, self_energy)
@@ -44,8 +40,8 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
         filling=up + down,
         magnetization=up - down,
         double_occupancy=double,
-        kinetic_energy=kinetic,
-        total_energy=None if kinetic is None else kinetic + scaled.model.U * double,
+        kinetic_energy=None if kinetic is None else D * kinetic,
+        total_energy=None if kinetic is None else D * (kinetic + scaled.U * double),
         phase=phase_of(scaled, spectral, up + down),
         quasiparticle_weight=(None if gapped[0] else z_up, None if gapped[1] else z_down),
         dos_at_fermi_level=(dos_up, dos_down),
@@ -119,20 +115,6 @@ def quasiparticle_weights(scaled: Scaled, self_energy: SelfEnergy) -> list[float
         flat = spread[best] * min(slope[best] / (1 + abs(slope[best])) * 2, 1) < _PLATEAU
         weights.append(float(1 / (1 + slope[best])) if slope[best] > 0 and flat else None)
     return weights
-
-
-def _double_occupancy(scaled: Scaled, evaluation: Evaluation, self_energy: SelfEnergy) -> float:
-    """U d = T sum Sigma G for either spin (Galitskii and Migdal)."""
-    up, down = evaluation.impurity.occupancy
-    if scaled.U == 0:
-        return float(up * down)
-    frequencies, weights = imaginary_axis.frequency_sum(scaled)
-    sigma = self_energy(frequencies)
-    green = imaginary_axis.impurity_functions(
-        scaled, sigma, evaluation.given.mu, evaluation.given.gamma, frequencies
-    )[0]
-    dynamic = sigma - sigma[:, -1:].real
-    return float(up * down + (dynamic * green).real.sum(axis=0) @ weights / scaled.U)
 
 
 def _warnings(scaled: Scaled, result: Result) -> tuple[str, ...]:

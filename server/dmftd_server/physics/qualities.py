@@ -9,8 +9,8 @@ from .work import InvalidInput
 
 # Mesh ends are in units of D here. `paper` has the parameters of Sec. IV of the paper.
 _QUALITIES = {
-    "draft": Solver("nrg", 2.5, 2, 6.0, 60, 120, 0.35, "symmetric", 1.03, 1e-5, 20.0),
-    "standard": Solver("nrg", 2.0, 4, 8.0, 150, 400, 0.18, "symmetric", 1.015, 1e-6, 20.0),
+    "draft": Solver("nrg", 4.0, 4, 6.0, 40, 100, 0.35, "symmetric", 1.03, 1e-5, 20.0),
+    "standard": Solver("nrg", 3.0, 6, 8.0, 100, 400, 0.18, "symmetric", 1.015, 1e-6, 20.0),
     "paper": Solver("nrg", 2.0, 8, 10.0, 500, 10_000, 0.1, "symmetric", 1.01, 5.03e-8, 20.0),
 }
 # A spin multiplet near the cutoff holds about this many states.
