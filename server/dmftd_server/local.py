@@ -3,6 +3,7 @@
 The light client imports this module, so it needs only the standard library.
 """
 
+import hashlib
 import json
 import socket
 from dataclasses import dataclass, field
@@ -21,10 +22,16 @@ class Endpoint:
 
     address: str
     token: str = field(repr=False)
+    database: str = ""  # as `database_mark` gives it
 
 
-def find_server(data: Path) -> Endpoint | None:
-    """The `dmftd serve` that is running on this folder and this host, if there is one."""
+def database_mark(url: str | None) -> str:
+    """Tells databases apart without the URL's password. Empty for SQLite in the data folder."""
+    return hashlib.sha256(url.encode(errors="replace")).hexdigest()[:16] if url else ""
+
+
+def find_server(data: Path, database: str | None = None) -> Endpoint | None:
+    """The `dmftd serve` that runs on this folder and this host, and on `database` if given."""
     try:
         with (data / SERVER_FILE).open() as file:
             import fcntl  # absent on Windows, where no server can have made the file
@@ -34,9 +41,10 @@ def find_server(data: Path) -> Endpoint | None:
                 return None
             except BlockingIOError:
                 card = json.load(file)
-        if card["host"] != socket.gethostname():
+        mark = card.get("database", "")
+        if card["host"] != socket.gethostname() or (database and database_mark(database) != mark):
             return None
-        return Endpoint(card["address"], (data / TOKEN_FILE).read_text().strip())
+        return Endpoint(card["address"], (data / TOKEN_FILE).read_text().strip(), mark)
     except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError):
         return None  # an empty file belongs to a server that is still starting
     except OSError as error:

@@ -18,7 +18,7 @@ from .api.listening import Listener
 from .api.server import Setup, running
 from .errors import BadInput, Refusal
 from .jobs.scheduler import Timing
-from .local import DEFAULT_LISTEN, SERVER_FILE, TOKEN_FILE, Endpoint
+from .local import DEFAULT_LISTEN, SERVER_FILE, TOKEN_FILE, Endpoint, database_mark
 from .store import tokens
 from .store.database import Database
 from .store.locks import FileLock
@@ -50,10 +50,10 @@ def serve(
     sys.setswitchinterval(0.001)  # a call passes between threads several times, waiting each time
     with closing(open_store(data, database)) as store, _card(store) as card:
         setup = Setup(listener, _local_token(data), count, dask, timing=timing or Timing())
-        asyncio.run(_serve(store, setup, card))
+        asyncio.run(_serve(store, setup, card, database_mark(database)))
 
 
-async def _serve(store: Database, setup: Setup, card: FileLock | None) -> None:
+async def _serve(store: Database, setup: Setup, card: FileLock | None, mark: str) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -66,7 +66,7 @@ async def _serve(store: Database, setup: Setup, card: FileLock | None) -> None:
         if card is not None:
             here = {"address": addresses.local, "host": socket.gethostname(), "pid": os.getpid()}
             try:
-                card.path.write_text(json.dumps(here))
+                card.path.write_text(json.dumps(here | {"database": mark}))
             except OSError as error:
                 log.warning("local commands will not find this server: %s", error)
         compute = f"Dask at {setup.dask}" if setup.dask else f"{setup.workers} workers"

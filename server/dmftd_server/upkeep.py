@@ -10,6 +10,7 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from .errors import BadInput, Refusal
+from .local import find_server
 from .store import blobs, tokens
 from .store.database import Database
 from .store.models import UNFINISHED, Blob, Iteration, Job, State
@@ -42,18 +43,23 @@ class Pruning:
     bytes: int
 
 
-def _existing(data: Path, database: str | None) -> closing[Database]:
-    return closing(open_store(data, database, create=False))
+def _opened(data: Path, database: str | None, *, create: bool = False) -> closing[Database]:
+    # Otherwise a token or a backup would be of a store that nobody serves.
+    if not database and (server := find_server(data)) and server.database:
+        raise BadInput(
+            f"--database: the server on {data} was started with one. Give the same URL here."
+        )
+    return closing(open_store(data, database, create=create))
 
 
 def create_token(data: Path, name: str, role: str, *, database: str | None = None) -> str:
     """The token's secret, which cannot be shown again."""
-    with closing(open_store(data, database)) as store:
+    with _opened(data, database, create=True) as store:
         return tokens.create(store, name, role)
 
 
 def list_tokens(data: Path, *, database: str | None = None) -> list[TokenInfo]:
-    with closing(open_store(data, database)) as store:
+    with _opened(data, database, create=True) as store:
         return [
             TokenInfo(
                 token.name,
@@ -66,13 +72,13 @@ def list_tokens(data: Path, *, database: str | None = None) -> list[TokenInfo]:
 
 
 def revoke_token(data: Path, name: str, *, database: str | None = None) -> None:
-    with _existing(data, database) as store:
+    with _opened(data, database) as store:
         tokens.revoke(store, name)
 
 
 def backup(data: Path, out: Path, *, database: str | None = None) -> Backup:
     """Copy the store into a new folder, which then serves as a data folder."""
-    with _existing(data, database) as store:
+    with _opened(data, database) as store:
         try:
             if out.exists() and (not out.is_dir() or any(out.iterdir())):
                 raise BadInput(f"{out} exists already. Name a new folder for the backup.")
@@ -84,7 +90,7 @@ def backup(data: Path, out: Path, *, database: str | None = None) -> Backup:
 
 def verify(data: Path, *, database: str | None = None) -> Verification:
     """Check the database's structure, every blob's checksum, and that no blob is missing."""
-    with _existing(data, database) as store:
+    with _opened(data, database) as store:
         problems = store.structural_damage()
         count = 0
         for job_id in _ids(store):
@@ -135,7 +141,7 @@ def prune(data: Path, *, database: str | None = None) -> Pruning:
         .where(Iteration.has_spectra, Iteration.number < Job.steps, Job.state.not_in(UNFINISHED))
     )
     iterations = size = 0
-    with _existing(data, database) as store:
+    with _opened(data, database) as store:
         with store.read() as session:
             runs = session.scalars(prunable.with_only_columns(Iteration.job_id).distinct()).all()
         for run_id in runs:  # one transaction each, so that a server's commits get their turn

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.api.harness import Server
+from tests.faults.conftest import start  # noqa: F401
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from dmftd_server import upkeep
 from dmftd_server.api import watching
 from dmftd_server.api.listening import Listener
 from dmftd_server.errors import BadInput, NotFound
-from tests.api.harness import PATIENCE, forced, refused
+from tests.api.harness import PATIENCE, Api, forced, refused
 
 METHODS = [f"/dmftd.v1.Dmftd/{m.name}" for m in pb.DESCRIPTOR.services_by_name["Dmftd"].methods]
 REFLECTION = "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"
@@ -27,10 +27,12 @@ def status(api, method, metadata):
     return "OK"
 
 
-def test_every_call_refuses_a_missing_wrong_or_revoked_token(each_server):
-    api, user = each_server.api, each_server.user("leaver", "admin")
+def test_every_call_refuses_a_missing_wrong_or_revoked_token(start, tmp_path, database_url):
+    secret = upkeep.create_token(tmp_path / "data", "leaver", "admin", database=database_url)
+    api = start(database=database_url).api
+    user = Api(api.address, secret, api.channel)
     assert user.GetStatus().caller == "leaver"
-    upkeep.revoke_token(each_server.data, "leaver", database=each_server.database)
+    upkeep.revoke_token(tmp_path / "data", "leaver", database=database_url)
     wrong = [("authorization", f"Bearer {api.token}x")]
     for method in (*METHODS, REFLECTION):
         for metadata in ([], wrong, [("authorization", "Bearer ")], user.metadata):

@@ -102,5 +102,7 @@ def test_sweeps_and_analyses_put_their_questions_the_same_way(tmp_path):
         ):
             job = solve(api, api.SubmitAnalysis(run_id=second.id, query=query))
             assert job.state == Job.SUCCEEDED, job.message
+        assert api.SubmitAnalysis(run_id=second.id, query=query).reused
+        assert not server.user("other").SubmitAnalysis(run_id=second.id, query=query).reused
         with refused("FAILED_PRECONDITION", "asks no questions"):
             api.NextQuestion(id=api.submit().id)

@@ -1,5 +1,6 @@
 """The life of a run."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,11 @@ from dmftd_proto.arrays import pack_table, unpack_complex, unpack_real
 from dmftd_proto.spec import from_message, to_message
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.spec_pb2 import Convergence, Spec
+from dmftd_server.api.watching import Watchers
 from dmftd_server.jobs import specs
 from dmftd_server.physics import loop, starts
 from dmftd_server.physics.work import run_here
-from tests.api.harness import TINY, Server, forced, refused, spec, until
+from tests.api.harness import PATIENCE, TINY, Server, forced, refused, spec, until
 
 BAND = np.linspace(-1, 1, 101)
 SEMICIRCLE = np.sqrt(1 - BAND**2)
@@ -120,6 +122,26 @@ def test_resume_gives_an_unconverged_run_more_iterations_or_another_tolerance(ap
         api.ResumeJob(id=job.id, convergence=Convergence(tolerance=1e-9))
 
 
+def test_a_watch_after_resume_never_shares_an_older_watchers_stale_read(server, monkeypatch):
+    api, job = server.api, server.api.run(forced(1))
+    sound, has_read, may_end = Watchers._read, threading.Event(), threading.Event()
+
+    def slow(*arguments):
+        news = sound(*arguments)
+        has_read.set()
+        may_end.wait(PATIENCE)
+        return news
+
+    monkeypatch.setattr(Watchers, "_read", slow)
+    older = api.WatchJob(id=job.id)
+    assert has_read.wait(PATIENCE)
+    api.ResumeJob(id=job.id)
+    newer = api.WatchJob(id=job.id)
+    until(lambda: api.GetStatus().watchers == 2)
+    may_end.set()
+    assert [list(watch)[-1].job.run.iterations for watch in (older, newer)] == [1, 2]
+
+
 def test_resume_changes_the_limit_of_a_run_that_is_under_way(server):
     job = server.held_after(1)
     server.api.ResumeJob(id=job.id, convergence=Convergence(max_iterations=3))
@@ -224,7 +246,8 @@ def test_a_corrupt_blob_is_reported_and_the_run_goes_on_from_the_last_good_one(
     assert api.trace(job) == api.trace(unbroken)
 
 
-def test_a_run_of_over_20_megabytes_downloads(api):
+def test_a_run_of_over_20_megabytes_downloads(start):
+    api = start().api
     job = api.run(forced(4) | {"solver.mesh_ratio": 1.0005})
     sizes = [len(iteration) for iteration in api.trace(job)]
     assert sum(sizes) > 20e6 and min(sizes) > 4 * 2**20

@@ -1,14 +1,17 @@
-"""A frozen server, a full disk, and a database or a Dask scheduler that goes away."""
+"""A frozen server, a full or rotting disk, and a database or a Dask scheduler that goes away."""
 
 import signal
 from contextlib import closing
 
+import grpc
 import psutil
 import pytest
 from sqlalchemy import make_url
 
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
+from dmftd_server.store import blobs
+from dmftd_server.store.opening import open_store
 from tests.api.harness import Server, forced, refused, until
 from tests.engines.dask_processes import DaskProcesses
 from tests.faults.processes import Link
@@ -56,26 +59,73 @@ def test_a_full_disk_pauses_work_and_loses_nothing(start, tmp_path, unbroken):
     assert not upkeep.verify(tmp_path / "data").problems
 
 
-def test_losing_the_database_for_a_while_pauses_work_and_loses_none(
-    tmp_path, postgres_url, unbroken
-):
+def test_a_watch_outlasts_a_lost_database(tmp_path, postgres_url):
     url = make_url(postgres_url)
     with closing(Link(url.host, url.port or 5432)) as link:
         linked = url.set(host="127.0.0.1", port=link.port).render_as_string(hide_password=False)
         with Server(tmp_path, linked) as server:
             api, job = server.api, server.held_after(2, forced(5))
             watch = api.WatchJob(id=job.id)
-            next(watch)
+            assert [next(watch).step for _ in range(3)] == [0, 1, 2]
             link.cut()
             server.step()
             with refused("UNAVAILABLE", "out of reach"):
                 api.now(job)
-            with refused("UNAVAILABLE", "out of reach"):
-                api.submit()
             link.mend()
             server.engine.allow()
-            assert [event.step for event in watch if event.step] == [1, 2, 3, 4, 5]
-            assert api.trace(job) == unbroken(forced(5))
+            assert [event.step for event in watch if event.step] == [3, 4, 5]
+
+
+def test_a_blob_that_rots_on_disk_is_reported_and_the_run_goes_on_from_the_last_good_one(
+    start, tmp_path, unbroken
+):
+    data = tmp_path / "data"
+    with Server(data, private=True) as server:
+        job = server.api.submit(forced(5))
+    assert start(faults={"die_at_commit": ["after", 3]}).ended() == -signal.SIGKILL
+    with closing(open_store(data)) as store, store.read() as session:
+        blob = blobs.fetch(session, job.id, "checkpoint", 3).data
+    image = bytearray((data / "dmftd.sqlite").read_bytes())
+    pieces = (blob[at : at + 64] for at in range(0, len(blob) - 64, 64))
+    image[image.index(next(piece for piece in pieces if image.count(piece) == 1))] ^= 1
+    (data / "dmftd.sqlite").write_bytes(image)
+    assert upkeep.verify(data).problems == [f"job {job.id}: checkpoint 3 fails its checksum"]
+
+    server = start()
+    assert any("went on from iteration 2" in note for note in server.api.wait(job).notes)
+    assert f"job {job.id} goes back: its checkpoint 3 is corrupt" in server.log
+    assert server.api.trace(job) == unbroken(forced(5))
+    assert not upkeep.verify(data).problems
+
+
+def test_losing_the_database_for_a_while_pauses_work_and_loses_none(start, postgres_url, unbroken):
+    url = make_url(postgres_url)
+    with closing(Link(url.host, url.port or 5432)) as link:
+        linked = url.set(host="127.0.0.1", port=link.port).render_as_string(hide_password=False)
+        server = start(database=linked)
+        api, job = server.api, server.api.submit(forced(10_000))
+        until(lambda: api.now(job).run.iterations >= 2)
+        link.cut()
+        until(lambda: f"job {job.id} is paused" in server.log)
+        for call in (lambda: api.now(job), api.submit):
+            with refused("UNAVAILABLE", "out of reach"):
+                call()
+        link.mend()
+        count = until(lambda: reachable(api, job)).run.iterations + 3
+        until(lambda: (now := reachable(api, job)) and now.run.iterations >= count)
+        server.popen.terminate()
+        assert server.ended() == 0 and "Traceback" not in server.log
+    with Server(server.data, postgres_url, private=True) as after:
+        assert after.api.trace(job)[:count] == unbroken(forced(count + 1))[:count]
+
+
+def reachable(api, job):
+    """The job, or None while the server still tries connections that were cut."""
+    try:
+        return api.now(job)
+    except grpc.RpcError as error:
+        assert error.code() == grpc.StatusCode.UNAVAILABLE
+        return None
 
 
 def test_losing_the_dask_scheduler_for_a_while_pauses_work_and_loses_none(

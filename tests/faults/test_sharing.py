@@ -9,12 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import grpc
+import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
+from dmftd_server.errors import BadInput
 from dmftd_server.local import find_server
 from tests.api.harness import CHANNEL_OPTIONS, PATIENCE, Api, forced, refused, until
 from tests.faults.processes import ROOT
@@ -37,6 +39,16 @@ def test_racing_servers_claim_each_run_once(start, postgres_url):
     claims = [re.findall(r"job (\w+) \(run\) is taken up after step 0", s.log) for s in servers]
     assert sorted(claims[0] + claims[1]) == sorted(job.id for job in jobs)
     assert all(claims)
+
+
+def test_local_commands_never_mistake_a_servers_database(start, tmp_path):
+    data, url = tmp_path / "data", f"sqlite:///{tmp_path}/elsewhere.sqlite"
+    address = start(database=url).api.address
+    assert find_server(data).address == find_server(data, url).address == address
+    assert find_server(data, f"{url}2") is None
+    with pytest.raises(BadInput, match="--database"):
+        upkeep.create_token(data, "ada", "read")
+    assert not (data / "dmftd.sqlite").exists()
 
 
 def test_a_second_serve_on_the_same_store_or_port_is_refused_clearly(start, tmp_path):

@@ -108,6 +108,8 @@ class Watchers:
     async def watch(self, job_id: str, after: int) -> AsyncGenerator[WatchJobResponse, None]:
         state, admitted = None, time.monotonic()
         with self.place(job_id) as topic:
+            if after in topic.reads:  # it may have begun before this caller's own `resume`
+                await asyncio.wait([topic.reads[after]])
             while True:
                 news = await self._news(topic, job_id, after)
                 ended = news.state not in UNFINISHED

@@ -6,7 +6,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import or_, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
@@ -176,14 +176,12 @@ def analysis(order: Order, run_id: str, kind: str, given: dict[str, Any], memory
         settings=query,
         fingerprint=specs.fingerprint(query | {"run": run.id}, {}),
     )
-    # Only its owner may answer the questions of an unfinished one.
-    usable = [or_(Job.state == State.SUCCEEDED, Job.owner == job.owner)]
+    # An external solver is its owner's, so its answer says nothing of another user's solver.
+    usable = [Job.owner == job.owner] if solution.problem.solver.method != "nrg" else []
 
     def change(session: Session) -> Receipt:
         search.find(session, run.id)  # it may have been deleted since
-        if twin := _twin(
-            session, job, *(usable if solution.problem.solver.method != "nrg" else ())
-        ):
+        if twin := _twin(session, job, *usable):
             return twin
         specs.check_memory(solution.problem, memory)
         return order.add(session, job)

@@ -83,24 +83,17 @@ def claim(
     store: Database, holder: str, seconds: float, scope: Collection[str] | None = None
 ) -> Job | None:
     """Lease the next job; with a scope, only one of those jobs or of their sweep points."""
-    first = select(Job.serial).where(_claimable(store, scope)).order_by(Job.niceness, Job.turn)
-    statement = (
-        update(Job)
-        .where(Job.serial == first.limit(1).correlate(None).scalar_subquery())
-        .values(
-            state=State.RUNNING,
-            message="",
-            holder=holder,
-            lease_until=store.now + seconds,
-            epoch=Job.epoch + 1,
-            revision=Job.revision + 1,
-            updated=time.time(),
-        )
-        .returning(Job)
-        .execution_options(synchronize_session=False)
-    )
+    # Writers go one at a time, so this needs no RETURNING, which many clusters' SQLite lacks.
+    first = select(Job, store.now).where(_claimable(store, scope)).order_by(Job.niceness, Job.turn)
     with store.write() as session:
-        return session.scalar(statement)
+        found = session.execute(first.limit(1)).first()
+        if found is None:
+            return None
+        job: Job = found[0]
+        move(session, job, State.RUNNING)
+        job.holder, job.lease_until = holder, found[1] + seconds
+        job.epoch += 1
+    return job
 
 
 def held(session: Session, job_id: str, epoch: int) -> Job:

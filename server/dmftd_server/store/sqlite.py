@@ -21,6 +21,7 @@ from .locks import FileLock
 log = logging.getLogger(__name__)
 
 FILE = "dmftd.sqlite"
+_OLDEST = (3, 27)  # for VACUUM INTO
 
 
 class SQLite(Database):
@@ -29,6 +30,11 @@ class SQLite(Database):
 
     def __init__(self, data: Path, path: Path) -> None:
         super().__init__(data)
+        if sqlite3.sqlite_version_info < _OLDEST:
+            raise Refusal(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and dmftd needs 3.27 or later. "
+                "Use a newer Python, such as conda-forge's, or PostgreSQL with --database."
+            )
         self.path = path
         self._url = URL.create("sqlite", database=str(path))
         # The driver is told to begin no transaction by itself: it would begin them too late.
