@@ -105,6 +105,13 @@ class Job(Summarised):
         return self.state not in UNFINISHED
 
 
+def what_to_do(job: Job) -> str:
+    """Advice for a user who wants numbers that the job does not have."""
+    if not job.finished:
+        return "Wait for it first."
+    return f"It is {job.state}. {job.message or 'Resume it first.'}"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run(Job):
     """One DMFT calculation. Specs map dotted names, such as "model.U", to values."""

@@ -188,13 +188,23 @@ def _susceptibility(answer: answers.Susceptibility) -> Summary:
     return _answer(answer, [(f"static {name}", _or_infinite(value)) for name, value in static])
 
 
+def _flow(answer: answers.Flow) -> Summary:
+    last = answer.shell == answer.shell.max()
+    rows = zip(
+        *(c[last].tolist() for c in (answer.energy, answer.charge, answer.spin)), strict=True
+    )
+    facts: Facts = [("last shell", int(answer.shell.max())), ("its scale", answer.scale[last][0])]
+    return _answer(answer, facts, Rows(("energy / scale", "charge", "spin"), sorted(rows)[:10]))
+
+
+def _rebroadened(answer: answers.Rebroadened) -> Summary:
+    return _answer(answer, [("spectra", f"on {answer.spectra.omega.size} frequencies")])
+
+
 def _fields(thing: Any) -> Summary:
     values = {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
-    lines = _warnings(values.pop("warnings", ()))
-    if "spectra" in values:
-        values["spectra"] = f"on {values['spectra'].omega.size} frequencies"
     facts = [(k, f"array {v.shape}" if hasattr(v, "shape") else v) for k, v in values.items()]
-    return Summary(type(thing).__name__, facts, remarks=lines)
+    return Summary(type(thing).__name__, facts)
 
 
 _SUMMARIES: dict[str, Any] = {
@@ -208,5 +218,7 @@ _SUMMARIES: dict[str, Any] = {
     "Release": _release,
     "Response": _response,
     "Transport": _transport,
+    "Flow": _flow,
+    "Rebroadened": _rebroadened,
     "Susceptibility": _susceptibility,
 }

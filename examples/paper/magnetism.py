@@ -81,7 +81,11 @@ def neel(study: Study) -> list[Comparison]:
             ax.legend()
         for ax in (a, b):
             ax.set(xlim=(-3, 3), ylim=(0, None), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,A(\omega)$")
-        e.set(xlim=(-3, 3), xlabel=r"$\omega\,/\,D$", ylabel=rf"$D\,(A^{{({onset + 1})}} - A^{{(0)}})$")
+        e.set(
+            xlim=(-3, 3),
+            xlabel=r"$\omega\,/\,D$",
+            ylabel=rf"$D\,(A^{{({onset + 1})}} - A^{{(0)}})$",
+        )
         plot.release(answer, "magnetization", ax=c)
         d.semilogy(np.arange(change.size) + 2, change, "o-")
         d.set(xlabel="iteration", ylabel=r"$\int|A^{(m)}-A^{(m-1)}|\,d\omega$")

@@ -130,6 +130,7 @@ def test_a_sweep_gives_one_table_pages_of_runs_and_a_resistivity_curve(dmftd):
     assert [page["next_page"] for page in pages] == [2, None]
     hot, cold, _ = dmftd("transport --json --plot curve.svg", sweep).json["points"]
     assert hot["resistivity"] > cold["resistivity"] > 0 and "<svg" in Path("curve.svg").read_text()
+    assert r"\rho\ (d\,\hbar" in Path("curve.svg").read_text()  # the Bethe lattice's is per axis
     assert dmftd("export --out table", sweep).code == dmftd("plot --out a.pdf", sweep).code == 0
     assert np.loadtxt("table/sweep.dat")[:, :2].tolist() == [[0.2, 0], [0.1, 0], [0.2, 1]]
 

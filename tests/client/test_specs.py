@@ -25,6 +25,7 @@ def test_a_file_is_found_beside_its_spec_and_keeps_its_backslashes(tmp_path, wri
     ("line", "mend"),
     [
         ("U = 2,4", "decimal point"),
+        ("```", "copied from"),
         ("U = .5", "0.5"),
         ("lattice = bethe", "quotes"),
         ("lattice = “bethe”", "straight quotes"),

@@ -44,7 +44,7 @@ def read_columns(path: Path) -> Columns:
     total = _doscar_total(path, lines)
     content = [(n, _COMMENT.split(line, maxsplit=1)[0].strip()) for n, line in total or lines]
     rows = [(n, fields) for n, line in content if (fields := _split(line))]
-    rows = _without_titles(rows)
+    rows = _without_titles(_without_remarks(rows))
     if not rows:
         raise InvalidInput(f"{path}: holds no table. Give rows of an energy and a value.")
     _check_one_decimal_sign(path, rows)
@@ -93,6 +93,22 @@ def _commas(line: str) -> bool:
 
 def _has_decimal_commas(words: list[str]) -> bool:
     return len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
+
+
+def _without_remarks(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Without a spreadsheet's last columns where they have a heading and only words below it."""
+    data = [i for i, (_, fields) in enumerate(rows) if len(fields) > 1 and _all_numbers(fields[:2])]
+    if not data or data[0] == 0:
+        return rows
+    heading, body = rows[data[0] - 1][1], rows[data[0] :]
+    width = max(i + 1 for _, fields in body for i, f in enumerate(fields) if i < 2 or _is_data(f))
+    if width >= len(heading) or not all(map(_WORD.match, heading)):
+        return rows
+    return rows[: data[0]] + [(n, fields[:width]) for n, fields in body]
+
+
+def _is_data(field: str) -> bool:
+    return bool(field) and not _WORD.match(field)
 
 
 def _without_titles(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:

@@ -8,7 +8,7 @@ from dmftd_proto.v1 import results_pb2, service_pb2
 from .._client import Client
 from .._errors import InvalidInput, Refused, require
 from .._functions import Matsubara
-from .._jobs import Analysis, Job, Run, Sweep
+from .._jobs import Analysis, Job, Run, Sweep, what_to_do
 from .._summaries import remarks
 from . import text_export
 
@@ -34,7 +34,7 @@ def export(
             raise InvalidInput(f"{job.id} is not a run, so it exports as text only, with no beta.")
         return _export_other(client, job, path, overwrite)
     if not job.iterations:
-        raise Refused(f"Run {job.id} has no iteration yet. Wait for it first.")
+        raise Refused(f"Run {job.id} has no iteration. {what_to_do(job)}")
 
     matsubara: Matsubara | None = None
     if beta is not None or (job.spec["model.T"] > 0 and job.finished):

@@ -16,6 +16,7 @@ FILE_FIELDS = ("model.dos_file", "seed.file")
 # In "C:\new\table.dat" TOML would read a newline and a tab. No one means that in a file's name.
 _QUOTED_PATH = re.compile(r'^(\s*(?:\w+\.)?(?:dos_)?file\s*=\s*)"([^"\n]*)"', re.MULTILINE)
 _HINTS = (
+    (r"^\s*```", "Remove the lines with ```, which belong to the page that it was copied from."),
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
     (r"[\u2212\u2013]", "Use a plain minus sign (-)."),
     (r"=\s*[+-]?\d+,\d", "Write numbers with a decimal point."),

@@ -148,7 +148,8 @@ def _rising_order(path: Path, table: Columns) -> NDArray[np.intp]:
     for wrong, cause in (
         (
             steps == -direction,
-            "is out of order. Sort the rows, or keep only one of several tables",
+            "is out of order. The energy must be column 1, rising or falling, and the file must "
+            "hold one table",
         ),
         (
             np.append(False, (steps[1:] == 0) & (steps[:-1] == 0)),

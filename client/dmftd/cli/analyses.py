@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dmftd_proto.catalogue import QUERY_FIELDS, SECTORS
 
 from .._errors import InvalidInput, Refused
-from .._jobs import Analysis, Sweep
+from .._jobs import Analysis, Sweep, what_to_do
 from .._listings import varied
 from .._tabular import Rows
 from . import options as shared
@@ -108,10 +108,10 @@ def answers_along(options: Options, client: Client, sweep: Sweep, kind: str) -> 
                 f"warning: {varied(sweep)} = {point.value:g} has no converged run, and is left out."
             )
     if not jobs:
-        raise Refused(f"Sweep {sweep.id} has no converged run yet. Wait for it, or resume it.")
+        raise Refused(f"Sweep {sweep.id} has no converged run. {what_to_do(sweep)}")
     answers = []
     for value, job in jobs:
-        ended = follow(options, client, job)
+        ended = follow(options, client, job, f"at {varied(sweep)} = {value:g}")
         lines: tuple[str, ...] = (f"the analysis is {ended.state}. {ended.message}",)
         if ended.state == "SUCCEEDED":
             answers.append(client.answer(ended))

@@ -18,7 +18,7 @@ from .._client import Client
 from .._errors import InvalidInput, Refused
 from .._files.writing import replacing
 from .._functions import Spectra
-from .._jobs import Analysis, Job, Run, Sweep
+from .._jobs import Analysis, Job, Run, Sweep, what_to_do
 from .._tabular import cell, printable
 from ..plot._sweeps import QUANTITIES
 from .analyses import CURVES, answers_along
@@ -34,6 +34,7 @@ _ON_FREQUENCY: dict[str, Callable[..., Axes]] = {
     "hybridization": plot.hybridization,
 }
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
+_WORDS = {"neel": "Néel", "bethe": "Bethe", "broyden": "Broyden", "table": "tabulated DOS"}
 
 
 def save_figure(
@@ -107,7 +108,7 @@ def _runs_of(client: Client, job: Job) -> Sequence[Run]:
         return [client._get_run(job.run_id)]
     runs = job.runs if isinstance(job, Sweep) else (cast(Run, job),)
     if not any(run.result for run in runs):
-        raise Refused(f"{job.id} has no iteration to draw yet. Wait for it first.")
+        raise Refused(f"{job.id} has no iteration to draw. {what_to_do(job)}")
     return runs
 
 
@@ -135,13 +136,21 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep]) -> list[str]:
         differing.remove("model.order")  # which follows from the field
     by_settings = [
         ", ".join(
-            f"{_SYMBOLS[name]} = {cell(spec[key], 4)}" if name in _SYMBOLS else spec[key]
+            f"{_SYMBOLS[name]} = {cell(spec[key], 4)}"
+            if name in _SYMBOLS
+            else _WORDS.get(spec[key], spec[key])
             for key in differing
             if key in spec and (name := key.rpartition(".")[2])
         )
         for spec in specs
     ]
-    choices = (by_settings, [_literal(job.label) for job in jobs], [job.id[:8] for job in jobs])
+    # A metal and an insulator can share every setting.
+    with_phase = [
+        ", ".join(filter(None, [name, isinstance(job, Run) and job.result and job.result.phase]))
+        for name, job in zip(by_settings, jobs, strict=True)
+    ]
+    labels = [_literal(job.label) for job in jobs]
+    choices = (by_settings, labels, with_phase, [job.id[:8] for job in jobs])
     names = next((c for c in choices if len(set(c)) == len(jobs) and all(c)), choices[-1])
     names = names if len(jobs) > 1 else [""]
     return [
@@ -189,7 +198,8 @@ def _dispersions(
     runs: Sequence[Run], spectra: Sequence[Spectra], labels: Sequence[str], unit: str | None
 ) -> list[Panel]:
     def panel(run: Run, functions: Spectra, label: str, spin: int, ax: Axes) -> None:
-        plot.dispersion(run, functions, spin=spin, ax=ax, unit=unit).set_title(label, loc="right")
+        plot.dispersion(run, functions, spin=spin, ax=ax, unit=unit)
+        ax.set_title(label, loc="right", fontsize=7)
 
     return [
         partial(panel, run, functions, label, spin)

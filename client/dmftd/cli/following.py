@@ -70,15 +70,13 @@ def present(options: Options, client: Client, job: Job) -> None:
         show(options, job)
 
 
-def follow(options: Options, client: Client, job: _J) -> _J:
-    """The job once it has stopped."""
+def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
+    """The job once it has stopped. `about` names it in place of its label."""
     if job.finished:
         return job
     progress = _Progress(options)
     try:
-        progress.tell(
-            f"{_kind(job).capitalize()} {job.id}" + (f"  {job.label}" if job.label else "")
-        )
+        progress.tell(f"{_kind(job).capitalize()} {job.id}  {about or job.label}".rstrip())
         progress(job)
         return client._finish(job, True, None, progress)
     except KeyboardInterrupt:
@@ -93,6 +91,13 @@ def follow(options: Options, client: Client, job: _J) -> _J:
 
 def _kind(job: Job) -> str:
     return job.kind if isinstance(job, Analysis) else type(job).__name__.lower()
+
+
+def _point_result(run: Run) -> str:
+    if run.result is None:
+        return ""
+    magnetic = run.spec["model.order"] != "paramagnetic"
+    return f"m {run.result.magnetization: .4f}  " * magnetic + run.result.phase
 
 
 class _Progress:
@@ -124,7 +129,7 @@ class _Progress:
                 line += (
                     f"  {run.state} after {run.iterations:3}  residual {cell(run.residual, 2):7}"
                 )
-                extra = run.result.phase + " <- jump" * event.jump if run.result else ""
+                extra = _point_result(run) + " <- jump" * event.jump
         else:
             line, extra = event, ""
         self.tell(f"  {line}  {time.monotonic() - self._start:6.1f} s  {extra}".rstrip())

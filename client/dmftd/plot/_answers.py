@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.patches import Circle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 
 from .._answers import Flow, Release, Response, Stability, Susceptibility, Transport
 from .._functions import extent
-from ._axes import axes, draw_spins, legend, one_of, widen, with_unit, zero_line
+from ._axes import axes, conductance, draw_spins, legend, one_of, widen, with_unit, zero_line
 
 _MARKERS = {"symmetric": "o", "uniform": "s", "staggered": "^"}
 _OMEGA = r"\omega"
@@ -29,6 +29,8 @@ def eigenvalues(stability: Stability, *, ax: Axes | None = None) -> Axes:
     largest = max((np.hypot(e.real, e.imag) for e in stability.eigenvalues), default=0)
     if largest > 8:  # on a linear scale the circle would shrink to a dot
         ax.set_xscale("symlog", linthresh=1, linscale=0.7)
+        steps = (1, 3) if largest < 100 else (1,)
+        ax.xaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=steps))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.margins(0.08, 0.45)
     else:
@@ -42,16 +44,30 @@ def eigenvalues(stability: Stability, *, ax: Axes | None = None) -> Axes:
 def mode(
     stability: Stability, index: int = 0, *, ax: Axes | None = None, unit: str | None = None
 ) -> Axes:
-    """The real part of an eigenvector, by default the leading one."""
+    """The real part of an eigenvector, by default the leading one.
+
+    One that lives at very low frequencies gets a logarithmic axis.
+    """
     one_of("index", index, range(len(stability.eigenvalues)))
     ax, value = axes(ax), stability.eigenvalues[index]
     draw_spins(ax, stability.omega, value.mode.real, None)
     zero_line(ax)
-    widen(ax, "x", *extent(stability.omega, np.abs(value.mode), 2e-3))
+    omega, size = stability.omega, np.abs(value.mode).max(axis=0)
+    low, high = extent(omega, size, 2e-3)
+    if np.abs(omega[size > 0.1 * size.max()]).max() < 0.01 * (high - low):
+        _logarithmic_both_ways(ax, np.abs(omega).min(), max(-low, high))
+    widen(ax, "x", low, high)
     number = f"{value.real:.3g}" + (f"{value.imag:+.2g}i" if value.imag else "")
     ax.set_title(rf"$\lambda = {number}$, {value.sector}", loc="right")
     ax.set(xlabel=with_unit(_OMEGA, unit), ylabel=r"$\delta\Gamma(\omega)$ (normalised)")
     return ax
+
+
+def _logarithmic_both_ways(ax: Axes, least: float, most: float) -> None:
+    ax.set_xscale("symlog", linthresh=least, linscale=0.3)
+    top = np.floor(np.log10(most))
+    ticks = 10 ** np.array([top, top - np.ceil((top - np.log10(least)) / 2)])
+    ax.set_xticks([*-ticks, 0, *ticks[::-1]])
 
 
 def release(
@@ -106,13 +122,15 @@ def optical_conductivity(
     """sigma(omega). A Drude peak may leave the frame, and the legend gives a delta function."""
     ax, omega, sigma = axes(ax), transport.omega, transport.optical_conductivity
     if transport.drude_weight:
-        label = f"{label + ', ' if label else ''}plus {transport.drude_weight:.3g} at $\\omega = 0$"
+        delta = rf"plus ${transport.drude_weight:.3g}\,\delta(\omega)$"
+        label = f"{label}, {delta}" if label else delta
     ax.plot(omega, sigma, label=label)
     high = extent(omega, sigma * omega, 5e-3)[1]
     top = min(1.08 * sigma.max(), 2 * sigma[omega > 0.05 * high].max())
     widen(ax, "x", 0, high)
     widen(ax, "y", 0, top)
-    ax.set(xlabel=with_unit(_OMEGA, unit), ylabel=r"$\sigma(\omega)\ (e^2a^{2-d}/\hbar)$")
+    above, below = conductance(transport.units)
+    ax.set(xlabel=with_unit(_OMEGA, unit), ylabel=rf"$\sigma(\omega)\ ({above}/{below})$")
     legend(ax)
     return ax
 

@@ -49,6 +49,12 @@ def with_unit(symbol: str, unit: str | None, power: int = 1) -> str:
     return f"${symbol}$ ({'1/' * (power == -1)}{unit or 'energy unit'})"
 
 
+def conductance(units: str) -> tuple[str, str]:
+    """The numerator and denominator of the unit of conductivity that `Transport.units` states."""
+    infinite_dimensions = units.startswith("d sigma")
+    return "e^2", r"d\,\hbar a^{d-2}" if infinite_dimensions else r"\hbar a^{d-2}"
+
+
 def one_of(name: str, value: Any, choices: Any) -> None:
     if value not in choices:
         raise InvalidInput(

@@ -10,7 +10,7 @@ from .._answers import Answer
 from .._errors import InvalidInput
 from .._jobs import Run, Sweep
 from .._listings import varied
-from ._axes import axes, legend, one_of, spins_differ, with_unit
+from ._axes import axes, conductance, legend, one_of, spins_differ, with_unit
 
 # The symbol, and the power of energy that it is.
 QUANTITIES = {
@@ -23,8 +23,8 @@ QUANTITIES = {
     "quasiparticle_weight": ("Z", 0),
     "dos_at_fermi_level": ("A(0)", -1),
     "iterations": (r"\mathrm{iterations}", 0),
-    "resistivity": (r"\rho\ (\hbar a^{d-2}/e^2)", 0),
-    "dc_conductivity": (r"\sigma_\mathrm{dc}\ (e^2a^{2-d}/\hbar)", 0),
+    "resistivity": (r"\rho", 0),
+    "dc_conductivity": (r"\sigma_\mathrm{dc}", 0),
     "thermopower": (r"S\ (k_B/e)", 0),
     "static_spin": (r"\chi_{zz}", -1),
     "static_charge": (r"\chi_{nn}", -1),
@@ -79,6 +79,9 @@ def sweep(
     if np.isfinite(values[~good, 0]).any():
         ax.plot(x[~good], values[~good, 0], "x", color="0.5", label="not converged")
     y_symbol, power = QUANTITIES[quantity]
+    if quantity in ("resistivity", "dc_conductivity"):
+        parts = conductance(getattr(next(iter(by_run.values())), "units", ""))
+        y_symbol += rf"\ ({'/'.join(parts[::-1] if quantity == 'resistivity' else parts)})"
     ax.set_xlabel(with_unit(symbol, unit, int(name != "filling")))
     ax.set_ylabel(with_unit(y_symbol, unit, power))
     legend(ax)
