@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypeAlias
 
+from .limits import LARGEST_ENERGY
+
 Scalar: TypeAlias = bool | int | float | str
 
 
@@ -33,6 +35,13 @@ def suggestion(word: str, known: Iterable[str]) -> str | None:
     by_lower_case = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1)
     return by_lower_case[close[0]] if close else None
+
+
+def _reads_as_number(value: object) -> bool:
+    try:
+        return isinstance(value, str) and math.isfinite(float(value))
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,11 @@ class Field:
             "at most": self.most,
             "below": self.below,
         }
-        bounds = [f"{words} {end:g}" for words, end in ends.items() if end is not None]
+        bounds = [
+            f"{words} {end:g}"
+            for words, end in ends.items()
+            if end is not None and abs(end) < LARGEST_ENERGY  # which only guards against overflow
+        ]
         return f"{noun} that is {' and '.join(bounds)}" if bounds else noun
 
     def checked(self, value: object) -> Scalar | tuple[float, float]:
@@ -113,7 +126,7 @@ class Field:
 
     def _number(self, value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real | Integral):
-            raise self._refusal(value)
+            raise self._refusal(value, " Write it without quotes." * _reads_as_number(value))
         try:
             number = float(value) + 0.0  # the sum turns -0.0 into 0.0
         except OverflowError:
@@ -126,7 +139,8 @@ class Field:
             or (self.most is not None and number > self.most)
             or (self.below is not None and number >= self.below)
         ):
-            raise self._refusal(value)
+            huge = self.most == LARGEST_ENERGY and abs(number) > LARGEST_ENERGY
+            raise self._refusal(value, f" The limit of its size is {LARGEST_ENERGY:g}." * huge)
         return number
 
     def _refusal(self, value: object, hint: str = "") -> SpecError:
