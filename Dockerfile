@@ -1,5 +1,5 @@
 # The server. See docs/container.md. Any Debian-like base with Python 3.11 or later will do.
-ARG BASE=docker.io/library/python:3.12-slim-bookworm
+ARG BASE=python:3.12-slim-bookworm
 
 FROM ${BASE} AS build
 COPY pyproject.toml README.md /source/

@@ -17,7 +17,7 @@ services:
         condition: service_healthy
 
   database:
-    image: docker.io/library/postgres:17
+    image: postgres:17
     restart: unless-stopped
     environment:
       POSTGRES_USER: dmftd

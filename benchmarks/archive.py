@@ -27,6 +27,7 @@ from tests.conftest import new_postgres
 
 SIZES = (10_000, 100_000)
 REPEATS = 31
+SWEEP = "5" * 16  # of the oldest runs
 
 
 def place(random: Random, scattered: bool) -> dict[str, Any]:
@@ -51,9 +52,11 @@ def fill(server: Server, count: int) -> None:
     with server.store.read() as session:
         template = columns(search.find(session, server.api.converged().id))
     del template["serial"]
-    for _ in range(count // 1000):
+    with server.store.write() as session:
+        session.execute(insert(Job), [template | {"id": SWEEP, "kind": "sweep"}])
+    for batch in range(count // 1000):
         jobs, seeds = [], []
-        for _ in range(1000):
+        for index in range(1000):
             at = place(random, random.random() < 0.5)
             found = {
                 "mu": at["U"] / 2 + (at["filling"] - 1) * (1 + at["U"] / 2),
@@ -68,6 +71,8 @@ def fill(server: Server, count: int) -> None:
             )
             job["settings"] = template["settings"] | {f"model.{k}": v for k, v in at.items()}
             job["result"] = template["result"] | found
+            if batch == 0 and index < 100:
+                job |= {"parent_id": SWEEP, "position": index}
             jobs.append(job)
             problem = specs.problem_for(job["settings"], {})
             seed = archive.entry(job["id"], problem, stored.result_of(Job(result=job["result"])))
@@ -105,6 +110,8 @@ CALLS: dict[str, Callable[[Api, Random], Any]] = {
     "list, label and owner": lambda api, r: api.ListJobs(
         label=f"study {r.randrange(100)}", owner="user1"
     ),
+    "list, a sweep's runs": lambda api, r: api.ListJobs(sweep_id=SWEEP),
+    "list, broad filters (none)": lambda api, r: api.ListJobs(U=Range(max=2), phase="insulator"),
     "list, failed (none)": lambda api, r: api.ListJobs(states=[JobMessage.FAILED]),
     "list, part of a label": lambda api, r: api.ListJobs(
         label_contains=f"y {r.randrange(10, 100)}"

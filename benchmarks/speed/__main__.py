@@ -53,6 +53,11 @@ def main() -> int:
     print(_machine())
     if report.peer is None:
         print("DMFTD_PEER is not set, so these are dmftd's figures alone.")
+    else:
+        kernel = report.peer.kernel
+        print(f"The peer's BLAS kernel: {kernel or 'unknown'}, one thread")
+        if {entry.get("architecture") for entry in threadpool_info()} != {kernel}:
+            report.missed.append("the same BLAS kernel in both codes (set OPENBLAS_CORETYPE)")
     with threadpool_limits(1):
         for name in parts:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)

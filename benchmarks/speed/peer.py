@@ -1,22 +1,29 @@
 """Drives an installed NRG Ljubljana through its own command-line tools.
 
 Nothing of it is part of dmftd. DMFTD_PEER names the folder with its programs, and
-DMFTD_PEER_TEMPLATES the folder templates/SIAM of TRIQS/nrgljubljana_interface.
+DMFTD_PEER_TEMPLATES the folder templates/SIAM of TRIQS/nrgljubljana_interface. If DMFTD_PEER_RESULTS
+names a folder, the peer's figures are kept there and measured only once.
 """
 
+import json
 import os
+import re
 import shutil
+import subprocess
 import tempfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 
 from dmftd_server.physics.work import Real
 
 from .usage import measure
+
+_Figures = TypeVar("_Figures")
 
 PROGRAMS = ("adapt", "instantiate", "nrg", "broaden", "kk")
 
@@ -70,6 +77,30 @@ class Peer:
     def fresh(self) -> "Peer":
         """The same installation with nothing on its account."""
         return Peer(self.programs, self.templates)
+
+    @property
+    def kernel(self) -> str | None:
+        """The OpenBLAS kernel that `nrg` loads, if it uses OpenBLAS."""
+        done = subprocess.run(
+            [self.programs / "nrg", "-h"],
+            env=os.environ | _ENVIRONMENT | {"OPENBLAS_VERBOSE": "2"},
+            capture_output=True,
+            text=True,
+        )
+        found = re.search(r"^Core: (\w+)", done.stderr, re.MULTILINE)
+        return found[1] if found else None
+
+    def once(self, name: str, compute: Callable[[], _Figures]) -> _Figures:
+        """Figures that JSON can hold, from DMFTD_PEER_RESULTS if it has them for this kernel."""
+        if not (folder := os.environ.get("DMFTD_PEER_RESULTS")):
+            return compute()
+        file = Path(folder, f"{name}-{self.kernel}.json")
+        if file.exists():
+            print(f"  (the peer's figures are those in {file})")
+        else:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(json.dumps(compute()))
+        return cast(_Figures, json.loads(file.read_text()))
 
     @property
     def cpu_seconds(self) -> float:

@@ -36,6 +36,11 @@ class PeerLoop(TypedDict):
     quasiparticle_weight: float
 
 
+def measured(peer: Peer, U: float) -> PeerLoop:
+    """The loop with DM-NRG, which is the paper's method and the peer's quickest."""
+    return peer.once(f"loop-{U}", lambda: converge(peer, U, "dmnrg"))
+
+
 def converge(installed: Peer, U: float, method: str) -> PeerLoop:
     """From the non-interacting bath to the tolerance, or to the most iterations."""
     peer = installed.fresh()
@@ -61,12 +66,11 @@ def converge(installed: Peer, U: float, method: str) -> PeerLoop:
         if len(spectra) > 1:
             changes.append(float(np.abs(spectra[-1] - spectra[-2]) @ width))
             progress = (
-                f"change {changes[-1]:.1e}, d {double:.6f}, top {impurity.top}, {seconds[-1]:.0f} s"
+                f"change {changes[-1]:.1e}, d {double:.6f}, Z {_weight(omega, self_energy):.5f}, "
+                f"top {impurity.top}, {seconds[-1]:.0f} s"
             )
             print(f"peer, U = {U}: iteration {len(seconds)}, {progress}", file=sys.stderr)
 
-    low = (np.abs(omega) > 1e-4) & (np.abs(omega) < 1e-3)
-    slope = np.polyfit(omega[low], self_energy.real[low], 1)[0]
     return PeerLoop(
         converged=changes[-1] <= TOLERANCE,
         changes=changes,
@@ -75,8 +79,14 @@ def converge(installed: Peer, U: float, method: str) -> PeerLoop:
         by_program={program: spent / 1e6 for program, spent in peer.cpu.items()},
         peak_bytes=peer.peak_bytes,
         double_occupancy=double,
-        quasiparticle_weight=float(1 / (1 - slope)),
+        quasiparticle_weight=_weight(omega, self_energy),
     )
+
+
+def _weight(omega: Real, self_energy: Complex) -> float:
+    """Z, from the slope of Re Sigma."""
+    low = (np.abs(omega) > 1e-4) & (np.abs(omega) < 1e-3)
+    return float(1 / (1 - np.polyfit(omega[low], self_energy.real[low], 1)[0]))
 
 
 def _band_end(omega: Real, gamma: Real) -> float:

@@ -15,8 +15,6 @@ from typing import Any, NamedTuple
 from dmftd_server.local import find_server
 
 from . import peer_loop
-from .peer import Peer
-from .peer_loop import PeerLoop
 from .report import Report
 from .usage import Usage, measure
 
@@ -52,20 +50,6 @@ def _paper(U: float, method: str = "auto") -> list[str]:
     return [word for setting in settings for word in ("--set", setting)]
 
 
-def _peer_loop(peer: Peer, U: float) -> tuple[PeerLoop, bool]:
-    """The peer's loop, and whether it is one saved in DMFTD_PEER_RESULTS."""
-    folder = os.environ.get("DMFTD_PEER_RESULTS")
-    file = Path(folder, f"loop-{U}-dmnrg.json") if folder else None
-    if file and file.exists():
-        return json.loads(file.read_text()), True
-    if file:
-        file.parent.mkdir(parents=True, exist_ok=True)
-    loop = peer_loop.converge(peer, U, "dmnrg")
-    if file:
-        file.write_text(json.dumps(loop))
-    return loop, False
-
-
 def cold_starts(report: Report) -> None:
     """a cold start to 1e-6 at `paper` quality"""
     for U in 2.4, 2.8:
@@ -84,11 +68,11 @@ def cold_starts(report: Report) -> None:
         report.at_most(f"U = {U}, MB of a worker", auto.usage.worker_bytes / 1e6, 300)
         if report.peer is None:
             continue
-        loop, saved = _peer_loop(report.peer, U)
+        loop = peer_loop.measured(report.peer, U)
         seconds = loop["cpu_seconds"]
         ending = "by the paper's stop rule" if loop["converged"] else "NOT converged"
         report.say(
-            f"U = {U}, the peer{' (saved)' if saved else ''}: {len(seconds)} iterations, "
+            f"U = {U}, the peer: {len(seconds)} iterations, "
             f"{seconds[-1]:.0f} CPU s, {loop['peak_bytes'] / 1e6:.0f} MB; "
             f"d = {loop['double_occupancy']:.6f}, Z = {loop['quasiparticle_weight']:.5f}; "
             f"last change {loop['changes'][-1]:.1e} at residual {loop['residuals'][-1]:.1e}, "

@@ -19,7 +19,7 @@ from .peer import Impurity, Peer
 from .report import Report
 
 _SITES = 55
-_REPEATS = 3  # the quickest counts, for both codes
+_REPEATS = 2  # the quickest counts, for both codes
 _FREQUENCIES = np.array([1e-3, 1e-2, 1e-1, 1.0])
 # Each with the largest share of the peer's time that we allow ourselves.
 _CASES = {
@@ -57,8 +57,8 @@ def compare(report: Report) -> None:
         report.say(f"{name}: ours {ours.seconds:.2f}, or {tapered.seconds:.2f} with the taper")
         if report.peer is None:
             continue
-        full, peak = _theirs(report.peer, impurity, sweep.mesh.omega)
-        patched, _ = _theirs(report.peer, replace(impurity, method="dmnrg"), sweep.mesh.omega)
+        full, peak = theirs(report.peer, impurity)
+        patched, _ = theirs(report.peer, replace(impurity, method="dmnrg"))
         report.say(
             f"{name}: the peer's {full.seconds:.2f} with the full density matrix "
             f"({peak / 1e6:.0f} MB), and {patched.seconds:.2f} with DM-NRG"
@@ -91,8 +91,18 @@ def _ours(sweep: Sweep) -> _Solve:
     return _Solve(seconds, np.array([up + down, double]), green)
 
 
-def _theirs(installed: Peer, impurity: Impurity, omega: Real) -> tuple[_Solve, int]:
+def theirs(peer: Peer, impurity: Impurity) -> tuple[_Solve, int]:
+    """The peer's solve, and its peak memory in bytes."""
+    name = f"solve-{impurity.symmetry}-{impurity.mu}-{impurity.method}"
+    seconds, occupancies, (real, imaginary), peak = peer.once(name, lambda: _timed(peer, impurity))
+    return _Solve(seconds, np.array(occupancies), np.array(real) + 1j * np.array(imaginary)), peak
+
+
+def _timed(
+    installed: Peer, impurity: Impurity
+) -> tuple[float, tuple[float, float], list[list[float]], int]:
     """Only `nrg` is timed, though our time includes making the chain."""
+    omega = sweep_for(impurity, taper=False).mesh.omega
     times = []
     with tools.scratch() as name:
         gamma = np.maximum(semicircle(omega), 1e-9)
@@ -103,4 +113,5 @@ def _theirs(installed: Peer, impurity: Impurity, omega: Real) -> tuple[_Solve, i
             peer.call(task, "nrg")
             times.append(peer.cpu_seconds)
         green = _green(*tools.poles(task, impurity.correlators[0]))
-        return _Solve(min(times), np.array(tools.occupancies(task)), green), peer.peak_bytes
+        parts = [green.real.tolist(), green.imag.tolist()]
+        return min(times), tools.occupancies(task), parts, peer.peak_bytes

@@ -16,6 +16,12 @@ def seeds(api, settings=None, **model):
     return [(s.job.id, s.distance) for s in api.FindSeeds(spec=spec(settings, **model)).seeds]
 
 
+@pytest.fixture(params=[1, 1000], ids=["sifted", "indexed"])
+def either_plan(request, monkeypatch):
+    monkeypatch.setattr("dmftd_server.store.search._FEW", request.param)
+
+
+@pytest.mark.usefixtures("either_plan")
 def test_filters_select_exactly_their_runs(tmp_path, database_url):
     with Server(tmp_path, database_url, private=True) as server:
         api = server.api
@@ -39,6 +45,9 @@ def test_filters_select_exactly_their_runs(tmp_path, database_url):
             ({"label": ""}, [field]),
             ({"label_contains": "100%_"}, [doped]),
             ({"label_contains": "néel"}, [doped]),
+            ({"label_contains": "0 XY"}, [warm]),
+            ({"U": Range(max=2), "owner": "local", "order_by": "T desc"}, [warm, doped]),
+            ({"U": Range(), "B": Range(max=0), "order_by": "U"}, [doped, warm]),
             ({"order_by": "filling"}, [field, doped, warm]),
             ({"order_by": "create_time"}, [doped, warm, field]),
         ):
@@ -54,7 +63,7 @@ def test_pages_neither_skip_nor_repeat_while_runs_are_added(tmp_path, database_u
             api.submit(U=U)
         expected, seen, token = api.ids(order_by=order_by), [], ""
         while token or not seen:
-            page = api.ListJobs(order_by=order_by, page_size=2, page_token=token)
+            page = api.ListJobs(order_by=order_by, owner="local", page_size=2, page_token=token)
             seen, token = seen + [job.id for job in page.jobs], page.next_page_token
             api.submit(U=0.0 if order_by == "U" else 1.0)
             if token:

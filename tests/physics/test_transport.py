@@ -1,4 +1,4 @@
-"""Transport from self-energies that are known in closed form."""
+"""Transport from self-energies that are known in closed form, and from NRG solutions."""
 
 from types import SimpleNamespace
 
@@ -11,6 +11,7 @@ from dmftd_server.physics.lattices.velocity import TransportFunction
 from dmftd_server.physics.problem import Model
 from dmftd_server.physics.transport import transport
 from dmftd_server.physics.work import InvalidInput
+from tests.physics.cheap import draft, solved
 
 POSITIVE = np.geomspace(1e-7, 100, 1500)
 OMEGA = np.concatenate([-POSITIVE[::-1], POSITIVE])
@@ -150,3 +151,33 @@ def test_model_without_a_transport_function_is_refused(options):
     with pytest.raises(InvalidInput) as refusal:
         solve(fermi_liquid(0.5), **options)
     assert refusal.value.field == f"model.{next(iter(options))}"
+
+
+def of_nrg(U, start="auto", **settings):
+    run = solved(draft, U, start, tolerance=1e-4, **settings)
+    return transport(run.solution), run.result
+
+
+@pytest.mark.parametrize(("U", "start", "metal"), [(2.0, "free", True), (4.0, "insulator", False)])
+def test_f_sum_rule_holds_for_nrg_solutions(U, start, metal):
+    answer, result = of_nrg(U, start)
+    assert answer.f_sum == pytest.approx(answer.f_sum_expected, rel=0.02)
+    # The run's own E_kin comes from unbroadened poles, and draft quality promises 10%.
+    assert answer.f_sum == pytest.approx(-np.pi * result.kinetic_energy, rel=0.1)
+    # Luttinger's theorem pins the Fermi level at the band's centre.
+    Z = result.quasiparticle_weight[0] if metal else 0.0
+    assert answer.drude_weight == pytest.approx(2 * np.pi * Z * bethe_phi(0), rel=0.1)
+    assert not answer.warnings
+
+
+def test_half_filled_nrg_solution_has_no_thermopower():
+    answer, _ = of_nrg(2.0, T=0.05)
+    assert answer.resistivity > 0
+    assert answer.thermopower == pytest.approx(0, abs=1e-9)
+
+
+def test_resistivity_of_a_doped_nrg_metal_goes_as_t_squared():
+    cold, warm = (of_nrg(2.0, filling=0.8, T=T)[0] for T in (0.004, 0.016))
+    exponent = np.log(warm.resistivity / cold.resistivity) / np.log(4)
+    assert exponent == pytest.approx(2, abs=0.1)
+    assert warm.thermopower < 0  # the carriers of a band below half filling are electrons

@@ -15,6 +15,7 @@ def test_the_search_finds_exactly_what_brute_force_finds(store):
     centres = np.array([[0.0] * 5, [1.0] * 5, [2, 300, -300, 500, 0.125]])
     sizes = random.choice([1e-200, 1e-3, 0.05, 0.6], (400, 1))
     points = centres[random.integers(3, size=400)] + sizes * random.normal(size=(400, 5))
+    points[:, 4] = np.abs(points[:, 4])
     labels = random.choice(["wanted", "also", "unwanted"], 400, p=[0.1, 0.1, 0.8])
     jobs = [new_job("run", "ada", 0, label=str(label), settings={}) for label in labels]
     with store.write() as session:

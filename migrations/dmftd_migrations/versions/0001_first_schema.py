@@ -69,7 +69,9 @@ def upgrade() -> None:
     op.create_index("ix_jobs_by_t", "jobs", ["kind", "T", "serial"])
     op.create_index("ix_jobs_by_u", "jobs", ["kind", "U", "serial"])
     op.create_index("ix_jobs_fingerprint", "jobs", ["fingerprint"])
-    op.create_index("ix_jobs_kind", "jobs", ["kind", "serial"])
+    numbers = ["U", "filling", "mu", "B", "T"]
+    words = ["state", "label", "owner", "lattice", "order", "phase"]
+    op.create_index("ix_jobs_kind", "jobs", ["kind", "serial", *numbers, *words])
     op.create_index("ix_jobs_parent", "jobs", ["parent_id", "position"])
     op.create_index("ix_jobs_queue", "jobs", ["state", "niceness", "turn"])
     op.create_index("ix_jobs_share", "jobs", ["owner", "state", "turn"])
@@ -155,5 +157,6 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("job_id", name="pk_seeds"),
     )
-    op.create_index("ix_seeds_by_filling", "seeds", ["family", "filling_cell", "U"])
-    op.create_index("ix_seeds_by_mu", "seeds", ["family", "mu_cell", "U"])
+    for held in ("filling", "mu"):
+        columns = [f"{held}_cell", "family", "U", held, "B", "T", "preference", "job_id"]
+        op.create_index(f"ix_seeds_by_{held}", "seeds", columns)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from sqlalchemy.orm import Session
 
-from dmftd_proto.catalogue import ORDERS, PHASES
+from dmftd_proto.catalogue import PHASES
 
 from ..errors import Corrupt
 from ..physics import lattices, starts
@@ -79,5 +79,6 @@ def nearest(
         return starts.may_seed(problem, phase, source, stored.result_of(run))
 
     band = _band(model)
-    families = [f"{band}/{order}/{found}" for order in ORDERS for found in PHASES]
+    orders = {model.order, "paramagnetic"}  # no other may seed
+    families = [f"{band}/{order}/{found}" for order in orders for found in PHASES]
     return seeds.nearest(session, families, point, count, accept)

@@ -27,10 +27,13 @@ def has_converged(
     return max(errors) < tolerance and by_decade < min(1e3 * tolerance, 1e-2)
 
 
-def extend_trail(trail: Real, evaluation: Evaluation, result: Result, turn: float) -> Real:
-    """Add a row: the error, the cosine between successive F, m, and whether it is insulating."""
+def extend_trail(
+    trail: Real, evaluation: Evaluation, result: Result, turn: float, doomed: bool
+) -> Real:
+    """Add a row: the error, the cosine between successive F, m, whether it is insulating, and
+    whether its quasiparticle peak is doomed."""
     error = max(evaluation.residual, evaluation.filling_error or 0.0)
-    row = [error, turn, result.magnetization, result.phase == "insulator"]
+    row = [error, turn, result.magnetization, result.phase == "insulator", doomed]
     return np.vstack([trail, row])[-_TRAIL:]
 
 

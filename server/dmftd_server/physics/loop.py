@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import corrector, endings, mixing, observables
+from . import collapse, corrector, endings, mixing, observables
 from .bins import bins_for
 from .dmft_map import Evaluation, kept_symmetry
 from .freezing import evaluate_freezing
@@ -41,7 +41,9 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
     if state.spectral is not None:
         change = float(scaled.mesh.integrate(np.abs(evaluation.spectral - state.spectral)).max())
 
-    trail = endings.extend_trail(state.trail, evaluation, result, _turn(state, evaluation))
+    turn, doomed = _turn(state, evaluation), collapse.doomed(scaled, evaluation)
+    trail = endings.extend_trail(state.trail, evaluation, result, turn, doomed)
+    state = replace(state, trail=trail, freeze=outcome.freeze)
     ending = _ending(problem, scaled, number, evaluation, change, trail)
     # A run that can be resumed needs its next input whether or not it stops here.
     converged = ending is not None and ending.outcome == "converged"
@@ -54,9 +56,7 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
         spectral=evaluation.spectral,
         previous=evaluation.given.gamma,
         miss=evaluation.found.gamma - evaluation.given.gamma,
-        freeze=outcome.freeze,
         gain=_gain(state, evaluation, outcome.frozen),
-        trail=trail,
     )
     if ending is not None and evaluation.impurity.outputs:
         uncertainty = yield from truncation_uncertainty(scaled, evaluation, result, after.gain)
@@ -112,6 +112,10 @@ def _mix(
     if scaled.lattice is None or (layout.mixes_self_energy and state.point.self_energy is None):
         # A start gives only Gamma, so there is no Sigma to mix with yet.
         return replace(state, point=evaluation.found, clipped=0.0), 0, ()
+    symmetry = kept_symmetry(scaled, evaluation.impurity.symmetry)
+    if settings.method == "auto" and collapse.certain(state.trail[:, 4]):
+        fresh = State(collapse.without_peak(scaled, evaluation.found), trail=state.trail)
+        return fresh, 0, ("removed a quasiparticle peak that was bound to vanish",)
     solves = 0
     if coarse is not None:
         corrected = yield from corrector.correct(coarse, settings, state, evaluation)
@@ -125,8 +129,11 @@ def _mix(
         else:
             mixer = mixing.linear if settings.method == "linear" else mixing.broyden
             step = mixer(settings, state.mixer, V, F)
+        if step.memory.restarts > max(state.mixer.restarts, 1) and state.freeze is not None:
+            # Two levels that nearly meet at a frozen cut make the map too steep to learn.
+            state = replace(state, freeze=replace(state.freeze, gamma=0 * state.freeze.gamma))
         state = replace(state, mixer=step.memory)
-    point, clipped = layout.unpack(step.vector, kept_symmetry(scaled, evaluation.impurity.symmetry))
+    point, clipped = layout.unpack(step.vector, symmetry)
     return replace(state, point=point, clipped=clipped), solves, step.actions
 
 

@@ -68,4 +68,7 @@ def guarded(
         vector[part] = np.clip(
             vector[part], np.minimum(given, found) / _TRUST, np.maximum(given, found) * _TRUST
         )
+        if P("TL", 0):
+            share = 1 / (1 + (found / (P("TL", 0) * found.max())) ** 2)
+            vector[part] += share * (found - vector[part])
     return Step(vector, memory, tuple(actions))

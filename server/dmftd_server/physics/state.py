@@ -46,7 +46,7 @@ class State:
     outer: Memory = field(default_factory=Memory)
     coarse: Freeze | None = None
     gain: float = 1.0  # an estimate of 1/(1 - lambda): how self-consistency amplifies an error
-    trail: Real = field(default_factory=lambda: np.zeros((0, 4)))  # see `endings.extend_trail`
+    trail: Real = field(default_factory=lambda: np.zeros((0, 5)))  # see `endings.extend_trail`
 
 
 def save(state: State, number: int) -> Record:

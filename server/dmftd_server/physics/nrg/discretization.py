@@ -14,6 +14,7 @@ from ..work import Real
 # at `top`: a floor on empty high-energy intervals puts large hoppings deep in the chain, where
 # truncation has already dropped the states that they need.
 _FLOOR = 1e-10
+_SKIRT, _POWER = 0.0, 1
 # `top` is the geometric mean of these quantiles of one side's weight. A single quantile would jump
 # when it crosses a gap.
 _QUANTILES = np.linspace(0.985, 0.9995, 30)
@@ -79,7 +80,8 @@ def discretize(
 ) -> tuple[Real, Real]:
     """Energies and weights of one spin's bath, `count` levels on each side."""
     height, _ = _size(omega, gamma[np.newaxis])
-    floored = gamma + _FLOOR * height * ((-tops[0] <= omega) & (omega <= tops[1]))
+    position = np.maximum(-omega / tops[0], omega / tops[1])
+    floored = gamma + height * (_FLOOR + _SKIRT * position**_POWER) * (position <= 1)
     below, above = (
         side.levels(top, ratio, z, count)
         for side, top in zip(_sides(omega, floored), tops, strict=True)
