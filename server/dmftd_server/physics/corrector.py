@@ -17,18 +17,22 @@ from .dmft_map import Evaluation, Point, distance, evaluate, kept_symmetry
 from .freezing import evaluate_freezing
 from .mixing import Memory, Step
 from .problem import Mixing
-from .safeguards import guarded, P
+from .qualities import STATES_PER_MULTIPLET
+from .safeguards import guarded
 from .scaled import Scaled
 from .state import Freeze, State
 from .vectors import Layout
 from .work import Work
 
-_MOST_SOLVES = int(P("MS", 8))
-_ENOUGH = P("EN", 0.03)
+# Coarse solves after a fine one end at this number, or at this share of its residual. The two
+# Jacobians differ by more than that share, so further solves would gain nothing.
+_MOST_SOLVES, _ENOUGH = 8, 0.03
 # Near the Mott transition the coarse solver may have no metal where the fine one has. It may move
 # the quasiparticle weight by only about this many e-folds between two fine solves.
-_FARTHEST = P("FA", 1.5)
-_WARM_UP = int(P("WU", 6))
+_FARTHEST = 1.5
+# Likewise for a cold start, where the residual is about the gap between the two solvers.
+_WARM_UP, _WARM_ENOUGH = 6, 5e-3
+_OUTER_HISTORY = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +48,17 @@ class Corrected:
 def coarse_version(scaled: Scaled) -> Scaled | None:
     """The same model and mesh with a much cheaper solver; None if the solver is cheap already."""
     fine = scaled.solver
-    size = 1.0 if scaled.model.order == "paramagnetic" else 2.5
+    size = 1.0 if scaled.model.order == "paramagnetic" else STATES_PER_MULTIPLET
     if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
         return None
     coarse = replace(
         fine,
-        discretization=max(fine.discretization, P("CL", 2.5)),
-        z_values=int(P("CZ", 2)),
-        energy_cutoff=P("CE", 6.0),
-        min_states=round(P("CM", 60) * size),
-        max_states=round(2 * P("CM", 60) * size),
-        broadening=max(fine.broadening, P("CB", 0.3)),
+        discretization=max(fine.discretization, 4.0),
+        z_values=4,
+        energy_cutoff=6.0,
+        min_states=round(30 * size),
+        max_states=round(60 * size),
+        broadening=max(fine.broadening, 0.25),
     )
     return Scaled(scaled.model, coarse)
 
@@ -71,7 +75,7 @@ def warm_up(coarse: Scaled, mixing: Mixing, state: State) -> Work[tuple[State, i
         step = guarded(layout, mixing, memory, V, layout.pack(evaluation.found) - V)
         point, _ = layout.unpack(step.vector, kept_symmetry(coarse, evaluation.impurity.symmetry))
         memory = step.memory
-        if evaluation.residual < P("WR", 5e-3):
+        if evaluation.residual < _WARM_ENOUGH:
             break
     return replace(state, point=point, mixer=memory, coarse=freeze), solves
 
@@ -99,12 +103,6 @@ def correct(coarse: Scaled, mixing: Mixing, state: State, fine: Evaluation) -> W
             point = layout.unpack(step.vector, symmetry)[0]
             break
 
-    outer = guarded(
-        layout,
-        replace(mixing, alpha=1.0, history=int(P("OH", 4))),
-        state.outer,
-        V,
-        layout.pack(point) - V,
-        False,
-    )
+    newton = replace(mixing, alpha=1.0, history=_OUTER_HISTORY)
+    outer = guarded(layout, newton, state.outer, V, layout.pack(point) - V, damp_spin=False)
     return Corrected(outer, replace(step.memory, last=None), outcome.freeze, solves)

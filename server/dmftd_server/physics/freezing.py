@@ -5,7 +5,7 @@ while the loop moves fast, frozen near convergence, and never far stale. A new p
 solution a little, which could prompt another: the drift allowed therefore grows with each.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .dmft_map import Evaluation, Point, distance, evaluate
 from .scaled import Scaled
@@ -16,6 +16,7 @@ from .work import Real, Work
 _DRIFT = 0.04
 # After a step shorter than this, a new pattern changes the output by as much as the step did.
 _SHORT_STEP = 0.02
+_NEARLY_CONVERGED = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +33,24 @@ def evaluate_freezing(
     scaled: Scaled, point: Point, freeze: Freeze | None, previous: Real | None
 ) -> Work[Outcome]:
     """Apply the map at `point`. `previous` is the Gamma of the evaluation before."""
-    if (
-        freeze is not None
-        and distance(scaled, point.gamma, freeze.gamma) < _DRIFT * 1.5**freeze.refreshes
-    ):
+    if freeze is not None and distance(scaled, point.gamma, freeze.gamma) < _allowed_drift(freeze):
         return Outcome((yield from evaluate(scaled, point, freeze.pattern)), freeze, True, False)
     evaluation = yield from evaluate(scaled, point, None)
     if evaluation.impurity.pattern is None:
         return Outcome(evaluation, None, False, False)
     step = distance(scaled, point.gamma, previous) if previous is not None else 1.0
-    refreshes = (
-        0
-        if freeze is None
-        else freeze.refreshes
-        + (step < 3 * _DRIFT * 1.5**freeze.refreshes and evaluation.residual < 3e-3)
-    )
+    refreshes = 0
+    if freeze is not None:
+        close = step < 3 * _allowed_drift(freeze) and evaluation.residual < _NEARLY_CONVERGED
+        refreshes = freeze.refreshes + close
     renewed = Freeze(evaluation.impurity.pattern, point.gamma, refreshes)
     return Outcome(evaluation, renewed, False, step < _SHORT_STEP)
+
+
+def expired(freeze: Freeze) -> Freeze:
+    """The same, but far from every Gamma, so that the next evaluation chooses anew."""
+    return replace(freeze, gamma=freeze.gamma + 1e6)
+
+
+def _allowed_drift(freeze: Freeze) -> float:
+    return _DRIFT * 1.5**freeze.refreshes

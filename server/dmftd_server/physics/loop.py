@@ -7,7 +7,7 @@ import numpy as np
 from . import collapse, corrector, endings, mixing, observables
 from .bins import bins_for
 from .dmft_map import Evaluation, kept_symmetry
-from .freezing import evaluate_freezing
+from .freezing import evaluate_freezing, expired
 from .problem import Problem
 from .results import Ending, Iteration
 from .safeguards import guarded
@@ -129,9 +129,10 @@ def _mix(
         else:
             mixer = mixing.linear if settings.method == "linear" else mixing.broyden
             step = mixer(settings, state.mixer, V, F)
-        if step.memory.restarts > max(state.mixer.restarts, 1) and state.freeze is not None:
+        stuck = step.memory.restarts > max(state.mixer.restarts, 1)
+        if stuck and evaluation.residual > problem.convergence.tolerance and state.freeze:
             # Two levels that nearly meet at a frozen cut make the map too steep to learn.
-            state = replace(state, freeze=replace(state.freeze, gamma=0 * state.freeze.gamma))
+            state = replace(state, freeze=expired(state.freeze))
         state = replace(state, mixer=step.memory)
     point, clipped = layout.unpack(step.vector, symmetry)
     return replace(state, point=point, clipped=clipped), solves, step.actions

@@ -18,6 +18,7 @@ from .work import Real
 _GAP_COLD, _GAP_WARM = 0.01, 0.1
 # Fits of Z over neighbouring frequency windows must agree this well to count as a plateau.
 _PLATEAU = 0.1
+_FAINT = 0.002
 
 
 def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
@@ -128,6 +129,12 @@ def _warnings(scaled: Scaled, result: Result) -> tuple[str, ...]:
         warnings.append(
             f"The lattice's filling differs from the impurity's by {result.filling_mismatch:+.3f}. "
             "A higher solver.quality brings them together."
+        )
+    weights = [Z for Z in result.quasiparticle_weight if Z is not None]
+    if scaled.lattice is not None and min(weights, default=1.0) < _FAINT:
+        warnings.append(
+            f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
+            "Check it at a higher solver.quality."
         )
     if result.phase == "insulator" and scaled.T == 0 and scaled.model.order == "paramagnetic":
         if round(result.filling) == 1:

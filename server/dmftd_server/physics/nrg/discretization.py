@@ -14,7 +14,9 @@ from ..work import Real
 # at `top`: a floor on empty high-energy intervals puts large hoppings deep in the chain, where
 # truncation has already dropped the states that they need.
 _FLOOR = 1e-10
-_SKIRT, _POWER = 0.0, 1
+# The floor rises linearly to this at `top`. Without that, the levels in a gap would follow the
+# faint tails of the bands, and the DMFT map of an insulator would be too rough to converge fast.
+_SKIRT = 1e-4
 # `top` is the geometric mean of these quantiles of one side's weight. A single quantile would jump
 # when it crosses a gap.
 _QUANTILES = np.linspace(0.985, 0.9995, 30)
@@ -81,7 +83,7 @@ def discretize(
     """Energies and weights of one spin's bath, `count` levels on each side."""
     height, _ = _size(omega, gamma[np.newaxis])
     position = np.maximum(-omega / tops[0], omega / tops[1])
-    floored = gamma + height * (_FLOOR + _SKIRT * position**_POWER) * (position <= 1)
+    floored = gamma + height * (_FLOOR + _SKIRT * position) * (position <= 1)
     below, above = (
         side.levels(top, ratio, z, count)
         for side, top in zip(_sides(omega, floored), tops, strict=True)
