@@ -19,6 +19,7 @@ from .peer import Impurity, Peer
 Z_VALUES = 8
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 40
+PATIENCE = 5  # iterations without a smaller change, after which the loop has stalled
 _TOP, _BOTTOM, _RATIO = 4.0, 1e-8, 1.01  # the paper's mesh of 3,982 points
 _FLOOR = 1e-6  # `adapt` needs Gamma > 0
 
@@ -42,7 +43,7 @@ def measured(peer: Peer, U: float) -> PeerLoop:
 
 
 def converge(installed: Peer, U: float, method: str) -> PeerLoop:
-    """From the non-interacting bath to the tolerance, or to the most iterations."""
+    """From the non-interacting bath to the tolerance, to a stall, or to the most iterations."""
     peer = installed.fresh()
     impurity = Impurity(U, U / 2, 1.0, sites=55, method=method)
     positive = _TOP / _RATIO ** np.arange(np.log(_TOP / _BOTTOM) / np.log(_RATIO))
@@ -51,7 +52,7 @@ def converge(installed: Peer, U: float, method: str) -> PeerLoop:
     inputs, residuals, spectra = [_bethe_gamma(omega + 0j)], [], []
     seconds: list[float] = []
     changes: list[float] = []
-    while len(seconds) < MAX_ITERATIONS and not (changes and changes[-1] <= TOLERANCE):
+    while len(seconds) < MAX_ITERATIONS and not _has_ended(changes):
         gamma = inputs[-1]
         impurity = replace(impurity, top=max(impurity.top, _band_end(omega, gamma)))
         with tools.scratch() as name:
@@ -81,6 +82,17 @@ def converge(installed: Peer, U: float, method: str) -> PeerLoop:
         double_occupancy=double,
         quasiparticle_weight=_weight(omega, self_energy),
     )
+
+
+def best_iteration(loop: PeerLoop) -> int:
+    """The iteration with the smallest change. Time beyond it is not held against the peer."""
+    return int(np.argmin(loop["changes"])) + 2
+
+
+def _has_ended(changes: list[float]) -> bool:
+    if not changes:
+        return False
+    return changes[-1] <= TOLERANCE or min(changes) < min(changes[-PATIENCE:])
 
 
 def _weight(omega: Real, self_energy: Complex) -> float:

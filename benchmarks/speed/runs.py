@@ -69,16 +69,17 @@ def cold_starts(report: Report) -> None:
         if report.peer is None:
             continue
         loop = peer_loop.measured(report.peer, U)
-        seconds = loop["cpu_seconds"]
-        ending = "by the paper's stop rule" if loop["converged"] else "NOT converged"
+        best = peer_loop.best_iteration(loop)
+        seconds = loop["cpu_seconds"][best - 1]
+        ending = "by the paper's stop rule" if loop["converged"] else "NOT converged: a lower bound"
         report.say(
-            f"U = {U}, the peer: {len(seconds)} iterations, "
-            f"{seconds[-1]:.0f} CPU s, {loop['peak_bytes'] / 1e6:.0f} MB; "
+            f"U = {U}, the peer: {best} iterations of {len(loop['cpu_seconds'])}, "
+            f"{seconds:.0f} CPU s, {loop['peak_bytes'] / 1e6:.0f} MB; "
             f"d = {loop['double_occupancy']:.6f}, Z = {loop['quasiparticle_weight']:.5f}; "
-            f"last change {loop['changes'][-1]:.1e} at residual {loop['residuals'][-1]:.1e}, "
+            f"change {min(loop['changes']):.1e} at residual {loop['residuals'][best - 1]:.1e}, "
             f"{ending}"
         )
-        report.at_least(f"U = {U}, times faster than the peer", seconds[-1] / auto.usage.cpu, 8)
+        report.at_least(f"U = {U}, times faster than the peer", seconds / auto.usage.cpu, 8)
         # The two differ in the self-energy's estimator and in how they join the shells' spectra.
         report.at_most(f"U = {U}, d minus the peer's", abs(d - loop["double_occupancy"]), 0.0015)
         report.at_most(f"U = {U}, Z minus the peer's", abs(Z - loop["quasiparticle_weight"]), 0.012)
