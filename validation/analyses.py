@@ -1,1 +1,94 @@
-CHECKS = ()
+"""Stability, response and susceptibility at `standard` quality."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dmftd_server.physics import impurity
+from dmftd_server.physics.library import analyse, make_problem, solve
+from dmftd_server.physics.queries import (
+    ReleaseQuery,
+    ResponseQuery,
+    Sector,
+    Stability,
+    StabilityQuery,
+    SusceptibilityQuery,
+)
+from dmftd_server.physics.results import Solution
+from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.stored import point_of
+from dmftd_server.physics.work import run_here
+
+from .rows import Row, at_least, at_most, converged, near
+
+_PUSH = 1e-4
+
+
+def leading(answer: Stability, sector: Sector) -> float:
+    return next(value.real for value in answer.eigenvalues if value.sector == sector)
+
+
+def _ratio_test(name: str, solution: Solution, value: float, steps: int, neel: bool = False) -> Row:
+    ratio = analyse(solution, ReleaseQuery(steps, neel, 1.0, _PUSH)).ratio[-1]
+    return near(f"{name}: ratio of differences", ratio, value, 0.05 * abs(value), "Arnoldi")
+
+
+def _solves(name: str, answer: Stability) -> Row:
+    return at_most(f"{name}: most solves in a sector", max(s.solves for s in answer.sectors), 15)
+
+
+def in_a_field(quality: str = "standard") -> Iterator[Row]:
+    run, name = solve(make_problem(2.4, quality, B=0.04)), "U = 2.4, B = 0.04"
+    answer = analyse(run.solution, StabilityQuery(()))
+    value = leading(answer, "uniform")
+    yield converged(name, run)
+    yield near(f"{name}: lambda", value, -3.3, 0.35, "the paper, Fig. 8")
+    yield _solves(name, answer)
+    yield _ratio_test(name, run.solution, value, 5)
+    for share in 0.8, 1.2:
+        query = ReleaseQuery(10, False, share * answer.max_linear_alpha, _PUSH)
+        residual = analyse(run.solution, query).residual
+        label = f"{name}: residual's growth at {share} of the bound"
+        growth = residual[-1] / residual[1]
+        yield at_most(label, growth, 0.5) if share < 1 else at_least(label, growth, 2)
+
+
+def paramagnet() -> Iterator[Row]:
+    for T in 0.0, 0.3:
+        solution, name = solve(make_problem(2.4, T=T)).solution, f"U = 2.4, T = {T:g}"
+        answer = analyse(solution, StabilityQuery(("symmetric", "staggered")))
+        symmetric, staggered = leading(answer, "symmetric"), leading(answer, "staggered")
+        yield at_most(f"{name}: symmetric lambda", symmetric, 1)
+        yield (at_most if T else at_least)(f"{name}: staggered lambda", staggered, 1)
+        yield _solves(name, answer)
+        if T:
+            yield _ratio_test(f"{name}, staggered", solution, staggered, 6, neel=True)
+        else:
+            yield _ratio_test(f"{name}, symmetric", solution, symmetric, 10)
+
+
+def response(quality: str = "standard") -> Iterator[Row]:
+    query = ResponseQuery((0.4, -0.4), 0.001, 0.05)
+    free = analyse(solve(make_problem(0.0, quality)).solution, query)
+    yield at_most("U = 0: largest |R|", np.abs(free.response).max(), 1e-9)
+    answer = analyse(solve(make_problem(2.4, quality)).solution, query)
+    size, name = np.abs(answer.response), "U = 2.4, |E| = 0.4"
+    yield at_most(f"{name}: change of R when a is halved", answer.nonlinearity.max(), 0.05)
+    low = size[..., np.abs(answer.omega) < 1e-4].max()
+    yield at_most(f"{name}: |R| below omega = 1e-4, over its largest", low / size.max(), 0.01)
+
+
+def susceptibility(quality: str = "standard") -> Iterator[Row]:
+    for T in 0.0, 0.05:
+        solution = solve(make_problem(2.0, quality, T=T)).solution
+        static = analyse(solution, SusceptibilityQuery()).static_spin
+        point, field = point_of(solution), 1e-4
+        model = replace(solution.problem.model, B=field, order="uniform")
+        scaled = Scaled(model, make_problem(2.0, quality, T=T, B=field).solver)
+        up, down = run_here(impurity.solve(scaled, point.gamma, point.mu, None)).occupancy
+        slope = (up - down) / field
+        yield near(f"U = 2, T = {T:g}: 2 chi_zz", 2 * static, slope, 0.02 * slope, "dm/dB")
+
+
+CHECKS = in_a_field, paramagnet, response, susceptibility

@@ -8,7 +8,13 @@ from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.problem import Table
 from dmftd_server.physics.scaled import Scaled
 
-ROUGH = {"z_values": 1, "discretization": 3.0, "broadening": 0.55, "mesh_ratio": 1.06, "mesh_min": 1e-4}
+ROUGH = {
+    "z_values": 1,
+    "discretization": 3.0,
+    "broadening": 0.55,
+    "mesh_ratio": 1.06,
+    "mesh_min": 1e-4,
+}
 
 
 def draft(U, **settings):

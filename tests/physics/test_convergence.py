@@ -13,15 +13,24 @@ from tests.physics.cheap import draft, rough, solved
 
 @pytest.mark.parametrize(
     "settings",
-    [{"method": "linear"}, {"method": "broyden"}, {"method": "broyden", "variable": "self_energy"}, {"variable": "self_energy"}],
+    [
+        {"method": "linear"},
+        {"method": "broyden"},
+        {"method": "broyden", "variable": "self_energy"},
+        {"variable": "self_energy"},
+    ],
 )
 def test_every_mixer_reaches_one_fixed_point(settings):
     expected = solved(rough, 2.0).result.double_occupancy
-    assert solved(rough, 2.0, **settings).result.double_occupancy == pytest.approx(expected, abs=1e-4)
+    assert solved(rough, 2.0, **settings).result.double_occupancy == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 def test_the_corrector_changes_the_path_and_not_the_answer():
-    auto, plain = (solved(make_problem, 1.5, method=m, z_values=3, mesh_min=1e-3) for m in ("auto", "broyden"))
+    auto, plain = (
+        solved(make_problem, 1.5, method=m, z_values=3, mesh_min=1e-3) for m in ("auto", "broyden")
+    )
     assert auto.iterations[1].auxiliary_solves > 0
     assert len(auto.iterations) < len(plain.iterations)
     assert auto.result.double_occupancy == pytest.approx(plain.result.double_occupancy, abs=2e-5)
@@ -49,7 +58,9 @@ def test_metal_and_insulator_coexist():
 def test_forced_iterations_at_a_fixed_point_stay_finite(method):
     run = solve(rough(0.0, method=method, tolerance=0.0, max_iterations=5))
     assert len(run.iterations) == 5
-    assert all(it.residual < 1e-12 and np.isfinite(it.checkpoint["gamma"]).all() for it in run.iterations)
+    assert all(
+        it.residual < 1e-12 and np.isfinite(it.checkpoint["gamma"]).all() for it in run.iterations
+    )
 
 
 def test_free_spins_in_a_weak_field_have_no_fixed_point():
@@ -78,7 +89,10 @@ def test_an_almost_full_band_converges_or_says_why():
         assert last.ending.message or last.result.filling == pytest.approx(1.999, abs=1e-6)
 
 
-@pytest.mark.parametrize("settings", [{"filling": 0.8, "T": 0.05}, {"quality": "standard", "z_values": 3, "mesh_min": 1e-2}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"filling": 0.8, "T": 0.05}, {"quality": "standard", "z_values": 3, "mesh_min": 1e-2}],
+)
 def test_a_run_continued_from_its_checkpoints_is_the_same_bit_for_bit(settings):
     settings = {"quality": "draft", **settings}
     whole = solve(make_problem(2.0, max_iterations=4, **settings))
@@ -90,7 +104,9 @@ def test_a_run_continued_from_its_checkpoints_is_the_same_bit_for_bit(settings):
 
 
 def test_checkpoints_do_not_grow_with_the_history():
-    sizes = [sum(a.nbytes for a in c.values()) for c in solved(rough, 2.0, method="broyden").checkpoints]
+    sizes = [
+        sum(a.nbytes for a in c.values()) for c in solved(rough, 2.0, method="broyden").checkpoints
+    ]
     assert sizes[-1] < 1.1 * sizes[3]
 
 
@@ -104,7 +120,7 @@ def test_checkpoints_do_not_grow_with_the_history():
     ],
 )
 def test_an_unconverged_run_is_diagnosed(errors, turn, outcome):
-    trail = np.column_stack([errors, np.full(16, turn), np.zeros((16, 2))])
+    trail = np.column_stack([errors, np.full(16, turn), np.zeros((16, 3))])
     assert endings.out_of_iterations(rough(2.0), trail).outcome == outcome
 
 
@@ -113,7 +129,10 @@ def test_an_unconverged_run_is_diagnosed(errors, turn, outcome):
     [
         ({"filling": 2.3}, "model.filling"),
         ({"order": "neel", "B": 0.1}, "model.B"),
-        ({"order": "neel", "dos": Table(np.array([0.0, 1, 3]), np.array([[0.0, 1, 0]]))}, "model.order"),
+        (
+            {"order": "neel", "dos": Table(np.array([0.0, 1, 3]), np.array([[0.0, 1, 0]]))},
+            "model.order",
+        ),
         ({"mesh_max": 2.0}, "solver.mesh_max"),
         ({"broadening": 0.01}, "solver.broadening"),
         ({"min_states": 90, "max_states": 80}, "solver.min_states"),
@@ -123,3 +142,19 @@ def test_impossible_problems_are_refused_by_field(settings, field):
     with pytest.raises(InvalidInput) as refusal:
         draft(2.0, **settings)
     assert refusal.value.field == field
+
+
+def test_a_half_metal_converges():
+    result = solved(draft, 4.0, lattice="cubic", filling=1.25, B=0.3).result
+    assert result.magnetization == pytest.approx(0.75, abs=2e-3)  # no hole has spin up
+
+
+def test_just_beyond_the_transition_the_peak_is_removed_and_just_before_it_stays():
+    insulator, metal = (solved(draft, U, "free") for U in (3.05, 2.85))  # the paper's U_c is 2.918
+    assert (insulator.result.phase, metal.result.phase) == ("insulator", "metal")
+    assert any("removed" in action for it in insulator.iterations for action in it.actions)
+
+
+def test_a_doped_neel_run_that_fails_names_phase_separation():
+    ending = solve(rough(1.25, filling=1.07, order="neel", max_iterations=5)).iterations[-1].ending
+    assert "separate into phases" in ending.message

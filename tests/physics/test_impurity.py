@@ -53,7 +53,9 @@ def test_lanczos_gives_wilsons_hoppings_down_to_rounding():
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.floats(-5, 5), st.floats(0.05, 3), st.floats(0, 3), st.floats(0.05, 1))
 def test_gapped_and_one_sided_baths_keep_their_weight_and_a_falling_scale(start, width, gap, z):
-    ends = start + np.array([0, 0, width, width, width + gap, width + gap, 2 * width + gap, 2 * width + gap])
+    ends = start + np.array(
+        [0, 0, width, width, width + gap, width + gap, 2 * width + gap, 2 * width + gap]
+    )
     gamma = bath(MESH, Table(ends, np.array([[0, 1, 1, 0, 0, 0.3, 0.3, 0]])))
     chain = wilson_chain(MESH.omega, gamma, choose_tops(MESH.omega, gamma), 2.0, z, 40, NO_SYMMETRY)
     assert np.pi * chain.hopping[0, 0] ** 2 == pytest.approx(1.3 * width, rel=1e-6)
@@ -62,7 +64,9 @@ def test_gapped_and_one_sided_baths_keep_their_weight_and_a_falling_scale(start,
 
 
 def test_the_raw_free_spectrum_is_flat_on_a_mesh_much_wider_than_the_band():
-    scaled = Scaled.of(make_problem(0.0, "paper", z_values=4, broadening=0.2, mesh_min=1e-6))
+    scaled = Scaled.of(
+        make_problem(0.0, "paper", z_values=4, broadening=0.2, mesh_min=1e-6, taper=False)
+    )
     mesh = scaled.mesh
     solution = run_here(impurity.solve(scaled, bath(mesh, semicircle(0.5)), 0.0, None))
     raw = broaden(mesh, bins_for(mesh), solution.weights[0, 0], 0.2, 0.0)
@@ -107,7 +111,10 @@ def test_truncation_keeps_the_sum_rules():
 
 
 def test_the_cut_falls_in_a_gap_between_the_least_and_the_most():
-    levels = {(0, 0): np.array([0, 1, 2, 9.9, 9.95, 10.01]), (1, 1): np.array([2, 9.95, 10.15, 11])}
+    levels = {
+        (0, 0): np.array([0, 0.9, 2, 9.9, 9.95, 10.01]),
+        (1, 1): np.array([2, 9.95, 10.15, 11]),
+    }
 
     def kept(least, most):
         return Cutoff(10.0, least, most, True).choose(levels, 1.0, Symmetry(False, True))
@@ -130,11 +137,15 @@ def test_a_frozen_truncation_makes_the_solver_smooth():
 
 def test_the_taper_still_sees_a_field_far_below_the_kondo_scale():
     results = [
-        solve(make_problem(1.0, lattice="none", B=1e-5, z_values=1, taper=taper), semicircle(0.5)).result
+        solve(
+            make_problem(1.0, lattice="none", B=1e-5, z_values=1, taper=taper), semicircle(0.5)
+        ).result
         for taper in (True, False)
     ]
     assert results[0].magnetization == pytest.approx(results[1].magnetization, rel=0.01)
-    assert results[0].quasiparticle_weight == pytest.approx(results[1].quasiparticle_weight, rel=1e-3)
+    assert results[0].quasiparticle_weight == pytest.approx(
+        results[1].quasiparticle_weight, rel=1e-3
+    )
 
 
 def test_the_kondo_regime_has_the_bethe_ansatzs_quasiparticle_weight():

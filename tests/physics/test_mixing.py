@@ -58,7 +58,9 @@ def test_broyden_is_the_papers_formula(alpha, w0, weights, history, restart_ever
 def test_linear_mixing_is_a_weighted_mean():
     settings = Mixing("linear", 0.3, 0.01, "unit", 0, 0, "hybridization")
     step = mixing.linear(settings, Memory(), OFFSET, residual(OFFSET))
-    np.testing.assert_allclose(step.vector, 0.7 * OFFSET + 0.3 * (np.tanh(MATRIX @ OFFSET) + OFFSET))
+    np.testing.assert_allclose(
+        step.vector, 0.7 * OFFSET + 0.3 * (np.tanh(MATRIX @ OFFSET) + OFFSET)
+    )
 
 
 @pytest.mark.parametrize("weights", ["unit", "inverse_residual"])

@@ -25,7 +25,9 @@ def test_without_interaction_the_spectrum_is_the_bands():
 
 def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
     def integral(power):
-        return quad(lambda e: e**power * 4 / np.pi * np.sqrt(1 - e * e) * expit((0.3 - e) / 0.2), -1, 1)[0]
+        return quad(
+            lambda e: e**power * 4 / np.pi * np.sqrt(1 - e * e) * expit((0.3 - e) / 0.2), -1, 1
+        )[0]
 
     result = solved(draft, 0.0, mu=0.3, T=0.2, z_values=4, discretization=2.0).result
     assert result.filling == pytest.approx(integral(0), abs=1e-3)
@@ -35,11 +37,15 @@ def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
 
 # NRG Ljubljana in a DMFT loop, and the ED tables of egementunca/gDMFT for the energy.
 @pytest.mark.parametrize(
-    ("U", "Z", "d", "energy"), [(1.0, 0.729, 0.1668, -0.2155), (2.0, 0.273, 0.0859, -0.0889), (2.4, 0.132, 0.0550, None)]
+    ("U", "Z", "d", "energy"),
+    [(1.0, 0.729, 0.1668, -0.2155), (2.0, 0.273, 0.0859, -0.0889), (2.4, 0.132, 0.0550, None)],
 )
 def test_the_metal_agrees_with_other_codes_and_keeps_its_sum_rules(U, Z, d, energy):
     run = solved(draft, U)
-    result, weight = run.result, -mesh_of(run).integrate(run.solution.spectra.self_energy.imag) / np.pi
+    result, weight = (
+        run.result,
+        -mesh_of(run).integrate(run.solution.spectra.self_energy.imag) / np.pi,
+    )
     assert result.phase == "metal"
     assert result.quasiparticle_weight[0] == pytest.approx(Z, abs=0.015)
     assert result.double_occupancy == pytest.approx(d, abs=0.0015)
@@ -79,7 +85,8 @@ def test_a_cold_start_finds_the_neel_state():
 
 def test_doubling_every_energy_doubles_every_energy():
     one, two = (
-        solve(rough(2.0 * D, D=D, mu=0.7 * D, B=0.05 * D, T=0.02 * D, max_iterations=3)) for D in (1.0, 2.0)
+        solve(rough(2.0 * D, D=D, mu=0.7 * D, B=0.05 * D, T=0.02 * D, max_iterations=3))
+        for D in (1.0, 2.0)
     )
     for name in "mu", "kinetic_energy", "total_energy":
         assert getattr(two.result, name) == pytest.approx(2 * getattr(one.result, name), rel=1e-9)

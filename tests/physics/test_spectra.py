@@ -35,7 +35,9 @@ def test_averaging_a_table_keeps_its_weight_at_jumps_and_narrow_peaks():
 @pytest.mark.parametrize("energy", [-0.7, 3e-3])
 def test_a_pole_becomes_the_log_gaussian(energy):
     b, omega = 0.3, MESH.omega
-    kernel = np.exp(-((np.log(np.abs(omega / energy)) / b - b / 4) ** 2)) / (np.sqrt(np.pi) * b * abs(omega))
+    kernel = np.exp(-((np.log(np.abs(omega / energy)) / b - b / 4) ** 2)) / (
+        np.sqrt(np.pi) * b * abs(omega)
+    )
     expected = np.where(omega * energy > 0, kernel, 0)
     found = broaden(MESH, BINS, binned(energy), b, 0.0)
     np.testing.assert_allclose(found, expected, atol=1e-3 * expected.max())

@@ -38,12 +38,16 @@ def extend_trail(
 
 
 def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> Ending | None:
-    """The ending of a Mott insulator at T = 0 whose saturated moment keeps flipping."""
+    """The ending of a Mott insulator at T = 0 whose moment keeps flipping."""
     if scaled.T > 0 or scaled.model.order != "uniform":
         return None
-    saturated = trail[(trail[:, 3] == 1) & (np.abs(trail[:, 2]) > 0.8), 2]
+    moments = trail[trail[:, 3] == 1, 2]
+    saturated = moments[np.abs(moments) > 0.8]
     flips = int((saturated[1:] * saturated[:-1] < 0).sum())
     surely = free_band.beyond_the_metal(scaled)
+    if surely and abs(scaled.B) < free_band.saturation_field(scaled) and len(trail) == _TRAIL:
+        # Near saturation the z values flip one at a time, so m jumps without changing sign.
+        flips = max(flips, int((np.abs(np.diff(moments[-10:])) > 0.2).sum()))
     # A metal that direct iteration cannot hold flips in the same way.
     if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
         return None
@@ -60,6 +64,19 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
 
 def out_of_iterations(problem: Problem, trail: Real) -> Ending:
     """Say how the last iterations went, and what to try."""
+    ending = _diagnosis(problem, trail)
+    doped = not Scaled.of(problem).half_filled
+    if problem.model.order == "neel" and doped and trail[:, 0].min() > 1e-3:
+        hint = (
+            " A doped antiferromagnet may have no stable Neel state, since it can separate into "
+            "phases or form spirals. Sweep model.mu to look for a jump of the filling, or ask about "
+            "the stability of the paramagnet."
+        )
+        return Ending(ending.outcome, ending.message + hint)
+    return ending
+
+
+def _diagnosis(problem: Problem, trail: Real) -> Ending:
     errors, turns = trail[:, 0], trail[1:, 1]
     half = max(len(errors) // 2, 1)
     early, late = errors[:half], errors[-half:]

@@ -113,8 +113,9 @@ def quasiparticle_weights(scaled: Scaled, self_energy: SelfEnergy) -> list[float
         best = int(
             np.argmin(spread + np.append(spread[1:], spread[-1].clip(max=1) * 3).clip(max=9))
         )
-        flat = spread[best] * min(slope[best] / (1 + abs(slope[best])) * 2, 1) < _PLATEAU
-        weights.append(float(1 / (1 + slope[best])) if slope[best] > 0 and flat else None)
+        a = float(slope[best])
+        flat = a > 0 and spread[best] * min(2 * a / (1 + a), 1) < _PLATEAU
+        weights.append(1 / (1 + a) if flat else None)
     return weights
 
 

@@ -22,9 +22,9 @@ def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
     if quality not in _QUALITIES:
         raise InvalidInput("solver.quality", f"choose one of {', '.join(_QUALITIES)}")
     solver = _QUALITIES[quality]
-    least, most = solver.min_states, solver.max_states
     if model.order != "paramagnetic" and quality != "paper":
-        least, most = round(STATES_PER_MULTIPLET * least), round(STATES_PER_MULTIPLET * most)
+        solver = counting_states(solver)
+    least, most = solver.min_states, solver.max_states
     solver = replace(
         solver,
         min_states=min(least, overrides.get("max_states", least)),
@@ -34,6 +34,12 @@ def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
         mesh_max=max(solver.mesh_max * model.D, 2.5 * spectral_reach(model)),
     )
     return replace(solver, **overrides)
+
+
+def counting_states(solver: Solver) -> Solver:
+    """The same accuracy for a solver that counts states, from one that counts spin multiplets."""
+    least, most = (round(STATES_PER_MULTIPLET * n) for n in (solver.min_states, solver.max_states))
+    return replace(solver, min_states=least, max_states=most)
 
 
 def spectral_reach(model: Model) -> float:

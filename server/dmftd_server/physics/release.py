@@ -8,7 +8,7 @@ import numpy as np
 from . import checks
 from .dmft_map import Point, kept_symmetry, symmetrized
 from .freezing import evaluate_freezing
-from .qualities import STATES_PER_MULTIPLET
+from .qualities import counting_states
 from .queries import Progress, Release, ReleaseQuery
 from .results import Solution
 from .scaled import Scaled
@@ -47,7 +47,8 @@ def step(
         point, spectral=evaluation.spectral, previous=given.gamma, miss=miss, freeze=outcome.freeze
     )
     up, down = evaluation.impurity.occupancy
-    record = {**save(after, 0), "figures": np.array([up - down, evaluation.residual])}
+    figures = up - down, evaluation.residual, outcome.jumped
+    record = {**save(after, 0), "figures": np.array(figures)}
     return Progress(
         record, f"step {len(records) + 1}: m = {up - down:.4g}, residual {evaluation.residual:.2e}"
     )
@@ -58,11 +59,8 @@ def _released(solution: Solution, query: ReleaseQuery) -> Scaled:
     if not query.allow_neel:
         return scaled
     solver = scaled.solver
-    if scaled.model.order == "paramagnetic":  # its counts were of multiplets
-        least, most = (
-            round(STATES_PER_MULTIPLET * n) for n in (solver.min_states, solver.max_states)
-        )
-        solver = replace(solver, min_states=least, max_states=most)
+    if scaled.model.order == "paramagnetic":
+        solver = counting_states(solver)
     return Scaled(replace(scaled.model, order="neel"), solver)
 
 
@@ -78,14 +76,19 @@ def _pushed(solution: Solution, scaled: Scaled, push: float) -> State:
 
 
 def _answer(solution: Solution, scaled: Scaled, records: Sequence[Record]) -> Release:
-    magnetization, residual = np.array([record["figures"] for record in records]).T
-    misses = np.array([record["miss"] for record in records]).reshape(len(records), -1)
+    magnetization, residual, jumped = np.array([record["figures"] for record in records]).T
+    # The product is an integral over omega: a plain one would see only the lowest decades.
+    misses = np.array([record["miss"] for record in records]) * np.sqrt(scaled.mesh.weights)
+    misses = misses.reshape(len(records), -1)
     sizes = np.maximum((misses[:-1] ** 2).sum(axis=1), np.finfo(float).tiny)
     ratio = (misses[1:] * misses[:-1]).sum(axis=1) / sizes
     spectral = np.array([record["spectral"] for record in records]) / scaled.D
     warnings = []
     if residual.min() < 1e-11:
         warnings.append("The residual reached rounding, where the ratio is noise.")
+    if jumped.any():
+        steps = ", ".join(str(step + 1) for step in np.flatnonzero(jumped))
+        warnings.append(f"A renewed truncation disturbs the residual and ratio at step {steps}.")
     return Release(
         solution.spectra.omega, magnetization, residual, ratio, spectral, tuple(warnings)
     )

@@ -14,7 +14,7 @@ from .kramers_kronig import retarded
 from .nrg.bosonic import BosonicTask
 from .nrg.symmetry import Symmetry
 from .nrg.task import Sweep
-from .qualities import STATES_PER_MULTIPLET
+from .qualities import counting_states
 from .queries import BroadeningQuery, Flow, FlowQuery, Rebroadened, Susceptibility
 from .results import Solution
 from .scaled import Scaled
@@ -25,12 +25,11 @@ from .work import Real, Work
 def susceptibility(solution: Solution) -> Work[Susceptibility]:
     """chi of S_z and of n, with Im chi >= 0 at omega > 0. At fixed bath dm/dB = 2 chi_spin."""
     scaled, point = Scaled.of(solution.problem), point_of(solution)
-    solver, mesh = scaled.solver, scaled.mesh
-    if scaled.model.order == "paramagnetic":  # its counts were of multiplets
-        least, most = (
-            round(STATES_PER_MULTIPLET * n) for n in (solver.min_states, solver.max_states)
-        )
-        scaled = Scaled(scaled.model, replace(solver, min_states=least, max_states=most))
+    # Particle-hole pairs need more states at a fixed point than single particles do.
+    solver, mesh = replace(scaled.solver, taper=False), scaled.mesh
+    if scaled.model.order == "paramagnetic":
+        solver = counting_states(solver)
+    scaled = Scaled(scaled.model, solver)
     sweeps = impurity.sweeps(scaled, point.gamma, point.mu, None, Symmetry(False, False))
     outputs = yield [BosonicTask(sweep) for sweep in sweeps]
     weights = np.mean([output.weights for output in outputs], axis=0)
@@ -46,7 +45,7 @@ def susceptibility(solution: Solution) -> Work[Susceptibility]:
         warnings.append(
             "The spin is free at T = 0, so its static susceptibility diverges. Use T > 0."
         )
-    elif abs(mesh.at_zero(spin.real) / static_spin - 1) > 0.1 if static_spin > 1e-9 else False:
+    elif static_spin > 1e-9 and mesh.at_zero(spin.real) < 0.9 * static_spin:
         warnings.append(
             "The static spin susceptibility exceeds Re chi(0): it holds the Curie term of "
             "fluctuations slower than T, which the dynamic one does not resolve."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .broyden import extrapolate
+from .broyden import Increment, extrapolate
 from .mixing import Memory, Step
 from .problem import Mixing
 from .vectors import Layout
@@ -17,23 +17,30 @@ _LONGEST, _TRUST = 20.0, 3.0
 # The uniform spin mode has an eigenvalue of -1 to -4 in a correlated metal: 1/(1 - lambda).
 _SPIN_DAMPING = 0.35
 _STRIDE_GROWTH, _LONGEST_STRIDE = 1.5, 8.0
-_MU_STEP = 0.3  # in units of D
+_MU_STEP, _LOW_FREQUENCY = 0.3, 0.3  # in units of D
 
 
 def guarded(
     layout: Layout, mixing: Mixing, memory: Memory, V: Real, F: Real, damp_spin: bool = True
 ) -> Step:
     """The next input."""
-    memory, actions = _learn(mixing, memory, V, F)
+    memory, actions = _learn(layout, mixing, memory, V, F)
+    # Doping can give the staggered mode a large negative eigenvalue too, but seldom does.
+    order = layout.scaled.model.order
+    damped = damp_spin and (order == "uniform" or (order == "neel" and memory.restarts > 0))
 
     def linear_step(residual: Real) -> Real:
-        if damp_spin and layout.scaled.model.order == "uniform":
-            residual = residual - (1 - _SPIN_DAMPING) * layout.spin_difference(residual)
-        return mixing.alpha * residual
+        return mixing.alpha * (_spin_damped(layout, V + F, residual) if damped else residual)
 
-    best_V, best_F = extrapolate(V, F, memory.history, mixing.w0)
-    step = best_V + linear_step(best_F) - V
-    if step @ F < 0:
+    w = _metric(layout, memory.restarts)
+    history = [
+        Increment(w * step.dV / size, w * step.dF / size, 1.0)
+        for step in memory.history
+        for size in [np.linalg.norm(w * step.dF)]
+    ]
+    best_V, best_F = extrapolate(w * V, w * F, history, mixing.w0)
+    step = best_V / w + linear_step(best_F / w) - V
+    if (w * step) @ (w * F) < 0:
         # Against the flow lies a solution that repels it. Follow the flow, faster each time.
         stride = min(memory.stride * _STRIDE_GROWTH, _LONGEST_STRIDE)
         memory = replace(memory, history=memory.history[-1:], stride=stride)
@@ -44,15 +51,42 @@ def guarded(
     return Step(_trusted(layout, V, F, step), memory, actions)
 
 
-def _learn(mixing: Mixing, memory: Memory, V: Real, F: Real) -> tuple[Memory, tuple[str, ...]]:
+def _metric(layout: Layout, restarts: int) -> Real:
+    """Weights in the dot product. The paper's are all 1, which is quickest for a Fermi liquid.
+
+    They give the lowest decades most of the say, and those jump when a band edge crosses the Fermi
+    level. So a run that has had to restart weighs low frequencies by d omega.
+    """
+    omega = np.abs(layout.scaled.mesh.omega)
+    weights = np.sqrt(omega / (omega + _LOW_FREQUENCY)) if restarts else np.ones_like(omega)
+    weights = np.tile(weights, layout.spins * (1 + layout.mixes_self_energy))
+    return np.append(weights, [1.0] * (layout.scaled.mu is None))
+
+
+def _spin_damped(layout: Layout, output: Real, residual: Real) -> Real:
+    """The residual with less of the part that changes sign with the spins.
+
+    The spins are coupled only where they are alike, so that one's band leaves the other's gap empty.
+    """
+    up, down = np.abs(output[layout.functions]).reshape(2, -1)
+    alike = (4 * up * down / ((up + down) ** 2 + np.finfo(float).tiny)) ** 2
+    pair, damped = residual[layout.functions].reshape(2, -1), residual.copy()
+    damped[layout.functions] -= (1 - _SPIN_DAMPING) / 2 * (pair - alike * pair[::-1]).ravel()
+    return damped
+
+
+def _learn(
+    layout: Layout, mixing: Mixing, memory: Memory, V: Real, F: Real
+) -> tuple[Memory, tuple[str, ...]]:
     """The memory with this step added, or restarted from it."""
-    size = float(np.linalg.norm(F))
+    size = float(np.linalg.norm(_metric(layout, memory.restarts) * F))
     memory = memory.learn(V, F, 1.0, mixing.history or _HISTORY)
     if size < 0.9 * memory.best:
         return replace(memory, best=size, since_best=0), ()
     if memory.since_best + 1 < _PATIENCE:
         return replace(memory, since_best=memory.since_best + 1), ()
     history, restarts = memory.history[-1:], memory.restarts + 1
+    size = float(np.linalg.norm(_metric(layout, restarts) * F))
     restarted = Memory(history, memory.last, best=size, restarts=restarts, stride=memory.stride)
     return restarted, ("restarted Broyden: no progress",)
 

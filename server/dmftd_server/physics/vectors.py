@@ -53,10 +53,3 @@ class Layout:
             return Point(symmetrized(positive, symmetry), mu), clipped
         sigma = real - 1j * positive
         return Point(symmetrized(lattice_step(scaled, sigma, mu)[0], symmetry), mu, sigma), clipped
-
-    def spin_difference(self, vector: Real) -> Real:
-        """The part of a vector that changes sign with the spins."""
-        values = vector[self.functions].reshape(self.spins, -1)
-        part = np.zeros_like(vector)
-        part[self.functions] = (values - values.mean(axis=0)).ravel()
-        return part
