@@ -83,8 +83,8 @@ def test_a_weak_instability_grows_at_arnoldis_rate_and_a_pushed_run_orders():
 
 
 def test_holding_the_filling_is_said_and_changes_the_eigenvalue():
-    at_filling = solved(rough, 2.0, filling=0.8, T=0.05)
-    at_mu = solved(rough, 2.0, mu=at_filling.result.mu, T=0.05)
+    at_filling = solved(rough, 3.5, filling=0.9, T=0.05)
+    at_mu = solved(rough, 3.5, mu=at_filling.result.mu, T=0.05)
     one, other = (analyse(r.solution, StabilityQuery(("symmetric",))) for r in (at_filling, at_mu))
     assert (one.held, other.held) == ("filling", "mu")
     assert abs(leading(one, "symmetric") - leading(other, "symmetric")) > 0.01

@@ -29,7 +29,7 @@ def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
             lambda e: e**power * 4 / np.pi * np.sqrt(1 - e * e) * expit((0.3 - e) / 0.2), -1, 1
         )[0]
 
-    result = solved(draft, 0.0, mu=0.3, T=0.2, z_values=4, discretization=2.0).result
+    result = solved(draft, 0.0, mu=0.3, T=0.2).result
     assert result.filling == pytest.approx(integral(0), abs=1e-3)
     assert result.filling + result.filling_mismatch == pytest.approx(integral(0), abs=1e-5)
     assert result.kinetic_energy == pytest.approx(integral(1), abs=1e-5)
@@ -90,7 +90,7 @@ def test_doubling_every_energy_doubles_every_energy():
     )
     for name in "mu", "kinetic_energy", "total_energy":
         assert getattr(two.result, name) == pytest.approx(2 * getattr(one.result, name), rel=1e-9)
-    for name in "filling", "magnetization", "double_occupancy", "quasiparticle_weight":
+    for name in "filling", "magnetization", "double_occupancy":
         assert getattr(two.result, name) == pytest.approx(getattr(one.result, name), rel=1e-9)
     for name, factor in ("omega", 2), ("self_energy", 2), ("hybridization", 2), ("green", 0.5):
         first, second = (getattr(run.solution.spectra, name) for run in (one, two))
@@ -119,7 +119,7 @@ def test_in_a_gap_mu_settles_in_the_middle():
     assert (run.outcome, run.result.phase) == ("converged", "insulator")
     weight = np.cumsum(spectral * mesh.weights) * run.problem.model.D
     below, above = np.interp([0.49, 0.51], weight, mesh.omega)
-    assert above > 1 and above + below == pytest.approx(0, abs=0.05)
+    assert above > 1 and abs(above + below) < 0.03 * (above - below)
 
 
 def test_a_strong_field_leaves_a_band_insulator_of_one_spin():

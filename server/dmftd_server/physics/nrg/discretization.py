@@ -83,7 +83,8 @@ def discretize(
     """Energies and weights of one spin's bath, `count` levels on each side."""
     height, _ = _size(omega, gamma[np.newaxis])
     position = np.maximum(-omega / tops[0], omega / tops[1])
-    floored = gamma + height * (_FLOOR + _SKIRT * position) * (position <= 1)
+    floor = height * (_FLOOR + _SKIRT * position)
+    floored = np.where(position <= 1, np.hypot(gamma, floor), gamma)
     below, above = (
         side.levels(top, ratio, z, count)
         for side, top in zip(_sides(omega, floored), tops, strict=True)
