@@ -72,8 +72,9 @@ def main() -> None:
                     print(f"{method}: {outcome} after {iterations}: {point}", flush=True)
             solvable = len(survey) - outcomes["no_fixed_point"]
             print(
-                f"{method}: {len(counts)} of {solvable} converged ({len(counts) / solvable:.1%}), in "
-                f"a median of {median(counts):g} and at most {max(counts)} iterations; {dict(outcomes)}",
+                f"{method}: {len(counts)} of {solvable} converged ({len(counts) / solvable:.1%}), "
+                f"in a median of {median(counts):g} and at most {max(counts)} iterations; "
+                f"{dict(outcomes)}",
                 flush=True,
             )
 

@@ -37,9 +37,9 @@ def _disagreement(one: Run, other: Run) -> float:
         a, b = (np.ravel(getattr(result, name))[0] for result in results)
         errors = [getattr(result.truncation_uncertainty, name) for result in results]
         if a is not None and b is not None and None not in errors:
-            # The stop rule leaves an error of its own, which a state without truncation error shows.
+            # The stop rule leaves an error of its own, even where truncation leaves none.
             ratios.append(abs(a - b) / (sum(errors) + one.problem.convergence.tolerance))
-    return max(ratios)
+    return float(max(ratios))
 
 
 def _against_cold(label: str, seeded: list[Run]) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Stability, response and further observables. `make validate` repeats the physics at `standard`."""
+"""Stability, response and further observables. `make validate` repeats some at `standard`."""
 
 import numpy as np
 import pytest

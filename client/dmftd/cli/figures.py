@@ -146,7 +146,9 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep]) -> list[str]:
     ]
     # A metal and an insulator can share every setting.
     with_phase = [
-        ", ".join(filter(None, [name, isinstance(job, Run) and job.result and job.result.phase]))
+        ", ".join(filter(None, [name, job.result.phase]))
+        if isinstance(job, Run) and job.result
+        else name
         for name, job in zip(by_settings, jobs, strict=True)
     ]
     labels = [_literal(job.label) for job in jobs]

@@ -97,7 +97,7 @@ def _point_result(run: Run) -> str:
     if run.result is None:
         return ""
     magnetic = run.spec["model.order"] != "paramagnetic"
-    return f"m {run.result.magnetization: .4f}  " * magnetic + run.result.phase
+    return (f"m {run.result.magnetization: .4f}  " if magnetic else "") + run.result.phase
 
 
 class _Progress:

@@ -75,9 +75,8 @@ def step(solution: Solution, query: Query, records: Sequence[Record]) -> Work[Pr
         case TransportQuery():
             if solution.problem.solver.method == "external":  # whose only tasks are questions
                 return transport.transport(solution)
-            answer: Transport
-            (answer,) = yield [_TransportTask(replace(solution, checkpoint={}))]
-            return answer
+            answers: list[Transport] = yield [_TransportTask(replace(solution, checkpoint={}))]
+            return answers[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ class Arnoldi:
         basis, rest = np.array(self._basis), product
         for _ in range(2):
             rest = rest - (basis @ rest) @ basis
-        if np.linalg.norm(rest) > 1e-10 * max(np.linalg.norm(product), 1.0):
+        if np.linalg.norm(rest) > 1e-10 * max(float(np.linalg.norm(product)), 1.0):
             self._basis.append(rest / np.linalg.norm(rest))
 
     def pairs(self) -> list[RitzPair]:

@@ -48,7 +48,8 @@ def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Re
     sigma = _THERMAL_WIDTH * T
     near = np.exp(-((wide.omega / (_THERMAL_REACH * sigma)) ** 4))
     spectrum = (shares * (1 - near))[..., inside] / cells
-    return spectrum + _gaussian(mesh.omega, wide.omega, shares * near, sigma)
+    warm: Real = spectrum + _gaussian(mesh.omega, wide.omega, shares * near, sigma)
+    return warm
 
 
 def _gaussian(omega: Real, energies: Real, weights: Real, sigma: float) -> Real:

@@ -93,7 +93,8 @@ def _check_model(scaled: Scaled) -> None:
         if not scaled.lattice.symmetric:
             raise InvalidInput(
                 "model.order",
-                "Neel order needs a bipartite lattice, and this DOS is not symmetric about its centre",
+                "Neel order needs a bipartite lattice, and this DOS is not symmetric about its "
+                "centre",
             )
 
 
@@ -116,8 +117,8 @@ def _check_solver(model: Model, solver: Solver) -> None:
     if solver.method == "nrg" and solver.broadening < 1.5 * log(solver.mesh_ratio):
         raise InvalidInput(
             "solver.broadening",
-            f"the mesh cannot hold peaks this narrow; raise it to {1.5 * log(solver.mesh_ratio):.3g}, "
-            "or lower solver.mesh_ratio",
+            "the mesh cannot hold peaks this narrow; raise it to "
+            f"{1.5 * log(solver.mesh_ratio):.3g}, or lower solver.mesh_ratio",
         )
 
 

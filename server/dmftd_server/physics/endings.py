@@ -69,8 +69,8 @@ def out_of_iterations(problem: Problem, trail: Real) -> Ending:
     if problem.model.order == "neel" and doped and trail[:, 0].min() > 1e-3:
         hint = (
             " A doped antiferromagnet may have no stable Neel state, since it can separate into "
-            "phases or form spirals. Sweep model.mu to look for a jump of the filling, or ask about "
-            "the stability of the paramagnet."
+            "phases or form spirals. Sweep model.mu to look for a jump of the filling, or ask "
+            "about the stability of the paramagnet."
         )
         return Ending(ending.outcome, ending.message + hint)
     return ending
@@ -82,8 +82,9 @@ def _diagnosis(problem: Problem, trail: Real) -> Ending:
     early, late = errors[:half], errors[-half:]
     auto = problem.mixing.method == "auto"
     other = "a lower mixing.alpha" if auto else 'mixing.method = "auto", or a lower mixing.alpha'
-    after = f"after {problem.convergence.max_iterations} iterations, with a residual of {errors[-1]:.1e}"
-    if len(errors) < 4 or late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min():
+    count = problem.convergence.max_iterations
+    after = f"after {count} iterations, with a residual of {errors[-1]:.1e}"
+    if len(errors) < 4 or (late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min()):
         return Ending(
             "slow",
             f"It was still converging {after}. Resume it with a larger convergence.max_iterations.",

@@ -30,7 +30,8 @@ class Mesh:
 
     @cached_property
     def positive(self) -> Real:
-        return np.exp(self.step * np.arange(self.first, self.last + 1))
+        points: Real = np.exp(self.step * np.arange(self.first, self.last + 1))
+        return points
 
     @cached_property
     def omega(self) -> Real:

@@ -137,7 +137,7 @@ def _warnings(scaled: Scaled, result: Result) -> tuple[str, ...]:
             f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
             "Check it at a higher solver.quality."
         )
-    if result.phase == "insulator" and scaled.T == 0 and scaled.model.order == "paramagnetic":
-        if round(result.filling) == 1:
-            warnings.append("Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.")
+    mott = result.phase == "insulator" and round(result.filling) == 1
+    if mott and scaled.T == 0 and scaled.model.order == "paramagnetic":
+        warnings.append("Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.")
     return tuple(warnings)

@@ -36,7 +36,7 @@ def check(solution: Solution, query: ResponseQuery) -> None:
         if not low <= abs(energy) <= high:
             raise InvalidInput(
                 "energies",
-                f"|{energy:g}| is not between {low:.3g} and {high:.3g}, where the mesh holds a bump",
+                f"|{energy:g}| is not between {low:.3g} and {high:.3g}, where the mesh holds it",
             )
 
 
@@ -72,7 +72,7 @@ def response(solution: Solution, query: ResponseQuery) -> Probing[Response]:
         )
     if nonlinearity.max() > _LINEAR:
         warnings.append(
-            f"R changes by up to {nonlinearity.max():.0%} when a is halved. Use a smaller amplitude."
+            f"R changes by up to {nonlinearity.max():.0%} when a is halved. Lower the amplitude."
         )
     return Response(
         solution.spectra.omega, np.array(query.energies), whole, nonlinearity, tuple(warnings)

@@ -66,7 +66,7 @@ def _metric(layout: Layout, restarts: int) -> Real:
 def _spin_damped(layout: Layout, output: Real, residual: Real) -> Real:
     """The residual with less of the part that changes sign with the spins.
 
-    The spins are coupled only where they are alike, so that one's band leaves the other's gap empty.
+    The spins are coupled only where they are alike, so that a gap in one of them stays empty.
     """
     up, down = np.abs(output[layout.functions]).reshape(2, -1)
     alike = (4 * up * down / ((up + down) ** 2 + np.finfo(float).tiny)) ** 2

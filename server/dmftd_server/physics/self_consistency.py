@@ -29,7 +29,8 @@ def lattice_hybridization(scaled: Scaled, zeta: Complex) -> Complex:
     if scaled.model.order != "neel":
         return scaled.lattice.hybridization(zeta)
     mean = np.sqrt(up) * np.sqrt(down)
-    return scaled.lattice.hybridization(mean) * zeta / mean
+    staggered: Complex = scaled.lattice.hybridization(mean) * zeta / mean
+    return staggered
 
 
 def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Complex]:

@@ -35,9 +35,9 @@ def sectors_for(solution: Solution, query: StabilityQuery) -> tuple[Sector, ...]
     lattice = Scaled.of(solution.problem).lattice
     assert lattice is not None
     if is_paramagnet(solution):
-        allowed: tuple[Sector, ...] = ("symmetric", "uniform", "staggered")[
-            : 3 if lattice.symmetric else 2
-        ]
+        allowed: tuple[Sector, ...] = ("symmetric", "uniform")
+        if lattice.symmetric:
+            allowed = (*allowed, "staggered")
         asked = query.sectors
         reason = "Neel order needs a DOS that is symmetric about its centre"
     elif solution.problem.model.order == "neel":
@@ -125,7 +125,8 @@ class _Jacobian:
         )
         if self.per_filling is not None:
             change = change - filling * self.per_filling
-        return self.project(change).ravel() / size
+        product: Real = self.project(change).ravel() / size
+        return product
 
     def project(self, change: Real) -> Real:
         return (change + self.parity * change[::-1]) / 2 if self.parity else change

@@ -24,7 +24,8 @@ def point_of(solution: Solution) -> Point:
 def occupancy(solution: Solution) -> Real:
     """n per spin."""
     result = solution.result
-    return (result.filling + result.magnetization * np.array([1.0, -1.0])) / 2
+    n, m = result.filling, result.magnetization
+    return np.array([(n + m) / 2, (n - m) / 2])
 
 
 def is_paramagnet(solution: Solution) -> bool:

@@ -24,14 +24,18 @@ def judge(sector: Sector, eigenvalues: Sequence[Eigenvalue], solves: int) -> Sec
         doubt = " An eigenvalue lies within its error of 1, so this is not certain."
     largest = max(value.real for value in values)
     if largest >= 1:
-        text = f"No linear mixing can converge: lambda = {largest:.3g} leads towards {_TOWARDS[sector]}."
+        towards = _TOWARDS[sector]
+        text = f"No linear mixing can converge: lambda = {largest:.3g} leads towards {towards}."
         return SectorVerdict(sector, False, None, None, text + doubt, solves)
     bound = min(2 * (1 - value).real / abs(1 - value) ** 2 for value in values)
     monotone = bound / 2 if bound < 2 else None
     if bound > 1:
         text = f"Direct iteration converges, by a factor of {max(map(abs, values)):.2g} a step."
     else:
-        text = f"Linear mixing converges for alpha below {bound:.3g}, and without oscillating below {bound / 2:.3g}."
+        text = (
+            f"Linear mixing converges for alpha below {bound:.3g}, "
+            f"and without oscillating below {bound / 2:.3g}."
+        )
     return SectorVerdict(sector, True, bound, monotone, text + doubt, solves)
 
 

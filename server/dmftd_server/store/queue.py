@@ -158,7 +158,7 @@ def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
 
 def insert_all(session: Session, rows: Iterable[Base]) -> None:
     """Insert copies of complete rows. The rows stay unattached, and so serve a retry too."""
-    for model, alike in groupby(rows, type):
+    for model, alike in groupby(rows, lambda row: type(row)):
         names = model.__table__.columns.keys()
         values = [{name: getattr(row, name) for name in names} for row in alike]
         session.connection().execute(insert(model), values)

@@ -15,7 +15,7 @@ from .hypercubic import Hypercubic
 from .square import Square
 from .tabulated import Tabulated, half_bandwidth, moments
 
-__all__ = ["NAMED", "Lattice", "centre", "half_bandwidth", "lattice_for"]
+__all__ = ["NAMED", "Lattice", "centre", "half_bandwidth", "lattice_for", "moments"]
 
 NAMED: Mapping[str, Lattice] = {
     "bethe": Bethe(),

@@ -66,11 +66,12 @@ class HalfBand:
         rest, height = weight - self._weight[index], self._gamma[index]
         root = np.sqrt(np.maximum(height**2 + 2 * self._slope[index] * rest, 0.0))
         step = 2 * rest / np.maximum(height + root, np.finfo(float).tiny)
-        return np.minimum(self._omega[index] + step, self._omega[index + 1])
+        energy: Real = np.minimum(self._omega[index] + step, self._omega[index + 1])
+        return energy
 
 
 def choose_tops(omega: Real, gamma: Real) -> Real:
-    """`top` per spin and side, (2, 2), for Gamma (2, N) on a symmetric mesh. Negative side first."""
+    """`top` per spin and side, (2, 2), negative side first, for Gamma (2, N)."""
     height, width = _size(omega, gamma)
     # An empty side still needs a scale, which this bump gives it.
     padded = gamma + _FLOOR * height * np.exp(-((4 * omega / width) ** 2))
