@@ -1,8 +1,8 @@
 """Drives an installed NRG Ljubljana through its own command-line tools.
 
 Nothing of it is part of dmftd. DMFTD_PEER names the folder with its programs, and
-DMFTD_PEER_TEMPLATES the folder templates/SIAM of TRIQS/nrgljubljana_interface. If DMFTD_PEER_RESULTS
-names a folder, the peer's figures are kept there and measured only once.
+DMFTD_PEER_TEMPLATES the folder templates/SIAM of TRIQS/nrgljubljana_interface. If
+DMFTD_PEER_RESULTS names a folder, the peer's figures are kept there and measured only once.
 """
 
 import json
