@@ -2,9 +2,16 @@
 
 from collections.abc import Iterator
 
-from dmftd_server.physics.library import make_problem, solve
+from dmftd_server.physics.library import Run, make_problem, solve
 
-from .rows import Row, at_most, converged, near
+from .rows import Row, at_most, converged, disagreement
+
+
+def _agree(name: str, one: Run, other: Run) -> Row:
+    """Two paths end with different truncations, and the reported uncertainty must cover that."""
+    apart = abs(one.result.double_occupancy / other.result.double_occupancy - 1)
+    label = f"{name}: difference over uncertainty (d by {apart:.2%})"
+    return at_most(label, disagreement(one, other), 1)
 
 
 def near_the_mott_transition() -> Iterator[Row]:
@@ -17,8 +24,7 @@ def near_the_mott_transition() -> Iterator[Row]:
     linear, broyden = runs.values()
     share = len(broyden.iterations) / len(linear.iterations)
     yield at_most("U = 2.8: Broyden's iterations over direct iteration's", share, 1 / 3)
-    d = linear.result.double_occupancy
-    yield near("U = 2.8: d by Broyden", broyden.result.double_occupancy, d, 0.002 * d, "direct")
+    yield _agree("U = 2.8", linear, broyden)
 
 
 def corrector() -> Iterator[Row]:
@@ -28,9 +34,7 @@ def corrector() -> Iterator[Row]:
         for method, run in runs.items():
             yield converged(f"U = {U:g}, {method}", run)
             totals[method] += len(run.iterations)
-        auto, plain = (run.result for run in runs.values())
-        d = plain.double_occupancy
-        yield near(f"U = {U:g}: d by auto", auto.double_occupancy, d, 0.002 * d, "broyden")
+        yield _agree(f"U = {U:g}", *runs.values())
     yield at_most("full-quality solves, auto over broyden", totals["auto"] / totals["broyden"], 0.5)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
+
 from dmftd_server.physics.library import Run
 
 
@@ -49,3 +51,16 @@ def true(name: str, holds: bool) -> Row:
 def converged(name: str, run: Run) -> Row:
     count = len(run.iterations) if run.outcome == "converged" else None
     return Row(f"{name}: iterations", count, 1, inf, "converges")
+
+
+def disagreement(one: Run, other: Run) -> float:
+    """The largest difference of d, m or Z, in units of the two reported uncertainties added."""
+    results = one.result, other.result
+    ratios = []
+    for name in "double_occupancy", "magnetization", "quasiparticle_weight":
+        a, b = (np.ravel(getattr(result, name))[0] for result in results)
+        errors = [getattr(result.truncation_uncertainty, name) for result in results]
+        if a is not None and b is not None and None not in errors:
+            # The stop rule leaves an error of its own, even where truncation leaves none.
+            ratios.append(abs(a - b) / (sum(errors) + one.problem.convergence.tolerance))
+    return float(max(ratios))

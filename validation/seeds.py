@@ -8,7 +8,7 @@ import numpy as np
 from dmftd_server.physics import starts
 from dmftd_server.physics.library import Run, make_problem, solve
 
-from .rows import Row, at_most, converged, near, true
+from .rows import Row, at_most, converged, disagreement, near, true
 
 
 def sweep(
@@ -29,25 +29,12 @@ def sweep(
         yield run
 
 
-def _disagreement(one: Run, other: Run) -> float:
-    """The largest difference of d, m or Z, in units of the two reported uncertainties added."""
-    results = one.result, other.result
-    ratios = []
-    for name in "double_occupancy", "magnetization", "quasiparticle_weight":
-        a, b = (np.ravel(getattr(result, name))[0] for result in results)
-        errors = [getattr(result.truncation_uncertainty, name) for result in results]
-        if a is not None and b is not None and None not in errors:
-            # The stop rule leaves an error of its own, even where truncation leaves none.
-            ratios.append(abs(a - b) / (sum(errors) + one.problem.convergence.tolerance))
-    return float(max(ratios))
-
-
 def _against_cold(label: str, seeded: list[Run]) -> Iterator[Row]:
     cold = [solve(run.problem) for run in seeded]
     yield true(f"{label}: all converge", all(run.outcome == "converged" for run in seeded + cold))
     pairs = list(zip(seeded, cold, strict=True))
     yield true(f"{label}: phases agree", all(a.result.phase == b.result.phase for a, b in pairs))
-    worst = max(_disagreement(*pair) for pair in pairs)
+    worst = max(disagreement(*pair) for pair in pairs)
     yield at_most(f"{label}: seeded - cold over their uncertainty", worst, 1)
     counts = [sum(len(run.iterations) for run in runs) for runs in (seeded, cold)]
     yield at_most(

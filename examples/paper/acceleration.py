@@ -23,7 +23,7 @@ def inner_edge_peak(spectra: dmftd.Spectra) -> float | None:
     """Where A has a local maximum on the inner side of the upper Hubbard band, if it has one."""
     omega, spectral = spectra.omega[1:-1], spectra.spectral[0]
     peak = (spectral[1:-1] > spectral[:-2]) & (spectral[1:-1] > spectral[2:])
-    found = omega[peak & (omega > 0.1 * U) & (omega < 0.35 * U)]
+    found = omega[peak & (omega > 0.1 * U) & (omega < U / 2)]
     return float(found[0]) if found.size else None
 
 

@@ -81,8 +81,11 @@ def neel(study: Study) -> list[Comparison]:
             ax.legend()
         for ax in (a, b):
             ax.set(xlim=(-3, 3), ylim=(0, None), xlabel=r"$\omega\,/\,D$", ylabel=r"$D\,A(\omega)$")
+        # The spike of the opening gap at omega = 0 would flatten the rest.
+        height = 1.3 * np.abs(spectral[onset] - paramagnet)[:, np.abs(omega) > 0.05].max()
         e.set(
             xlim=(-3, 3),
+            ylim=(-height, height),
             xlabel=r"$\omega\,/\,D$",
             ylabel=rf"$D\,(A^{{({onset + 1})}} - A^{{(0)}})$",
         )

@@ -153,3 +153,14 @@ def test_just_beyond_the_transition_the_peak_is_removed_and_just_before_it_stays
 def test_a_doped_neel_run_that_fails_names_phase_separation():
     ending = solve(rough(1.25, filling=1.07, order="neel", max_iterations=5)).iterations[-1].ending
     assert "separate into phases" in ending.message
+
+
+def test_a_moment_that_jumps_just_below_saturation_is_named_as_free_spins():
+    def ending(B, last):
+        problem = draft(2.4, B=B)
+        trail = np.array([[0.1, 0, m, True, False] for m in [0.99, 0.99, 0.66] * 5 + [0.99]])
+        return endings.free_spins(problem, Scaled.of(problem), trail, last)
+
+    # Saturation is at about D^2/2U = 0.21, and a metal may exist at this U.
+    assert ending(0.2, last=True).outcome == "no_fixed_point"
+    assert ending(0.2, last=False) is None and ending(0.25, last=True) is None

@@ -45,9 +45,11 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
     saturated = moments[np.abs(moments) > 0.8]
     flips = int((saturated[1:] * saturated[:-1] < 0).sum())
     surely = free_band.beyond_the_metal(scaled)
-    if surely and abs(scaled.B) < free_band.saturation_field(scaled) and len(trail) == _TRAIL:
+    unsaturated = abs(scaled.B) < free_band.saturation_field(scaled)
+    if (surely or last) and unsaturated and len(trail) == _TRAIL:
         # Near saturation the z values flip one at a time, so m jumps without changing sign.
-        flips = max(flips, int((np.abs(np.diff(moments[-10:])) > 0.2).sum()))
+        recent = moments if last else moments[-10:]
+        flips = max(flips, int((np.abs(np.diff(recent)) > 0.2).sum()))
     # A metal that direct iteration cannot hold flips in the same way.
     if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
         return None
