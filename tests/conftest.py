@@ -1,4 +1,4 @@
-"""Databases for the tests.
+"""Databases for the tests, and a guard on the user's own.
 
 PostgreSQL tests run when DMFTD_TEST_POSTGRES holds the URL of a user who may create databases.
 Otherwise they skip, or fail if DMFTD_REQUIRE_POSTGRES is 1.
@@ -10,18 +10,30 @@ from contextlib import contextmanager
 
 import pytest
 
+# Read before any test can change the environment.
+_ADMIN = os.environ.get("DMFTD_TEST_POSTGRES")
+_REQUIRED = os.environ.get("DMFTD_REQUIRE_POSTGRES") == "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def away_from_the_users_store(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("DMFTD_")]:
+            patch.delenv(name)
+        patch.setenv("DMFTD_DATA", str(tmp_path_factory.mktemp("default") / "data"))
+        yield
+
 
 @contextmanager
 def new_postgres():
     """The URL of an empty database, which is dropped afterwards."""
-    admin = os.environ.get("DMFTD_TEST_POSTGRES")
-    if not admin:
-        if os.environ.get("DMFTD_REQUIRE_POSTGRES") == "1":
+    if not _ADMIN:
+        if _REQUIRED:
             pytest.fail("PostgreSQL is required, but DMFTD_TEST_POSTGRES is not set")
         pytest.skip("DMFTD_TEST_POSTGRES is not set")
     from sqlalchemy import NullPool, create_engine, make_url
 
-    url = make_url(admin)
+    url = make_url(_ADMIN)
     engine = create_engine(
         url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT", poolclass=NullPool
     )

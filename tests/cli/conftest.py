@@ -4,13 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 from dmftd.cli import main
-from tests.client.serving import (  # noqa: F401
-    CHEAP,
-    away_from_the_users_store,
-    client,
-    served,
-    solved,
-)
+from tests.client.serving import CHEAP, client, served, solved  # noqa: F401
 
 
 @dataclass

@@ -5,25 +5,35 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 
 import pytest
 
-from tests.client.serving import COMMAND, Server, free_port
+from tests.client.serving import Server, free_port
 
 ENDLESS = "cheap.toml --set convergence.tolerance=0 --set convergence.max_iterations=10000"
+# A shell's background job inherits an ignored SIGINT. A `preexec_fn` could restore it too, but
+# forks this process, which gRPC's threads do not always survive.
+INTERRUPTIBLE = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("dmftd", run_name="__main__")
+"""
 
 
 def interrupted(*words):
     """The id of the run, and what the command said after Ctrl-C."""
     with subprocess.Popen(
-        [*COMMAND, "run", *ENDLESS.split(), *words],
+        [sys.executable, "-c", INTERRUPTIBLE, "run", *ENDLESS.split(), *words],
         stderr=subprocess.PIPE,
         text=True,
-        # A shell's background job inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        run = process.stderr.readline().split()[1]
-        next(line for line in process.stderr if "iteration" in line)
+        said = ""
+        while "iteration " not in said:
+            line = process.stderr.readline()
+            assert line, said
+            said += line
+        run = re.search(r"Run (\w+)", said)[1]
         process.send_signal(signal.SIGINT)
         rest = process.stderr.read()
     assert process.returncode == 130 and "Traceback" not in rest, rest

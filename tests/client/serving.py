@@ -1,6 +1,5 @@
 """A real `dmftd serve` on loopback, and the cheapest physics that still converges."""
 
-import os
 import socket
 import subprocess
 import sys
@@ -63,15 +62,6 @@ class Server:
     def __exit__(self, *details):
         self._process.terminate()
         self._process.wait()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def away_from_the_users_store(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("DMFTD_")]:
-            patch.delenv(name)
-        patch.setenv("DMFTD_DATA", str(tmp_path_factory.mktemp("default") / "data"))
-        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,1 +1,1 @@
-from tests.client.serving import away_from_the_users_store, client, served, solved  # noqa: F401
+from tests.client.serving import client, served, solved  # noqa: F401

@@ -64,5 +64,7 @@ dmftd.Client(data=sys.argv[1]).run(ipt.SPEC, solver=dying)
             [sys.executable, "-c", script, server.data], cwd=pytestconfig.rootpath
         )
         run = survivor.wait(survivor.runs()[0], solver=killing)
+    # The shared archive may hold a seed.
+    unbroken = client.run(ipt.SPEC | {"seed.from": "free"}, solver=ipt.solve)
     assert killed.returncode == -9 and asked[:3] == [3, 4, 5] and run.converged
-    assert run.result == client.run(ipt.SPEC, solver=ipt.solve).result
+    assert run.result == unbroken.result
