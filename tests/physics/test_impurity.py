@@ -63,6 +63,17 @@ def test_gapped_and_one_sided_baths_keep_their_weight_and_a_falling_scale(start,
     assert chain.scales(2.0)[-1] < 1e-4
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_faint_tails_on_the_empty_side_of_a_half_metal_bring_no_minority_spins(side):
+    """Their bath and level lie above the Fermi level, and U > 0 binds none; for holes, below."""
+    scaled = Scaled.of(draft(3.0, B=0.4 * side))
+    minority = Table(np.array([0.0, 0.3, 1.5, 3, 4, 5]), np.array([[0, 0.3, 0.02, 0.02, 0.2, 0]]))
+    gamma = np.vstack([scaled.mesh.average(table) for table in (semicircle(0.4), minority)]) + 1e-7
+    mu = 0.0 if side == 1 else scaled.U
+    solution = run_here(impurity.solve(scaled, gamma[:, ::side], mu, None))
+    assert solution.occupancy[1] == pytest.approx((1 - side) / 2, abs=5e-6)  # the floor
+
+
 def test_the_raw_free_spectrum_is_flat_on_a_mesh_much_wider_than_the_band():
     scaled = Scaled.of(
         make_problem(0.0, "paper", z_values=4, broadening=0.2, mesh_min=1e-6, taper=False)

@@ -20,6 +20,9 @@ _SKIRT = 1e-4
 # `top` is the geometric mean of these quantiles of one side's weight. A single quantile would jump
 # when it crosses a gap.
 _QUANTILES = np.linspace(0.985, 0.9995, 30)
+# A side with less than this share of the weight is filled up to it before `top` is chosen. The
+# quantiles of an empty side would follow its faintest tails, out to the mesh's end.
+_LEAST_SHARE = 0.03
 
 
 class HalfBand:
@@ -73,8 +76,10 @@ class HalfBand:
 def choose_tops(omega: Real, gamma: Real) -> Real:
     """`top` per spin and side, (2, 2), negative side first, for Gamma (2, N)."""
     height, width = _size(omega, gamma)
-    # An empty side still needs a scale, which this bump gives it.
-    padded = gamma + _FLOOR * height * np.exp(-((4 * omega / width) ** 2))
+    bump, cells = np.exp(-((4 * omega / width) ** 2)), np.gradient(omega)
+    sides = (gamma * cells).reshape(2, 2, -1).sum(axis=2)
+    lacking = np.maximum(_LEAST_SHARE * height * width - sides, 0.0) / (bump @ cells / 2)
+    padded = gamma + (_FLOOR * height + np.repeat(lacking, omega.size // 2, axis=1)) * bump
     return np.array([[side.quantile_top() for side in _sides(omega, row)] for row in padded])
 
 
