@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from dmftd_server.physics import corrector, endings, starts
+from dmftd_server.physics import corrector, endings, starts, state
+from dmftd_server.physics.dmft_map import Point
 from dmftd_server.physics.library import iterations, make_problem, solve
+from dmftd_server.physics.mixing import Memory
 from dmftd_server.physics.problem import Table
 from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.state import State
 from dmftd_server.physics.work import InvalidInput, NumericalFailure
 from tests.physics.cheap import draft, rough, solved
 
@@ -148,6 +151,19 @@ def test_just_beyond_the_transition_the_peak_is_removed_and_just_before_it_stays
     insulator, metal = (solved(draft, U, "free") for U in (3.05, 2.85))  # the paper's U_c is 2.918
     assert (insulator.result.phase, metal.result.phase) == ("insulator", "metal")
     assert any("removed" in action for it in insulator.iterations for action in it.actions)
+
+
+@pytest.mark.parametrize("doping", [{"filling": 0.8}, {"mu": 0.4}])
+def test_the_mixing_for_sharp_bands_has_the_fixed_point_of_the_plain_map(doping):
+    plain = solve(rough(2.0, B=0.1, T=0.02, method="broyden", **doping))
+    problem = rough(2.0, B=0.1, T=0.02, **doping)
+    # The plain run's last truncation, with two restarts behind it and its solution disturbed.
+    start = state.restore(len(plain.iterations), plain.checkpoints.__getitem__)
+    point = Point(start.point.gamma * 1.001, start.point.mu)
+    run = solve(problem, state.save(State(point, freeze=start.freeze, mixer=Memory(restarts=2)), 0))
+    assert run.outcome == "converged" and "sharp bands" in run.iterations[0].actions[0]
+    for name in "mu", "filling", "magnetization":
+        assert getattr(run.result, name) == pytest.approx(getattr(plain.result, name), abs=5e-6)
 
 
 def test_a_doped_neel_run_that_fails_names_phase_separation():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dmftd_server.physics import mixing
+from dmftd_server.physics import broyden, mixing
 from dmftd_server.physics.mixing import Memory
 from dmftd_server.physics.problem import Mixing
 
@@ -70,3 +70,11 @@ def test_a_residual_of_zero_gives_no_nan(weights):
         step = mixing.broyden(settings, memory, OFFSET, np.zeros(12))
         memory = step.memory
         np.testing.assert_array_equal(step.vector, OFFSET)
+
+
+def test_any_full_set_of_features_leads_to_the_root_of_a_linear_map():
+    history = [broyden.Increment(dV, MATRIX @ dV - dV, 1.0) for dV in np.eye(12)]
+    lens = np.random.default_rng(6).normal(size=(12, 20))
+    V, F = broyden.extrapolate_by(lambda X: X @ lens, np.zeros(12), OFFSET, history, w0=0.0)
+    np.testing.assert_allclose(V, np.linalg.solve(np.eye(12) - MATRIX, OFFSET), atol=1e-8)
+    np.testing.assert_allclose(F, 0, atol=1e-8)

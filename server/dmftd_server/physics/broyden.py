@@ -6,12 +6,14 @@ with c_k = dF(k).F(m), U(n) = alpha dF(n) + dV(n), beta = (w0^2 + A)^-1 and
 A_kn = w_k w_n dF(n).dF(k). dV and dF are differences of successive V and F, over |F(n+1) - F(n)|.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .work import Real
+
+Features = Callable[[Real], Real]  # linear, along the last axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +42,31 @@ def extrapolate(V: Real, F: Real, history: Sequence[Increment], w0: float) -> tu
     if not history:
         return V, F
     dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
-    w = np.array([step.weight for step in history])
+    shares = _shares(dF, F, np.array([step.weight for step in history]), w0)
+    return V - shares @ dV, F - shares @ dF
+
+
+def extrapolate_by(
+    features: Features, V: Real, F: Real, history: Sequence[Increment], w0: float
+) -> tuple[Real, Real]:
+    """The same with every w_n = 1, and with dot products taken between the vectors' `features`."""
+    if not history:
+        return V, F
+    dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
+    seen = features(dF)
+    sizes = np.linalg.norm(seen, axis=1)
+    shares = _shares(seen / sizes[:, np.newaxis], features(F), np.ones(len(history)), w0) / sizes
+    return V - shares @ dV, F - shares @ dF
+
+
+def _shares(dF: Real, F: Real, w: Real, w0: float) -> Real:
+    """For each n, the sum over k of w_n w_k c_k beta_kn."""
     A = np.outer(w, w) * (dF @ dF.T)
     c = dF @ F
     # Solved with a unit diagonal, since weights 1/|F| span many decades; by least squares, since
     # w0 = 0 leaves A singular when increments repeat.
-    matrix = w0**2 * np.eye(len(history)) + A
+    matrix = w0**2 * np.eye(len(w)) + A
     scale = np.sqrt(np.diag(matrix))
     beta_c = np.linalg.lstsq(matrix / np.outer(scale, scale), w * c / scale, rcond=1e-14)[0] / scale
-    return V - (w * beta_c) @ dV, F - (w * beta_c) @ dF
+    shares: Real = w * beta_c
+    return shares

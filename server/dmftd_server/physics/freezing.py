@@ -33,7 +33,8 @@ def evaluate_freezing(
     scaled: Scaled, point: Point, freeze: Freeze | None, previous: Real | None
 ) -> Work[Outcome]:
     """Apply the map at `point`. `previous` is the Gamma of the evaluation before."""
-    if freeze is not None and distance(scaled, point.gamma, freeze.gamma) < _allowed_drift(freeze):
+    allowed = 0.0 if freeze is None else _allowed_drift(scaled, point, freeze)
+    if freeze is not None and distance(scaled, point.gamma, freeze.gamma) < allowed:
         return Outcome((yield from evaluate(scaled, point, freeze.pattern)), freeze, True, False)
     evaluation = yield from evaluate(scaled, point, None)
     if evaluation.impurity.pattern is None:
@@ -41,7 +42,7 @@ def evaluate_freezing(
     step = distance(scaled, point.gamma, previous) if previous is not None else 1.0
     refreshes = 0
     if freeze is not None:
-        close = step < 3 * _allowed_drift(freeze) and evaluation.residual < _NEARLY_CONVERGED
+        close = step < 3 * allowed and evaluation.residual < _NEARLY_CONVERGED
         refreshes = freeze.refreshes + close
     renewed = Freeze(evaluation.impurity.pattern, point.gamma, refreshes)
     return Outcome(evaluation, renewed, False, step < _SHORT_STEP)
@@ -52,5 +53,7 @@ def expired(freeze: Freeze) -> Freeze:
     return replace(freeze, gamma=freeze.gamma + 1e6)
 
 
-def _allowed_drift(freeze: Freeze) -> float:
-    return _DRIFT * 1.5**freeze.refreshes
+def _allowed_drift(scaled: Scaled, point: Point, freeze: Freeze) -> float:
+    """Near a Neel gap's edge Gamma(0) is many times D, and sensitive to the edge's place."""
+    height = max(float(scaled.mesh.at_zero(point.gamma).max()), 1.0)
+    return _DRIFT * height**2 * 1.5**freeze.refreshes

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import collapse, corrector, endings, mixing, observables
+from . import collapse, corrector, endings, mixing, observables, sharp_bands
 from .bins import bins_for
 from .dmft_map import Evaluation, kept_symmetry
 from .freezing import evaluate_freezing, expired
@@ -121,6 +121,9 @@ def _mix(
         corrected = yield from corrector.correct(coarse, settings, state, evaluation)
         step, solves = corrected.step, corrected.solves
         state = replace(state, mixer=corrected.inner, outer=step.memory, coarse=corrected.coarse)
+    elif settings.method == "auto" and sharp_bands.applies(layout, state.mixer):
+        step = sharp_bands.step(layout, settings, state.mixer, evaluation)
+        state = replace(state, mixer=step.memory)
     else:
         V = layout.pack(evaluation.given)
         F = layout.pack(evaluation.found) - V

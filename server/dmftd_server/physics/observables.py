@@ -137,6 +137,12 @@ def _warnings(scaled: Scaled, result: Result) -> tuple[str, ...]:
             f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
             "Check it at a higher solver.quality."
         )
+    ordered = scaled.model.order == "neel" and abs(result.magnetization) > 0.01
+    if ordered and result.phase == "metal" and abs(result.filling - 1) > 1e-3:
+        warnings.append(
+            "A doped antiferromagnet can be unstable towards spirals, which two sublattices do "
+            "not show, and separates into phases unless mu rises with the filling."
+        )
     mott = result.phase == "insulator" and round(result.filling) == 1
     if mott and scaled.T == 0 and scaled.model.order == "paramagnetic":
         warnings.append("Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .broyden import Increment, extrapolate
+from .broyden import extrapolate_by
 from .mixing import Memory, Step
 from .problem import Mixing
 from .vectors import Layout
@@ -33,13 +33,8 @@ def guarded(
         return mixing.alpha * (_spin_damped(layout, V + F, residual) if damped else residual)
 
     w = _metric(layout, memory.restarts)
-    history = [
-        Increment(w * step.dV / size, w * step.dF / size, 1.0)
-        for step in memory.history
-        for size in [np.linalg.norm(w * step.dF)]
-    ]
-    best_V, best_F = extrapolate(w * V, w * F, history, mixing.w0)
-    step = best_V / w + linear_step(best_F / w) - V
+    best_V, best_F = extrapolate_by(lambda X: w * X, V, F, memory.history, mixing.w0)
+    step = best_V + linear_step(best_F) - V
     if (w * step) @ (w * F) < 0:
         # Against the flow lies a solution that repels it. Follow the flow, faster each time.
         stride = min(memory.stride * _STRIDE_GROWTH, _LONGEST_STRIDE)

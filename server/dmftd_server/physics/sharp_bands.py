@@ -1,0 +1,110 @@
+"""The last resort of `mixing.method = "auto"` for a doped magnet.
+
+Its minority spin, or the carriers of an antiferromagnet, have bands that scattering hardly widens.
+A slight shift of such a band changes Gamma by much, and far from linearly, so Broyden's method
+learns nothing from it. The solver sees the shift only as smoothly as Delta(i omega) does, and so
+dot products are taken on the imaginary axis here. Damped iteration comes first.
+
+The filling can also fall as mu rises, so that steering mu by it jumps between the insulator and a
+well doped metal for ever. Instead mu follows Sigma at once, and keeps the Fermi level in the band.
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from .bins import on_imaginary_axis
+from .broyden import Features, extrapolate_by
+from .dmft_map import Evaluation, Point
+from .impurity import hybridization
+from .mixing import Memory, Step
+from .problem import Mixing
+from .scaled import Scaled
+from .self_consistency import impurity_green, lattice_step
+from .vectors import Layout
+from .work import Complex, Real
+
+_RESTARTS = 2  # of the usual safeguards, before they are given up
+_HISTORY = 12
+_CLOSE = 0.02  # |F|/|V|, below which Broyden's method takes over
+# The share of F in a step. It is doubled where the history accounts for over half of F.
+_DAMPING = 0.35
+_LONGEST = 10.0  # a step stays within this multiple of |F|
+# Beside Delta(i omega) a dot product holds mu, and a little of Gamma, so that nothing goes unseen.
+_MU_WEIGHT, _GAMMA_WEIGHT = 3.0, 0.1
+# In units of D:
+_FREQUENCIES = np.geomspace(3e-3, 5, 15)
+_LOW_FREQUENCY = 0.3
+_LONGEST_MU_STEP = 0.5
+
+
+def applies(layout: Layout, memory: Memory) -> bool:
+    scaled = layout.scaled
+    doped_magnet = scaled.model.order != "paramagnetic" and not scaled.half_filled
+    return doped_magnet and not layout.mixes_self_energy and memory.restarts >= _RESTARTS
+
+
+def step(layout: Layout, mixing: Mixing, memory: Memory, evaluation: Evaluation) -> Step:
+    """The next input."""
+    actions: tuple[str, ...] = ()
+    if memory.restarts == _RESTARTS:  # the history is that of another map
+        memory, actions = Memory(restarts=_RESTARTS + 1), ("changed to mixing for sharp bands",)
+    found = _refilled(layout.scaled, evaluation) if layout.scaled.mu is None else evaluation.found
+    V = layout.pack(evaluation.given)
+    F = layout.pack(found) - V
+    memory = memory.learn(V, F, 1.0, mixing.history or _HISTORY)
+    features, alpha = _features(layout), _DAMPING * mixing.alpha
+
+    def size(vector: Real) -> float:
+        return float(np.linalg.norm(features(vector)))
+
+    if size(F) > _CLOSE * size(V):
+        return Step(V + alpha * F, memory, actions)
+    best_V, best_F = extrapolate_by(features, V, F, memory.history, mixing.w0)
+    change = best_V + (2 if size(best_F) < size(F) / 2 else 1) * alpha * best_F - V
+    if size(change) > _LONGEST * size(F):
+        change *= _LONGEST * size(F) / size(change)
+    return Step(V + change, memory, actions)
+
+
+def _features(layout: Layout) -> Features:
+    mesh = layout.scaled.mesh
+    weights = np.sqrt(_FREQUENCIES / (_FREQUENCIES + _LOW_FREQUENCY))
+
+    def features(vectors: Real) -> Real:
+        rows = vectors.shape[:-1]
+        bath = vectors[..., layout.functions].reshape(*rows, 2, -1) * mesh.weights / np.pi
+        delta = (weights * on_imaginary_axis(mesh.omega, bath, _FREQUENCIES)).reshape(*rows, -1)
+        mu = vectors[..., 2 * mesh.omega.size :] * (_MU_WEIGHT / layout.mu_scale)
+        gamma = (_GAMMA_WEIGHT * bath / np.sqrt(mesh.weights)).reshape(*rows, -1)
+        return np.concatenate([delta.real, delta.imag, mu, gamma], axis=-1)
+
+    return features
+
+
+def _refilled(scaled: Scaled, evaluation: Evaluation) -> Point:
+    """The map's output, at the mu that gives the lattice the wanted filling with this Sigma.
+
+    Only differences of fillings from spectra enter, so the fixed points are exactly the map's.
+    """
+    mesh, sigma, mu = scaled.mesh, evaluation.impurity.self_energy, evaluation.given.mu
+    occupied = expit(-mesh.omega / scaled.T) if scaled.T > 0 else mesh.omega < 0
+
+    def filling(green: Complex) -> float:
+        return float((mesh.integrate(green.imag * occupied) / mesh.integrate(green.imag)).sum())
+
+    in_new_bath = impurity_green(scaled, sigma, mu, hybridization(scaled, evaluation.found.gamma))
+    expected = (
+        evaluation.impurity.occupancy.sum() + filling(in_new_bath) - filling(evaluation.green)
+    )
+    assert scaled.model.filling is not None
+    wanted = filling(evaluation.lattice_green) + scaled.model.filling - expected
+
+    def excess(potential: float) -> float:
+        return float(filling(lattice_step(scaled, sigma, potential)[1]) - wanted)
+
+    here = excess(mu)
+    found = mu - float(np.sign(here)) * _LONGEST_MU_STEP
+    if here * excess(found) < 0:
+        found = brentq(excess, mu, found, xtol=1e-13)
+    return Point(lattice_step(scaled, sigma, found)[0], found, sigma)
