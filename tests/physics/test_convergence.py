@@ -12,6 +12,7 @@ from dmftd_server.physics.scaled import Scaled
 from dmftd_server.physics.state import State
 from dmftd_server.physics.work import InvalidInput, NumericalFailure
 from tests.physics.cheap import draft, rough, solved
+from validation.rows import disagreement
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,14 @@ def test_every_mixer_reaches_one_fixed_point(settings):
     expected = solved(rough, 2.0).result.double_occupancy
     assert solved(rough, 2.0, **settings).result.double_occupancy == pytest.approx(
         expected, abs=1e-4
+    )
+
+
+def test_the_reported_uncertainty_covers_another_truncation():
+    usual, other = (solved(draft, 2.7, "free", **more) for more in ({}, {"energy_cutoff": 6.3}))
+    assert 0 < disagreement(usual, other) < 1
+    assert (
+        usual.result.truncation_uncertainty.double_occupancy < 0.1 * usual.result.double_occupancy
     )
 
 

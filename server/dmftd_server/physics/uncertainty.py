@@ -1,14 +1,21 @@
-"""What a fresh truncation would change in a result."""
+"""What a fresh truncation would change in a result.
+
+The fresh cut is a little lower, or it could equal the frozen one and show nothing. The changes of
+the z values are added without their signs, so that they cannot cancel by chance.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from . import imaginary_axis
-from .dmft_map import Evaluation, evaluate
+from .corrector import coarse_version
+from .dmft_map import Evaluation, Point, evaluate, kept_symmetry, symmetrized
+from .impurity import self_energy_from_poles
 from .observables import quasiparticle_weights
 from .results import Result, Uncertainty
 from .scaled import Scaled
+from .self_consistency import lattice_step
 from .work import Real, Work
 
 
@@ -17,9 +24,7 @@ def truncation_uncertainty(
 ) -> Work[Uncertainty]:
     """Solve the same impurity with a fresh truncation, and compare.
 
-    The fresh cut is a little lower, or it could equal the frozen one and show nothing. The changes
-    of the z values are added without their signs, so that they cannot cancel by chance, and
-    multiplied by `gain`, since self-consistency feeds each change back.
+    Every change is multiplied by `gain`, since self-consistency feeds it back.
     """
     solver = scaled.solver
     lower = replace(
@@ -30,27 +35,66 @@ def truncation_uncertainty(
     )
     fresh = yield from evaluate(Scaled(scaled.model, lower), frozen.given, None)
     pairs = list(zip(fresh.impurity.outputs, frozen.impurity.outputs, strict=True))
-    up, down, double = np.array([new.occupancies - old.occupancies for new, old in pairs]).T
+    # The poles with each z value's truncation renewed in turn.
+    renewed = [
+        frozen.impurity.weights + (new.weights - old.weights) / len(pairs) for new, old in pairs
+    ]
 
-    def spread(changes: Real) -> float:
-        return gain * float(np.abs(changes).mean())
-
-    weight_spread = None
-    spins = [spin for spin, z in enumerate(result.quasiparticle_weight) if z is not None]
-    if spins:
-        weights = frozen.impurity.weights
-
-        def z_of(poles: Real) -> Real:
-            self_energy = imaginary_axis.from_poles(scaled, poles, frozen.impurity.occupancy)
-            return np.array(quasiparticle_weights(scaled, self_energy), dtype=float)[spins]
-
-        assert weights is not None
-        shifted = np.array(
-            [z_of(weights + (new.weights - old.weights) / len(pairs)) for new, old in pairs]
-        )
-        changes = len(pairs) * (shifted - z_of(weights))
-        if np.isfinite(changes).all():
-            weight_spread = max(spread(column) for column in changes.T)
+    changes = np.mean([_sizes(new.occupancies - old.occupancies) for new, old in pairs], axis=0)
+    if scaled.lattice is not None:
+        changes += _sizes((yield from _through_the_bath(scaled, frozen, renewed)))
+    double, filling, magnetization = (gain * changes).tolist()
+    weight = _change_of_weight(scaled, frozen, result, renewed)
     return Uncertainty(
-        spread(double), spread(up + down), spread(up - down), weight_spread, fresh.residual
+        double, filling, magnetization, None if weight is None else gain * weight, fresh.residual
     )
+
+
+def _sizes(change: Real) -> Real:
+    """Of d, n and m, for a change of n_up, n_down and d."""
+    up, down, double = change
+    sizes: Real = np.abs([double, up + down, up - down])
+    return sizes
+
+
+def _through_the_bath(scaled: Scaled, frozen: Evaluation, renewed: list[Real]) -> Work[Real]:
+    """The change of n_up, n_down and d in the bath that the renewed truncation would give.
+
+    The density matrix hardly feels the cut but Sigma does, so in a metal this is the larger part.
+    """
+    given, solution = frozen.given, frozen.impurity
+
+    def bath(poles: Real) -> Real:
+        sigma = self_energy_from_poles(scaled, poles, solution.occupancy, scaled.solver.broadening)
+        return lattice_step(scaled, sigma, given.mu)[0]
+
+    shifts = [bath(poles) - frozen.found.gamma for poles in renewed]
+    largest = max(shifts, key=lambda shift: float(np.linalg.norm(shift)))
+    shift = sum(np.sign(np.vdot(shift, largest)) * shift for shift in shifts)
+    gamma = symmetrized(
+        np.maximum(given.gamma + shift, 0.0), kept_symmetry(scaled, solution.symmetry)
+    )
+
+    cheap = coarse_version(scaled)
+    before = frozen if cheap is None else (yield from evaluate(cheap, given, None))
+    after = yield from evaluate(cheap or scaled, Point(gamma, given.mu), before.impurity.pattern)
+    pairs = zip(after.impurity.outputs, before.impurity.outputs, strict=True)
+    change: Real = np.mean([new.occupancies - old.occupancies for new, old in pairs], axis=0)
+    return change
+
+
+def _change_of_weight(
+    scaled: Scaled, frozen: Evaluation, result: Result, renewed: list[Real]
+) -> float | None:
+    """Of Z, for the spin where it is the larger."""
+    spins = [spin for spin, z in enumerate(result.quasiparticle_weight) if z is not None]
+    if not spins:
+        return None
+
+    def z_of(poles: Real) -> Real:
+        self_energy = imaginary_axis.from_poles(scaled, poles, frozen.impurity.occupancy)
+        return np.array(quasiparticle_weights(scaled, self_energy), dtype=float)[spins]
+
+    assert frozen.impurity.weights is not None
+    changes = np.array([z_of(poles) for poles in renewed]) - z_of(frozen.impurity.weights)
+    return float(np.abs(changes).sum(axis=0).max()) if np.isfinite(changes).all() else None
