@@ -68,6 +68,10 @@ def test_a_warm_solution_agrees_with_published_tables():
     assert result.kinetic_energy == pytest.approx(-0.1777, abs=0.003)
 
 
+def test_a_band_far_narrower_than_the_temperature_is_still_a_metal():
+    assert solved(rough, 0.0, T=5.0).result.phase == "metal"
+
+
 def test_a_doped_metal_agrees_with_nrg_ljubljana_and_luttinger():
     run = solved(draft, 2.0, filling=0.8, T=1e-4)  # the TRIQS interface's tutorial
     assert run.result.filling == pytest.approx(0.8, abs=1e-6)

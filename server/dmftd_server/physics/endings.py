@@ -45,7 +45,8 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
     saturated = moments[np.abs(moments) > 0.8]
     flips = int((saturated[1:] * saturated[:-1] < 0).sum())
     surely = free_band.beyond_the_metal(scaled)
-    unsaturated = abs(scaled.B) < free_band.saturation_field(scaled)
+    # Higher orders in D/U and the spread of the z values raise saturation by up to 12%.
+    unsaturated = abs(scaled.B) < 1.15 * free_band.saturation_field(scaled)
     if (surely or last) and unsaturated and len(trail) == _TRAIL:
         # Near saturation the z values flip one at a time, so m jumps without changing sign.
         recent = moments if last else moments[-10:]
@@ -56,7 +57,7 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
     saturation = free_band.saturation_field(scaled) * scaled.D
     message = (
         "There is no fixed point in this insulator: at T = 0 the Mott insulator has free spins, "
-        f"and in a field below saturation (about {saturation:.2g}) m flips between +1 and -1. "
+        f"and in a field up to saturation (near {saturation:.2g}) m flips between +1 and -1. "
         "Set model.T above 0, or raise model.B."
     )
     if not surely:

@@ -73,7 +73,9 @@ def spectra(scaled: Scaled, evaluation: Evaluation, correction: Real) -> Spectra
 def gapped_spins(scaled: Scaled, spectral: Real) -> list[bool]:
     """Per spin, whether there is next to no spectral weight within T of the Fermi level."""
     threshold = _GAP_COLD + (_GAP_WARM - _GAP_COLD) * min(scaled.T / 0.01, 1.0)
-    return [bool(dos < threshold) for dos in thermal_dos(scaled, spectral)]
+    # A window wider than the band would dilute any spectrum to nothing.
+    weights = np.maximum(thermal_dos(scaled, spectral), scaled.mesh.at_zero(spectral))
+    return [bool(dos < threshold) for dos in weights]
 
 
 def phase_of(scaled: Scaled, spectral: Real, filling: float) -> Phase:
@@ -124,7 +126,8 @@ def _warnings(scaled: Scaled, result: Result) -> tuple[str, ...]:
     if result.sum_rule_error > 0.01:
         warnings.append(
             f"The spectrum's weight is off by {result.sum_rule_error:.1%}: it has a feature that "
-            "the mesh does not hold. Lower solver.mesh_ratio, or raise solver.mesh_max."
+            "the mesh does not hold, such as a bound state outside the bath's band. Lower "
+            "solver.mesh_ratio, or raise solver.mesh_max."
         )
     if abs(result.filling_mismatch) > 0.02:
         warnings.append(

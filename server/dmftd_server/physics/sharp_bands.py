@@ -30,6 +30,7 @@ _CLOSE = 0.02  # |F|/|V|, below which Broyden's method takes over
 # The share of F in a step. It is doubled where the history accounts for over half of F.
 _DAMPING = 0.35
 _LONGEST = 10.0  # a step stays within this multiple of |F|
+_ERASING = 0.02  # the most of the order that a step may remove while F adds to it
 # Beside Delta(i omega) a dot product holds mu, and a little of Gamma, so that nothing goes unseen.
 _MU_WEIGHT, _GAMMA_WEIGHT = 3.0, 0.1
 # In units of D:
@@ -62,9 +63,20 @@ def step(layout: Layout, mixing: Mixing, memory: Memory, evaluation: Evaluation)
         return Step(V + alpha * F, memory, actions)
     best_V, best_F = extrapolate_by(features, V, F, memory.history, mixing.w0)
     change = best_V + (2 if size(best_F) < size(F) / 2 else 1) * alpha * best_F - V
+    order = features(_spin_difference(layout, V))
+    if order @ features(change) < -_ERASING * order @ order and order @ features(F) > 0:
+        actions += ("took a linear step: Broyden headed for the paramagnet",)
+        return Step(V + alpha * F, memory, actions)
     if size(change) > _LONGEST * size(F):
         change *= _LONGEST * size(F) / size(change)
     return Step(V + change, memory, actions)
+
+
+def _spin_difference(layout: Layout, vector: Real) -> Real:
+    up, down = vector[layout.functions].reshape(2, -1)
+    difference = np.zeros_like(vector)
+    difference[layout.functions] = np.concatenate([up - down, down - up]) / 2
+    return difference
 
 
 def _features(layout: Layout) -> Features:
