@@ -26,7 +26,12 @@ Array = NDArray[Any]
 STEP = 0.004
 GRID = STEP * np.arange(-2700, 2701)
 
-SPEC = {"model.U": 2.0, "model.T": 0.02, "convergence.tolerance": 1e-4}
+SPEC = {
+    "model.U": 2.0,
+    "model.T": 0.02,
+    "convergence.tolerance": 1e-4,
+    "convergence.max_iterations": 300,  # the insulator's sharp gap edges settle slowly
+}
 
 
 def convolve(a: Array, b: Array) -> Array:
