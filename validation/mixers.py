@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dmftd_server.physics.library import Run, make_problem, solve
 
-from .rows import Row, at_most, converged, disagreement
+from .rows import Row, at_least, at_most, converged, disagreement, near
 
 
 def _agree(name: str, one: Run, other: Run) -> Row:
@@ -38,4 +38,17 @@ def corrector() -> Iterator[Row]:
     yield at_most("full-quality solves, auto over broyden", totals["auto"] / totals["broyden"], 0.5)
 
 
-CHECKS = near_the_mott_transition, corrector
+def doped_antiferromagnet() -> Iterator[Row]:
+    """Holes and electrons must mirror each other."""
+    holes, electrons = (
+        solve(make_problem(2.5, "draft", filling=n, order="neel")) for n in (0.95, 1.05)
+    )
+    yield converged("Neel, U = 2.5, n = 0.95", holes)
+    yield converged("Neel, U = 2.5, n = 1.05", electrons)
+    moment = abs(holes.result.magnetization)
+    yield at_least("|m| at n = 0.95", moment, 0.1)
+    yield near("|m| at n = 1.05", abs(electrons.result.magnetization), moment, 0.005, "symmetry")
+    yield near("sum of both mu", holes.result.mu + electrons.result.mu, 2.5, 0.005, "symmetry")
+
+
+CHECKS = near_the_mott_transition, corrector, doped_antiferromagnet

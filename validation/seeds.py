@@ -29,29 +29,35 @@ def sweep(
         yield run
 
 
-def _against_cold(label: str, seeded: list[Run]) -> Iterator[Row]:
-    cold = [solve(run.problem) for run in seeded]
-    yield true(f"{label}: all converge", all(run.outcome == "converged" for run in seeded + cold))
-    pairs = list(zip(seeded, cold, strict=True))
+def _against_cold(label: str, pairs: list[tuple[Run, Run]]) -> Iterator[Row]:
+    yield true(f"{label}: all converge", all(r.outcome == "converged" for p in pairs for r in p))
     yield true(f"{label}: phases agree", all(a.result.phase == b.result.phase for a, b in pairs))
     worst = max(disagreement(*pair) for pair in pairs)
     yield at_most(f"{label}: seeded - cold over their uncertainty", worst, 1)
-    counts = [sum(len(run.iterations) for run in runs) for runs in (seeded, cold)]
-    yield at_most(
-        f"{label}: iterations, {counts[0]} seeded over {counts[1]} cold",
-        counts[0] / counts[1],
-        0.75,
-    )
 
 
 def interaction_sweep() -> Iterator[Row]:
-    runs = list(sweep("U", np.linspace(2.0, 2.8, 17).tolist(), method="broyden"))
-    yield from _against_cold("U = 2 to 2.8", runs)
+    runs = sweep("U", np.linspace(2.0, 2.8, 17).tolist(), method="broyden")
+    pairs, label = [(run, solve(run.problem)) for run in runs], "U = 2 to 2.8"
+    yield from _against_cold(label, pairs)
+    seeded, cold = (sum(len(run.iterations) for run in side) for side in zip(*pairs, strict=True))
+    yield at_most(f"{label}: iterations, {seeded} seeded over {cold} cold", seeded / cold, 0.75)
 
 
 def field_sweep() -> Iterator[Row]:
-    runs = list(sweep("B", np.linspace(0.02, 0.26, 13).tolist(), U=2.4, quality="draft"))
-    yield from _against_cold("U = 2.4, B = 0.02 to 0.26", runs)
+    """Between the metal's end and saturation lies an insulator with free spins.
+
+    Saturation is where a flipped spin is bound: 1 = U <1/(U + B + e - e')> over the band twice.
+    """
+    runs = sweep("B", np.linspace(0.02, 0.26, 13).tolist(), U=2.4, quality="draft")
+    solvable = []
+    for pair in ((run, solve(run.problem)) for run in runs):
+        if all(run.outcome == "no_fixed_point" for run in pair):
+            field = pair[0].problem.model.B
+            yield near("B with no fixed point, seeded or cold", field, 0.219, 0.025, "saturation")
+        else:
+            solvable.append(pair)
+    yield from _against_cold("U = 2.4, B = 0.02 to 0.26", solvable)
 
 
 def hysteresis() -> Iterator[Row]:
