@@ -35,25 +35,36 @@ class _Timed(NamedTuple):
         )
 
 
-def _run(*arguments: str, workers: int = 2, under: Sequence[str] = ()) -> _Timed:
-    with tempfile.TemporaryDirectory() as data, tempfile.TemporaryFile() as output:
+def _command(data: str, *words: str, workers: int = 2, under: Sequence[str] = ()) -> _Timed:
+    with tempfile.TemporaryFile() as output:
         options = "--json", "--quiet", "--data", data, "--workers", workers
-        usage = measure([*under, _DMFTD, "run", *options, *arguments], stdout=output, env=_LOCAL)
+        usage = measure([*under, _DMFTD, *words, *options], stdout=output, env=_LOCAL)
         if usage.code:
-            raise SystemExit(f"dmftd run {' '.join(arguments)} exited with {usage.code}")
+            raise SystemExit(f"dmftd {' '.join(words)} exited with {usage.code}")
         output.seek(0)
         return _Timed(json.load(output), usage)
 
 
-def _paper(U: float, method: str = "auto") -> list[str]:
-    settings = f"model.U={U}", "solver.quality=paper", f"mixing.method={method}", "seed.from=free"
+def _run(*arguments: str, **options: Any) -> _Timed:
+    with tempfile.TemporaryDirectory() as data:
+        return _command(data, "run", *arguments, **options)
+
+
+def _set(*settings: str) -> list[str]:
     return [word for setting in settings for word in ("--set", setting)]
 
 
+def _paper(U: float) -> list[str]:
+    return _set(f"model.U={U}", "solver.quality=paper", "seed.from=free")
+
+
 def cold_starts(report: Report) -> None:
-    """a cold start to 1e-6 at `paper` quality"""
+    """a cold start to 1e-6 at `paper` quality, and from there the plain path's solution"""
+    without = _set("mixing.method=broyden", "solver.taper=false", "convergence.tolerance=1e-5")
     for U in 2.4, 2.8:
-        auto, plain = _run(*_paper(U)), _run(*_paper(U, "broyden"))
+        with tempfile.TemporaryDirectory() as data:
+            auto = _command(data, "run", *_paper(U))
+            plain = _command(data, "restart", auto.run["id"], *without)
         (d, Z), (plain_d, plain_Z) = (
             (
                 timed.run["result"]["double_occupancy"],
@@ -62,9 +73,9 @@ def cold_starts(report: Report) -> None:
             for timed in (auto, plain)
         )
         report.say(f"U = {U}, auto: {auto}; d = {d:.6f}, Z = {Z:.5f}")
-        report.say(f"U = {U}, broyden: {plain}; d = {plain_d:.6f}, Z = {plain_Z:.5f}")
-        report.at_most(f"U = {U}, d against broyden's", abs(d / plain_d - 1), 0.002)
-        report.at_most(f"U = {U}, Z against broyden's", abs(Z / plain_Z - 1), 0.01)
+        report.say(f"U = {U}, plain: {plain}; d = {plain_d:.6f}, Z = {plain_Z:.5f}")
+        report.at_most(f"U = {U}, d against the plain path's", abs(d / plain_d - 1), 0.002)
+        report.at_most(f"U = {U}, Z against the plain path's", abs(Z / plain_Z - 1), 0.01)
         report.at_most(f"U = {U}, MB of a worker", auto.usage.worker_bytes / 1e6, 300)
         if report.peer is None:
             continue

@@ -184,7 +184,8 @@ _SOLVER = (
         "solver.taper",
         "boolean",
         None,
-        "At T = 0, keep fewer states while the NRG flow rests at a fixed point." + _BY_QUALITY,
+        "At T = 0, keep fewer states at a fixed point of the NRG flow, and in crowded shells."
+        + _BY_QUALITY,
     ),
 )
 

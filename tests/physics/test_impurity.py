@@ -135,6 +135,24 @@ def test_the_cut_falls_in_a_gap_between_the_least_and_the_most():
     assert kept(1, 3) == {(0, 0): 2, (1, 1): 0}  # the two levels at 2 stay together
 
 
+@pytest.mark.parametrize(
+    ("per_unit", "taper", "least", "kept"),
+    [
+        (100, True, 500, 1000),
+        (200, True, 500, 1500),
+        (400, True, 500, 2800),
+        (200, False, 500, 2000),
+        (200, True, 1800, 1800),
+    ],
+)
+def test_the_taper_lowers_the_cut_only_in_a_crowded_shell_and_only_so_far(
+    per_unit, taper, least, kept
+):
+    levels = {(0, 0): np.arange(5000) / per_unit}
+    counts = Cutoff(10.0, least, 10_000, True, taper).choose(levels, 1.0, Symmetry(False, True))
+    assert counts[0, 0] == pytest.approx(kept, rel=0.025)  # the cut seeks a gap within 2%
+
+
 def test_a_frozen_truncation_makes_the_solver_smooth():
     scaled = Scaled.of(rough(2.4))
     gamma = bath(scaled.mesh, semicircle(0.5))

@@ -191,7 +191,7 @@ class Solver(google.protobuf.message.Message):
     mesh_min: builtins.float
     mesh_max: builtins.float
     taper: builtins.bool
-    """At T = 0, keep fewer states while the NRG flow rests at a fixed point."""
+    """At T = 0, keep fewer states at a fixed point of the NRG flow, and in crowded shells."""
     def __init__(
         self,
         *,

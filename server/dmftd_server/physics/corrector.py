@@ -16,8 +16,8 @@ import numpy as np
 from .dmft_map import Evaluation, Point, distance, evaluate, kept_symmetry
 from .freezing import evaluate_freezing
 from .mixing import Memory, Step
+from .nrg.truncation import STATES_PER_MULTIPLET
 from .problem import Mixing
-from .qualities import STATES_PER_MULTIPLET
 from .safeguards import guarded
 from .scaled import Scaled
 from .state import Freeze, State
@@ -32,7 +32,10 @@ _MOST_SOLVES, _ENOUGH = 8, 0.03
 _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
 _WARM_UP, _WARM_ENOUGH = 6, 5e-3
-_OUTER_HISTORY = 4
+_OUTER_HISTORY = 8
+# Lambda, z values, cutoff, the least and most multiplets, and broadening. Any narrower, and the
+# coarse solver's own ripples in the Hubbard bands mislead the step near the Mott transition.
+_ROUGH, _FINER = (4.0, 4, 6.0, 30, 60, 0.25), (3.0, 8, 7.0, 60, 120, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +54,17 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
     size = 1.0 if scaled.model.order == "paramagnetic" else STATES_PER_MULTIPLET
     if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
         return None
+    # A sharp and costly solver is worth a better corrector.
+    sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
+    ratio, z_values, cutoff, least, most, width = _FINER if sharp else _ROUGH
     coarse = replace(
         fine,
-        discretization=max(fine.discretization, 4.0),
-        z_values=4,
-        energy_cutoff=6.0,
-        min_states=round(30 * size),
-        max_states=round(60 * size),
-        broadening=max(fine.broadening, 0.25),
+        discretization=max(fine.discretization, ratio),
+        z_values=z_values,
+        energy_cutoff=cutoff,
+        min_states=round(least * size),
+        max_states=round(most * size),
+        broadening=max(fine.broadening, width),
     )
     return Scaled(scaled.model, coarse)
 

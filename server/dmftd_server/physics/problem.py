@@ -48,7 +48,7 @@ class Solver:
     mesh_ratio: float
     mesh_min: float
     mesh_max: float
-    taper: bool = True  # at T = 0, keep fewer states while the flow rests at a fixed point
+    taper: bool = True  # at T = 0, keep fewer states at a fixed point, and in crowded shells
 
 
 @dataclass(frozen=True)

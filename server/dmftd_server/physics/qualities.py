@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .lattices import centre
+from .nrg.truncation import STATES_PER_MULTIPLET
 from .problem import Model, Solver
 from .work import InvalidInput
 
@@ -13,8 +14,6 @@ _QUALITIES = {
     "standard": Solver("nrg", 3.0, 6, 8.0, 100, 400, 0.18, "symmetric", 1.015, 1e-6, 20.0),
     "paper": Solver("nrg", 2.0, 8, 10.0, 500, 10_000, 0.1, "symmetric", 1.01, 5.03e-8, 20.0),
 }
-# A spin multiplet near the cutoff holds about this many states.
-STATES_PER_MULTIPLET = 2.5
 
 
 def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:

@@ -28,6 +28,12 @@ _AT_REST, _MOVING = 1.5e-2, 1e-1
 _WATCHED_STATES = 48
 # At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
 _RESTING_CUTOFF = 6.0
+# Where the hoppings alternate, as they do between Hubbard bands, a cutoff of 10 times the largest
+# keeps thrice the multiplets that 10 times a regular omega_N would. Those few shells then take most
+# of the time. So beyond what the latter keeps, the taper lowers the cutoff, to at most this share.
+_CROWDED, _CROWDED_SHARE = 1500, 0.7
+# A spin multiplet near the cutoff holds about this many states.
+STATES_PER_MULTIPLET = 2.5
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Cutoff:
     least: int
     most: int
     multiplets: bool  # whether a spin multiplet counts as one
-    taper: bool = False  # whether to keep fewer while the flow rests at a fixed point
+    taper: bool = False  # whether to keep fewer at a fixed point, and in crowded shells
 
     def choose(self, levels: Mapping[Sector, Real], scale: float, symmetry: Symmetry) -> Counts:
         """The number kept per sector, for rising `levels` measured from the ground state."""
@@ -51,12 +57,19 @@ class Cutoff:
         limit = self._limit(energies[order] / scale, np.cumsum(sizes[order])) * scale
         return {sector: int(e.searchsorted(limit)) for sector, e in levels.items()}
 
+    def _energy_for(self, energies: Real, count: NDArray[np.int64]) -> float:
+        crowded = _CROWDED * (1 if self.multiplets else STATES_PER_MULTIPLET)
+        if not self.taper or count[-1] <= crowded:
+            return self.energy
+        reached = energies[count.searchsorted(crowded)]
+        return float(np.clip(reached, _CROWDED_SHARE * self.energy, self.energy))
+
     def _limit(self, energies: Real, count: NDArray[np.int64]) -> float:
         gaps = np.diff(energies, append=np.inf)
         cuts = np.flatnonzero((gaps > _DEGENERATE) & (count >= min(self.least, count[-1])))
         cuts = cuts[: max(1, int(count[cuts].searchsorted(self.most, side="right")))]
         below, above = energies[cuts], energies[cuts] + gaps[cuts]
-        target = min(max(self.energy, below[0]), below[-1])
+        target = min(max(self._energy_for(energies, count), below[0]), below[-1])
         near = np.flatnonzero((below <= target * (1 + _WINDOW)) & (above >= target * (1 - _WINDOW)))
         if near.size == 0:  # the target lies inside a cluster of degenerate levels
             near = np.array([below.searchsorted(target)])
