@@ -35,10 +35,10 @@ def truncation_uncertainty(
     )
     fresh = yield from evaluate(Scaled(scaled.model, lower), frozen.given, None)
     pairs = list(zip(fresh.impurity.outputs, frozen.impurity.outputs, strict=True))
-    # The poles with each z value's truncation renewed in turn.
-    renewed = [
-        frozen.impurity.weights + (new.weights - old.weights) / len(pairs) for new, old in pairs
-    ]
+    poles = frozen.impurity.weights
+    assert poles is not None
+    # With each z value's truncation renewed in turn.
+    renewed = [poles + (new.weights - old.weights) / len(pairs) for new, old in pairs]
 
     changes = np.mean([_sizes(new.occupancies - old.occupancies) for new, old in pairs], axis=0)
     if scaled.lattice is not None:
