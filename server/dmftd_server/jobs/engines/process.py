@@ -37,7 +37,7 @@ class Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
-            start_new_session=True,  # out of reach of Ctrl-C from its first moment
+            process_group=0,  # out of reach of Ctrl-C; a new session would escape its niceness
         )
         assert self._child.stdin and self._child.stdout
         self._input, self._output = self._child.stdin, self._child.stdout

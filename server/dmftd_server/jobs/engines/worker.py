@@ -38,6 +38,7 @@ def receive(stream: IO[bytes]) -> bytes:
 def main() -> NoReturn:
     """Serve the parent for as long as it lives."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(10)  # so that the server answers at once while every core is solving
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that whatever a library prints stays out of the frames
     tasks: queue.SimpleQueue[tuple[bytes, threading.Event]] = queue.SimpleQueue()
