@@ -156,6 +156,11 @@ def test_impossible_problems_are_refused_by_field(settings, field):
     assert refusal.value.field == field
 
 
+def test_a_half_metal_converges():
+    result = solved(draft, 4.0, lattice="cubic", filling=1.25, B=0.3).result
+    assert result.magnetization == pytest.approx(0.75, abs=2e-3)  # no hole has spin up
+
+
 def test_just_beyond_the_transition_the_peak_is_removed_and_just_before_it_stays():
     insulator, metal = (solved(draft, U, "free") for U in (3.05, 2.85))  # the paper's U_c is 2.918
     assert (insulator.result.phase, metal.result.phase) == ("insulator", "metal")
