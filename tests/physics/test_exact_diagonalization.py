@@ -9,10 +9,10 @@ from functools import cache, reduce
 import numpy as np
 import pytest
 
-from dmftd_server.physics.bins import deposit, on_imaginary_axis
+from dmftd_server.physics.bins import on_imaginary_axis
 from dmftd_server.physics.mesh import Mesh
 from dmftd_server.physics.nrg.chain import Chain
-from dmftd_server.physics.nrg.correlators import complete, stored_poles
+from dmftd_server.physics.nrg.correlators import spectral_weights
 from dmftd_server.physics.nrg.density import density_matrices, impurity_occupancies
 from dmftd_server.physics.nrg.shells import diagonalize
 from dmftd_server.physics.nrg.symmetry import Symmetry
@@ -71,10 +71,8 @@ def test_spectral_weights_and_occupancies_are_exact(had, used, T):
     assert any(block.kept < block.energies.size for block in shells[3].blocks.values())
     densities = density_matrices(shells, used, T)
     bins = Mesh(5e-4, -24_000, 6000)
-    weights = np.zeros((2, 3, bins.omega.size))
-    for poles in stored_poles(shells, densities, used, lambda: False):
-        deposit(bins, poles.energies, poles.weights, weights[poles.spin])
-    found = on_imaginary_axis(bins.omega, complete(weights, used), FREQUENCIES)
+    weights = spectral_weights(shells, densities, used, bins, T, lambda: False)
+    found = on_imaginary_axis(bins.omega, weights, FREQUENCIES)
 
     energies, d, n = exact(had)
     p = np.exp(-energies / T) / np.exp(-energies / T).sum()

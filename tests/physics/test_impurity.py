@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import eigh_tridiagonal
 
 from dmftd_server.physics import impurity
-from dmftd_server.physics.bins import bins_for
+from dmftd_server.physics.bins import bins_for, on_imaginary_axis
 from dmftd_server.physics.broadening import broaden
 from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.mesh import Mesh, point_count
@@ -85,6 +86,35 @@ def test_the_raw_free_spectrum_is_flat_on_a_mesh_much_wider_than_the_band():
     np.testing.assert_allclose(raw[window], 2 / np.pi, rtol=0.01)
 
 
+@pytest.mark.parametrize(("mu", "T"), [(0.0, 0.0), (0.3, 0.0), (0.3, 0.02)])
+def test_truncation_does_not_push_the_free_chains_spectrum_up(mu, T):
+    """The complete basis alone is off by 0.4% to 1% here."""
+    scaled = Scaled.of(make_problem(0.0, mu=mu, T=T, mesh_min=1e-4))
+    mesh, frequencies = scaled.mesh, np.array([0.01, 0.1, 1.0]) + np.pi * T
+    sweep = impurity.sweeps(scaled, bath(mesh, semicircle(0.5)), mu, None)[0]
+    chain = wilson_chain(
+        mesh.omega, sweep.gamma, sweep.tops, sweep.ratio, sweep.z, sweep.length, sweep.symmetry
+    )
+    levels, vectors = eigh_tridiagonal(np.append(-mu, chain.energy[0]), chain.hopping[0, :-1])
+    exact = (vectors[0] ** 2 / (1j * frequencies[:, np.newaxis] - levels)).sum(axis=1)
+    weights = SpectralTask(sweep)(lambda: False).weights[0, 0]
+    found = on_imaginary_axis(bins_for(mesh).omega, weights, frequencies)
+    np.testing.assert_allclose(found, exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize("mu", [1.0, 0.5])
+def test_a_truncated_chain_has_the_self_energy_of_the_whole_one(mu):
+    """Six sites can be diagonalized whole. The complete basis alone is off by over 1.2%."""
+    scaled = Scaled.of(make_problem(2.0, mu=mu, T=1e-3))
+    sweep = impurity.sweeps(scaled, bath(scaled.mesh, semicircle(0.5)), mu, None)[2]
+    frequencies, values = np.array([0.3, 1.0]), []
+    for rule in Cutoff(np.inf, 10**6, 10**6, True), Cutoff(6.0, 40, 100, True):
+        output = SpectralTask(replace(sweep, length=6, truncation=rule))(lambda: False)
+        green = on_imaginary_axis(bins_for(scaled.mesh).omega, output.weights, frequencies)
+        values.append(impurity.estimate_self_energy(scaled, green, np.zeros(2))[0])
+    np.testing.assert_allclose(values[1], values[0], rtol=6e-3)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_impurities_agree_with_nrg_ljubljana(name):
     rows = list(compare(name, "standard", z_values=2, mesh_min=1e-4))
@@ -138,8 +168,8 @@ def test_the_cut_falls_in_a_gap_between_the_least_and_the_most():
 @pytest.mark.parametrize(
     ("per_unit", "taper", "least", "kept"),
     [
-        (100, True, 500, 1000),
-        (200, True, 500, 1500),
+        (70, True, 500, 700),
+        (100, True, 500, 800),
         (400, True, 500, 2800),
         (200, False, 500, 2000),
         (200, True, 1800, 1800),

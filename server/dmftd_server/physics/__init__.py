@@ -5,4 +5,4 @@ energy. Everything beneath them works in units of the half bandwidth D.
 """
 
 # Raised whenever stored results would change beyond rounding.
-NUMERICS_VERSION = 1
+NUMERICS_VERSION = 2

@@ -35,6 +35,17 @@ class Shell:
     ground: float  # this shell's ground energy above the previous one's
     scale: float
 
+    @property
+    def lowest_discarded(self) -> float:
+        """The energy below which the shell keeps every state."""
+        cut = [b.energies[b.kept] for b in self.blocks.values() if b.kept < b.energies.size]
+        return float(min(cut, default=np.inf))
+
+    @property
+    def highest_kept(self) -> float:
+        kept = [b.energies[b.kept - 1] for b in self.blocks.values() if b.kept]
+        return float(max(kept, default=0.0))
+
     def pairs(self) -> Iterator[tuple[Sector, Block, Sector, Block]]:
         """(to, its block, start, its block) for each stored block of a creation operator."""
         for start, right in self.blocks.items():

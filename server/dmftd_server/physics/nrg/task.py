@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bins import bins_for, deposit
+from ..bins import bins_for
 from ..mesh import Mesh
 from ..work import Real
 from .chain import wilson_chain
-from .correlators import complete, stored_poles
+from .correlators import spectral_weights
 from .density import Density, density_matrices, impurity_occupancies
 from .shells import Shell, diagonalize
 from .symmetry import Symmetry
@@ -83,11 +83,8 @@ class SpectralTask:
         symmetry, bins = self.sweep.symmetry, bins_for(self.sweep.mesh)
         shells = self.sweep.shells(cancelled)
         densities = self.sweep.densities(shells)
-        weights = np.zeros((2, 3, bins.omega.size))
-        for poles in stored_poles(shells, densities, symmetry, cancelled):
-            deposit(bins, poles.energies, poles.weights, weights[poles.spin])
         return SpectralOutput(
-            complete(weights, symmetry),
+            spectral_weights(shells, densities, symmetry, bins, self.sweep.temperature, cancelled),
             np.array(impurity_occupancies(densities[0], symmetry)),
             to_rows([{s: block.kept for s, block in shell.blocks.items()} for shell in shells]),
         )

@@ -29,9 +29,9 @@ _WATCHED_STATES = 48
 # At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
 _RESTING_CUTOFF = 6.0
 # Where the hoppings alternate, as they do between Hubbard bands, a cutoff of 10 times the largest
-# keeps thrice the multiplets that 10 times a regular omega_N would. Those few shells then take most
-# of the time. So beyond what the latter keeps, the taper lowers the cutoff, to at most this share.
-_CROWDED, _CROWDED_SHARE = 1500, 0.7
+# keeps several times the multiplets of a regular chain. Those few shells then take most of the
+# time, for a change of 0.1% in Sigma. So beyond this many the cutoff falls, to at most this share.
+_CROWDED, _CROWDED_SHARE = 800, 0.7
 # A spin multiplet near the cutoff holds about this many states.
 STATES_PER_MULTIPLET = 2.5
 
