@@ -170,7 +170,7 @@ def test_the_cut_falls_in_a_gap_between_the_least_and_the_most():
     [
         (70, True, 500, 700),
         (100, True, 500, 800),
-        (400, True, 500, 2800),
+        (400, True, 500, 3200),
         (200, False, 500, 2000),
         (200, True, 1800, 1800),
     ],

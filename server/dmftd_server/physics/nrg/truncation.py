@@ -31,7 +31,7 @@ _RESTING_CUTOFF = 6.0
 # Where the hoppings alternate, as they do between Hubbard bands, a cutoff of 10 times the largest
 # keeps several times the multiplets of a regular chain. Those few shells then take most of the
 # time, for a change of 0.1% in Sigma. So beyond this many the cutoff falls, to at most this share.
-_CROWDED, _CROWDED_SHARE = 800, 0.7
+_CROWDED, _CROWDED_SHARE = 800, 0.8
 # A spin multiplet near the cutoff holds about this many states.
 STATES_PER_MULTIPLET = 2.5
 
