@@ -46,14 +46,20 @@ def guarded(
     return Step(_trusted(layout, V, F, step), memory, actions)
 
 
+def by_interval(omega: Real) -> Real:
+    """Weights under which the low frequencies of a logarithmic mesh count by d omega."""
+    weights: Real = np.sqrt(np.abs(omega) / (np.abs(omega) + _LOW_FREQUENCY))
+    return weights
+
+
 def _metric(layout: Layout, restarts: int) -> Real:
     """Weights in the dot product. The paper's are all 1, which is quickest for a Fermi liquid.
 
     They give the lowest decades most of the say, and those jump when a band edge crosses the Fermi
     level. So a run that has had to restart weighs low frequencies by d omega.
     """
-    omega = np.abs(layout.scaled.mesh.omega)
-    weights = np.sqrt(omega / (omega + _LOW_FREQUENCY)) if restarts else np.ones_like(omega)
+    omega = layout.scaled.mesh.omega
+    weights = by_interval(omega) if restarts else np.ones_like(omega)
     weights = np.tile(weights, layout.spins * (1 + layout.mixes_self_energy))
     return np.append(weights, [1.0] * (layout.scaled.mu is None))
 

@@ -19,6 +19,7 @@ from .dmft_map import Evaluation, Point
 from .impurity import hybridization
 from .mixing import Memory, Step
 from .problem import Mixing
+from .safeguards import by_interval
 from .scaled import Scaled
 from .self_consistency import impurity_green, lattice_step
 from .vectors import Layout
@@ -35,7 +36,6 @@ _ERASING = 0.02  # the most of the order that a step may remove while F adds to 
 _MU_WEIGHT, _GAMMA_WEIGHT = 3.0, 0.1
 # In units of D:
 _FREQUENCIES = np.geomspace(3e-3, 5, 15)
-_LOW_FREQUENCY = 0.3
 _LONGEST_MU_STEP = 0.5
 
 
@@ -81,7 +81,7 @@ def _spin_difference(layout: Layout, vector: Real) -> Real:
 
 def _features(layout: Layout) -> Features:
     mesh = layout.scaled.mesh
-    weights = np.sqrt(_FREQUENCIES / (_FREQUENCIES + _LOW_FREQUENCY))
+    weights = by_interval(_FREQUENCIES)
 
     def features(vectors: Real) -> Real:
         rows = vectors.shape[:-1]
