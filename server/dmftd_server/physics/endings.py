@@ -49,8 +49,10 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
     unsaturated = abs(scaled.B) < 1.15 * free_band.saturation_field(scaled)
     if (surely or last) and unsaturated and len(trail) == _TRAIL:
         # Near saturation the z values flip one at a time, so m jumps without changing sign.
-        recent = moments if last else moments[-10:]
-        flips = max(flips, int((np.abs(np.diff(recent)) > 0.2).sum()))
+        jumps = np.diff(moments[-10:])
+        if last:  # a jump may also land in a metal
+            jumps = np.diff(trail[:, 2])[trail[1:, 3] + trail[:-1, 3] > 0]
+        flips = max(flips, int((np.abs(jumps) > 0.2).sum()))
     # A metal that direct iteration cannot hold flips in the same way.
     if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
         return None
@@ -87,7 +89,8 @@ def _diagnosis(problem: Problem, trail: Real) -> Ending:
     other = "a lower mixing.alpha" if auto else 'mixing.method = "auto", or a lower mixing.alpha'
     count = problem.convergence.max_iterations
     after = f"after {count} iterations, with a residual of {errors[-1]:.1e}"
-    if len(errors) < 4 or (late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min()):
+    lower = late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min()
+    if len(errors) < 4 or (lower and errors[-1] < np.median(early)):
         return Ending(
             "slow",
             f"It was still converging {after}. Resume it with a larger convergence.max_iterations.",
