@@ -1,16 +1,19 @@
 """The hard cases converge, and a run that does not says why."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from dmftd_server.physics import corrector, endings, starts, state
-from dmftd_server.physics.dmft_map import Point
-from dmftd_server.physics.library import iterations, make_problem, solve
+from dmftd_server.physics.dmft_map import Point, evaluate
+from dmftd_server.physics.library import analyse, iterations, make_problem, solve
 from dmftd_server.physics.mixing import Memory
 from dmftd_server.physics.problem import Table
+from dmftd_server.physics.queries import StabilityQuery
 from dmftd_server.physics.scaled import Scaled
 from dmftd_server.physics.state import State
-from dmftd_server.physics.work import InvalidInput, NumericalFailure
+from dmftd_server.physics.work import InvalidInput, NumericalFailure, run_here
 from tests.physics.cheap import draft, rough, solved
 from validation.rows import disagreement
 
@@ -47,6 +50,25 @@ def test_the_corrector_changes_the_path_and_not_the_answer():
     assert len(auto.iterations) < len(plain.iterations)
     assert auto.result.double_occupancy == pytest.approx(plain.result.double_occupancy, abs=2e-5)
     assert corrector.coarse_version(Scaled.of(draft(1.5))) is None
+
+
+def test_the_corrector_leaves_empty_what_the_fine_solver_leaves_empty():
+    problem = make_problem(4.0, z_values=3, mesh_min=1e-3)
+    scaled = Scaled.of(problem)
+    start = state.restore(0, lambda _: starts.cold(problem, "free", break_symmetry=False))
+    fine = run_here(evaluate(scaled, start.point, None))
+    gap = (np.abs(scaled.mesh.omega) > 0.2) & (np.abs(scaled.mesh.omega) < 0.5)
+    fine = replace(fine, found=replace(fine.found, gamma=np.where(gap, 0.0, fine.found.gamma)))
+    coarse = corrector.coarse_version(scaled)
+    step = run_here(corrector.correct(coarse, problem.mixing, start, fine)).step
+    assert np.abs(step.vector[gap]).max() < 1e-3 * start.point.gamma[0, gap].min()
+
+
+def test_the_uncertainty_is_amplified_by_the_slowest_mode():
+    run = solved(make_problem, 2.8, "free", z_values=3, mesh_min=1e-4)
+    slowest = analyse(run.solution, StabilityQuery(("symmetric",))).eigenvalues[0].real
+    gain = state.restore(len(run.iterations), run.checkpoints.__getitem__).gain
+    assert 0.8 < gain * (1 - slowest) < 1.5
 
 
 def test_a_metal_in_a_field_converges_where_direct_iteration_oscillates():
@@ -129,6 +151,7 @@ def test_checkpoints_do_not_grow_with_the_history():
         (np.full(16, 0.3), -0.9, "oscillated"),
         (1e-4 * 1.5 ** np.arange(16), 0.9, "diverged"),
         (1e-3 * (2 + np.sin(np.arange(16))), 0.1, "stalled"),
+        (np.array([0.05] * 7 + [0.9] + [0.02] * 7 + [0.4]), 0.1, "stalled"),  # creeps, then jumps
     ],
 )
 def test_an_unconverged_run_is_diagnosed(errors, turn, outcome):
@@ -185,10 +208,12 @@ def test_a_doped_neel_run_that_fails_names_phase_separation():
     assert "separate into phases" in ending.message
 
 
-def test_a_moment_that_jumps_just_below_saturation_is_named_as_free_spins():
+@pytest.mark.parametrize("lands_in_a_gap", [True, False])
+def test_a_moment_that_jumps_just_below_saturation_is_named_as_free_spins(lands_in_a_gap):
     def ending(B, last):
         problem = draft(2.4, B=B)
-        trail = np.array([[0.1, 0, m, True, False] for m in [0.99, 0.99, 0.66] * 5 + [0.99]])
+        moments = [0.99, 0.99, 0.66] * 5 + [0.99]
+        trail = np.array([[0.1, 0, m, m > 0.9 or lands_in_a_gap, False] for m in moments])
         return endings.free_spins(problem, Scaled.of(problem), trail, last)
 
     # Saturation is at about D^2/2U = 0.21, and a metal may exist at this U.

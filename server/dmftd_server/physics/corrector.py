@@ -2,11 +2,11 @@
 
 After a fine solve at V_k, the next input solves
 
-    F_coarse(V) + [F_fine(V_k) - F_coarse(V_k)] = 0,
+    V = fine(V_k) + [coarse(V) - coarse(V_k)],
 
-which is a Newton step with the coarse solver's Jacobian. It vanishes exactly where F_fine does, so
-the coarse solver affects only how soon the run converges. Broyden's method on these steps then
-takes up the difference between the two Jacobians.
+which is a Newton step with the coarse solver's Jacobian. It vanishes exactly at the fine map's
+fixed point, so the coarse solver affects only how soon the run converges. Broyden's method on these
+steps then takes up the difference between the two Jacobians.
 """
 
 from dataclasses import dataclass, replace
@@ -16,13 +16,13 @@ import numpy as np
 from .dmft_map import Evaluation, Point, distance, evaluate, kept_symmetry
 from .freezing import evaluate_freezing
 from .mixing import Memory, Step
-from .nrg.truncation import STATES_PER_MULTIPLET
 from .problem import Mixing
+from .qualities import coarse_solver
 from .safeguards import guarded
 from .scaled import Scaled
 from .state import Freeze, State
 from .vectors import Layout
-from .work import Work
+from .work import Real, Work
 
 # Coarse solves after a fine one end at this number, or at this share of its residual. The two
 # Jacobians differ by more than that share, so further solves would gain nothing.
@@ -33,9 +33,6 @@ _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
 _WARM_UP, _WARM_ENOUGH = 6, 5e-3
 _OUTER_HISTORY = 8
-# Lambda, z values, cutoff, the least and most multiplets, and broadening. Any narrower, and the
-# coarse solver's own ripples in the Hubbard bands mislead the step near the Mott transition.
-_ROUGH, _FINER = (4.0, 4, 6.0, 30, 60, 0.25), (3.0, 8, 7.0, 60, 120, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +47,8 @@ class Corrected:
 
 def coarse_version(scaled: Scaled) -> Scaled | None:
     """The same model and mesh with a much cheaper solver; None if the solver is cheap already."""
-    fine = scaled.solver
-    size = 1.0 if scaled.model.order == "paramagnetic" else STATES_PER_MULTIPLET
-    if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
-        return None
-    # A sharp and costly solver is worth a better corrector.
-    sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
-    ratio, z_values, cutoff, least, most, width = _FINER if sharp else _ROUGH
-    coarse = replace(
-        fine,
-        discretization=max(fine.discretization, ratio),
-        z_values=z_values,
-        energy_cutoff=cutoff,
-        min_states=round(least * size),
-        max_states=round(most * size),
-        broadening=max(fine.broadening, width),
-    )
-    return Scaled(scaled.model, coarse)
+    coarse = coarse_solver(scaled.model, scaled.solver)
+    return None if coarse is None else Scaled(scaled.model, coarse)
 
 
 def warm_up(coarse: Scaled, mixing: Mixing, state: State) -> Work[tuple[State, int]]:
@@ -92,7 +74,8 @@ def correct(coarse: Scaled, mixing: Mixing, state: State, fine: Evaluation) -> W
     V = layout.pack(fine.given)
     F = layout.pack(fine.found) - V
     outcome = yield from evaluate_freezing(coarse, fine.given, state.coarse, None)
-    defect = layout.pack(fine.found) - layout.pack(outcome.evaluation.found)
+    base = layout.pack(outcome.evaluation.found)
+    share = _trust(layout, V + F, base)
 
     step = guarded(layout, mixing, Memory(state.mixer.history), V, F)
     solves = 1
@@ -103,7 +86,7 @@ def correct(coarse: Scaled, mixing: Mixing, state: State, fine: Evaluation) -> W
         evaluation = yield from evaluate(coarse, point, outcome.evaluation.impurity.pattern)
         solves += 1
         X = layout.pack(point)
-        remaining = layout.pack(evaluation.found) + defect - X
+        remaining = V + F + share * (layout.pack(evaluation.found) - base) - X
         step = guarded(layout, mixing, step.memory, X, remaining)
         if np.linalg.norm(remaining) < _ENOUGH * np.linalg.norm(F):
             point = layout.unpack(step.vector, symmetry)[0]
@@ -112,3 +95,22 @@ def correct(coarse: Scaled, mixing: Mixing, state: State, fine: Evaluation) -> W
     newton = replace(mixing, alpha=1.0, history=_OUTER_HISTORY)
     outer = guarded(layout, newton, state.outer, V, layout.pack(point) - V, damp_spin=False)
     return Corrected(outer, replace(step.memory, last=None), outcome.freeze, solves)
+
+
+def gain(state: State) -> float:
+    """The largest ratio of a coarse step to the change of residual that it made.
+
+    The coarse steps remove the slowest mode, so the fine ones hardly show it.
+    """
+    return max((float(np.linalg.norm(step.dV)) for step in state.mixer.history), default=1.0)
+
+
+def _trust(layout: Layout, fine: Real, coarse: Real) -> Real:
+    """The share of the coarse output's change that the fine output is expected to follow.
+
+    Broadening spills the coarse Gamma into gaps that the fine one leaves nearly empty. Taken whole,
+    its changes there feed back with an eigenvalue above 1 that the fine map lacks.
+    """
+    share, part = np.ones_like(fine), layout.functions
+    np.divide(fine[part], coarse[part], out=share[part], where=coarse[part] > fine[part].clip(0))
+    return share

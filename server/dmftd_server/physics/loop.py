@@ -58,6 +58,8 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
         miss=evaluation.found.gamma - evaluation.given.gamma,
         gain=_gain(state, evaluation, outcome.frozen),
     )
+    if coarse is not None and outcome.frozen:
+        after = replace(after, gain=max(after.gain, min(corrector.gain(after), _MOST_GAIN)))
     if ending is not None and evaluation.impurity.outputs:
         uncertainty = yield from truncation_uncertainty(scaled, evaluation, result, after.gain)
         result = replace(result, truncation_uncertainty=uncertainty)

@@ -1,7 +1,7 @@
 """The solver's settings at each quality."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .lattices import centre
 from .nrg.truncation import STATES_PER_MULTIPLET
@@ -14,6 +14,20 @@ _QUALITIES = {
     "standard": Solver("nrg", 3.0, 6, 8.0, 100, 400, 0.18, "symmetric", 1.015, 1e-6, 20.0),
     "paper": Solver("nrg", 2.0, 8, 10.0, 500, 10_000, 0.1, "symmetric", 1.01, 5.03e-8, 20.0),
 }
+
+
+class _Coarse(NamedTuple):
+    discretization: float
+    z_values: int
+    energy_cutoff: float
+    min_multiplets: int
+    max_multiplets: int
+    broadening: float
+
+
+# With less broadening, a corrector's own ripples in the Hubbard bands mislead the step near the
+# Mott transition.
+_ROUGH, _FINER = _Coarse(4.0, 4, 6.0, 30, 60, 0.25), _Coarse(3.0, 8, 7.0, 60, 120, 0.2)
 
 
 def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
@@ -33,6 +47,25 @@ def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
         mesh_max=max(solver.mesh_max * model.D, 2.5 * spectral_reach(model)),
     )
     return replace(solver, **overrides)
+
+
+def coarse_solver(model: Model, fine: Solver) -> Solver | None:
+    """A much cheaper solver on the same mesh; None if this one is cheap already."""
+    size = 1.0 if model.order == "paramagnetic" else STATES_PER_MULTIPLET
+    if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
+        return None
+    # A sharp and costly solver is worth a better corrector.
+    sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
+    coarse = _FINER if sharp else _ROUGH
+    return replace(
+        fine,
+        discretization=max(fine.discretization, coarse.discretization),
+        z_values=coarse.z_values,
+        energy_cutoff=coarse.energy_cutoff,
+        min_states=round(coarse.min_multiplets * size),
+        max_states=round(coarse.max_multiplets * size),
+        broadening=max(fine.broadening, coarse.broadening),
+    )
 
 
 def counting_states(solver: Solver) -> Solver:
