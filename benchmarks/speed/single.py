@@ -19,7 +19,7 @@ from .peer import Impurity, Peer
 from .report import Report
 
 _SITES = 55
-_REPEATS = 2  # the quickest counts, for both codes
+_REPEATS = 3  # the quickest counts, for both codes
 _FREQUENCIES = np.array([1e-3, 1e-2, 1e-1, 1.0])
 # Each with the largest share of the peer's time that we allow ourselves.
 _CASES = {

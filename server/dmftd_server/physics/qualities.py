@@ -25,9 +25,11 @@ class _Coarse(NamedTuple):
     broadening: float
 
 
-# With less broadening, a corrector's own ripples in the Hubbard bands mislead the step near the
-# Mott transition.
-_ROUGH, _FINER = _Coarse(4.0, 4, 6.0, 30, 60, 0.25), _Coarse(3.0, 8, 7.0, 60, 120, 0.2)
+# Near the Mott transition a corrector misleads if it has fewer states, by false modes at the peak's
+# width, or less broadening, by its own ripples in the Hubbard bands.
+_FOR_PARAMAGNETS = _Coarse(3.0, 3, 7.0, 50, 90, 0.2)
+_FOR_MAGNETS = _Coarse(4.0, 4, 6.0, 30, 60, 0.25)  # three z values miss the edges of a Neel gap
+_FOR_SHARP_SOLVERS = _Coarse(3.0, 8, 7.0, 60, 120, 0.2)  # which cost enough to be worth it
 
 
 def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
@@ -51,12 +53,12 @@ def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
 
 def coarse_solver(model: Model, fine: Solver) -> Solver | None:
     """A much cheaper solver on the same mesh; None if this one is cheap already."""
-    size = 1.0 if model.order == "paramagnetic" else STATES_PER_MULTIPLET
+    magnet = model.order != "paramagnetic"
+    size = STATES_PER_MULTIPLET if magnet else 1.0
     if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
         return None
-    # A sharp and costly solver is worth a better corrector.
     sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
-    coarse = _FINER if sharp else _ROUGH
+    coarse = _FOR_SHARP_SOLVERS if sharp else _FOR_MAGNETS if magnet else _FOR_PARAMAGNETS
     return replace(
         fine,
         discretization=max(fine.discretization, coarse.discretization),
