@@ -65,7 +65,8 @@ def test_the_corrector_leaves_empty_what_the_fine_solver_leaves_empty():
 
 
 def test_the_uncertainty_is_amplified_by_the_slowest_mode():
-    run = solved(make_problem, 2.8, "free", z_values=3, mesh_min=1e-4)
+    problem = make_problem(2.8, mesh_min=1e-4)
+    run = solve(problem, starts.from_solutions(problem, [solved(draft, 2.8).solution], False))
     slowest = analyse(run.solution, StabilityQuery(("symmetric",))).eigenvalues[0].real
     gain = state.restore(len(run.iterations), run.checkpoints.__getitem__).gain
     assert 0.8 < gain * (1 - slowest) < 1.5

@@ -33,6 +33,7 @@ _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
 _WARM_UP, _WARM_ENOUGH = 6, 5e-3
 _OUTER_HISTORY = 8
+_INDEPENDENT = 0.01  # steps that differ by less than this differ by the map's curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +99,16 @@ def correct(coarse: Scaled, mixing: Mixing, state: State, fine: Evaluation) -> W
 
 
 def gain(state: State) -> float:
-    """The largest ratio of a coarse step to the change of residual that it made.
+    """1/(1 - lambda) of the slowest mode, from the inverse Jacobian on the coarse steps.
 
-    The coarse steps remove the slowest mode, so the fine ones hardly show it.
+    They remove that mode, so the fine steps hardly show it. This is within about 25% of the fine
+    map's own value.
     """
-    return max((float(np.linalg.norm(step.dV)) for step in state.mixer.history), default=1.0)
+    if not (history := state.mixer.history):
+        return 1.0
+    dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
+    inverse = np.linalg.lstsq(dF.T, dV.T, rcond=_INDEPENDENT)[0]
+    return float(np.abs(np.linalg.eigvals(inverse)).max())
 
 
 def _trust(layout: Layout, fine: Real, coarse: Real) -> Real:
