@@ -7,6 +7,7 @@ import numpy as np
 from dmftd_server.physics.library import Run, make_problem, solve
 from dmftd_server.physics.scaled import Scaled
 
+from . import small_bath
 from .rows import Row, at_most, converged, near
 
 _NRG = "NRG Ljubljana"
@@ -62,29 +63,33 @@ def mott_insulator() -> Iterator[Row]:
 
 
 def warm() -> Iterator[Row]:
-    run, name = solve(make_problem(2.0, T=0.1)), "U = 2, T = 0.1"
-    tables = "NRG tables of egementunca/gDMFT"
-    yield from _laws(name, run, metal=False)
-    yield near(f"{name}: d", run.result.double_occupancy, 0.0539, 0.001, tables)
-    yield near(f"{name}: E_kin", run.result.kinetic_energy, -0.1777, 0.003, tables)
+    """The NRG tables of egementunca/gDMFT are no reference here: at U = 2 their d is 2.5% high."""
+    for U in 1.0, 2.0, 3.0:
+        run, name = solve(make_problem(U, T=0.1)), f"U = {U:g}, T = 0.1"
+        fewer, (d, kinetic) = (small_bath.solve(U, 0.1, levels) for levels in (3, 4))
+        source = "exact diagonalization"
+        yield from _laws(name, run, metal=False)
+        yield near(f"{name}: d of 3 bath levels", fewer.double_occupancy, d, 1e-3 * d, "4 levels")
+        yield near(f"{name}: d", run.result.double_occupancy, d, 0.01 * d, source)
+        yield near(f"{name}: E_kin", run.result.kinetic_energy, kinetic, 0.001, source)
 
 
-def _doped(quality: str, luttinger: float) -> Iterator[Row]:
+def _doped(quality: str) -> Iterator[Row]:
     run = solve(make_problem(2.0, quality, filling=0.8, T=1e-4))
     name, tutorial = f"U = 2, n = 0.8, T = 1e-4, {quality}", "TRIQS/nrgljubljana_interface"
     yield from _laws(name, run, metal=True)
     yield near(f"{name}: mu", run.result.mu, 0.409, 0.005, tutorial)
     yield near(f"{name}: d", run.result.double_occupancy, 0.038, 0.001, tutorial)
     sigma = Scaled.of(run.problem).mesh.at_zero(run.solution.spectra.self_energy.real)[0]
-    yield near(f"{name}: mu - Re Sigma(0)", run.result.mu - sigma, -0.1577, luttinger, "Luttinger")
+    yield near(f"{name}: mu - Re Sigma(0)", run.result.mu - sigma, -0.1577, 0.001, "Luttinger")
 
 
 def doped() -> Iterator[Row]:
-    yield from _doped("standard", 0.025)
+    yield from _doped("standard")
 
 
 def doped_at_paper_quality() -> Iterator[Row]:
-    yield from _doped("paper", 0.01)
+    yield from _doped("paper")
 
 
 def antiferromagnet() -> Iterator[Row]:

@@ -7,11 +7,12 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import expit
 
-from dmftd_server.physics.library import solve
+from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.matsubara import matsubara
 from dmftd_server.physics.problem import Table
 from dmftd_server.physics.work import InvalidInput
 from tests.physics.cheap import draft, mesh_of, rough, semicircle, solved
+from validation import small_bath
 
 
 def test_without_interaction_the_spectrum_is_the_bands():
@@ -62,10 +63,15 @@ def test_the_mott_insulator_is_reached_from_the_free_band_and_follows_the_series
     assert result.total_energy == pytest.approx(-0.0318, rel=0.03)
 
 
-def test_a_warm_solution_agrees_with_published_tables():
-    result = solved(draft, 2.0, T=0.1).result  # NRG tables of egementunca/gDMFT
-    assert result.double_occupancy == pytest.approx(0.0539, abs=0.001)
-    assert result.kinetic_energy == pytest.approx(-0.1777, abs=0.003)
+def test_a_warm_solution_agrees_with_exact_diagonalization():
+    result, exact = solved(make_problem, 2.0, T=0.1).result, small_bath.solve(2.0, 0.1, 3)
+    assert result.double_occupancy == pytest.approx(exact.double_occupancy, rel=0.01)
+    assert result.kinetic_energy == pytest.approx(exact.kinetic_energy, abs=0.001)
+
+
+def test_the_exact_diagonalization_gives_the_free_band():
+    energy = quad(lambda e: 4 / np.pi * e * np.sqrt(1 - e**2) * expit(-e / 0.1), -1, 1)[0]
+    assert small_bath.solve(0.0, 0.1, 4) == pytest.approx((0.25, energy), abs=2e-5)
 
 
 def test_a_band_far_narrower_than_the_temperature_is_still_a_metal():
@@ -78,7 +84,7 @@ def test_a_doped_metal_agrees_with_nrg_ljubljana_and_luttinger():
     assert run.result.mu == pytest.approx(0.409, abs=0.005)
     assert run.result.double_occupancy == pytest.approx(0.038, abs=0.001)
     level = run.result.mu - mesh_of(run).at_zero(run.solution.spectra.self_energy.real)[0]
-    assert level == pytest.approx(-0.1577, abs=0.035)
+    assert level == pytest.approx(-0.1577, abs=0.01)
 
 
 def test_a_cold_start_finds_the_neel_state():
