@@ -220,3 +220,9 @@ def test_a_moment_that_jumps_just_below_saturation_is_named_as_free_spins(lands_
     # Saturation is at about D^2/2U = 0.21, and a metal may exist at this U.
     assert ending(0.2, last=True).outcome == "no_fixed_point"
     assert ending(0.2, last=False) is None and ending(0.25, last=True) is None
+
+
+def test_a_moment_that_jumps_among_metals_alone_is_not_named_as_free_spins():
+    problem = draft(2.4, B=0.1)
+    trail = np.array([[0.1, 0, m, False, False] for m in [0.9, 0.1] * 8])
+    assert endings.free_spins(problem, Scaled.of(problem), trail, True) is None

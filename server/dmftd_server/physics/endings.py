@@ -50,8 +50,8 @@ def free_spins(problem: Problem, scaled: Scaled, trail: Real, last: bool) -> End
     if (surely or last) and unsaturated and len(trail) == _TRAIL:
         # Near saturation the z values flip one at a time, so m jumps without changing sign.
         jumps = np.diff(moments[-10:])
-        if last:  # a jump may also land in a metal
-            jumps = np.diff(trail[:, 2])[trail[1:, 3] + trail[:-1, 3] > 0]
+        if last and saturated.size:  # after a jump, m may creep back up through metals
+            jumps = np.diff(trail[:, 2])
         flips = max(flips, int((np.abs(jumps) > 0.2).sum()))
     # A metal that direct iteration cannot hold flips in the same way.
     if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
