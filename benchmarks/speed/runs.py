@@ -20,6 +20,7 @@ from .usage import Usage, measure
 
 _DMFTD = Path(sys.executable).with_name("dmftd")
 _DEMO = str(Path(__file__).parents[2] / "examples" / "fig1.toml")
+_TURNS = 3
 _LOCAL = {key: value for key, value in os.environ.items() if not key.startswith("DMFTD_")}
 
 
@@ -98,9 +99,13 @@ def cold_starts(report: Report) -> None:
 
 def two_workers(report: Report) -> None:
     """two workers against one, for U = 2.4 at `paper` quality"""
-    one, two = _run(*_paper(2.4), workers=1), _run(*_paper(2.4), workers=2)
+    # In turns, and the quickest of each, since a shared machine's speed drifts.
+    turns = [[_run(*_paper(2.4), workers=count) for count in (1, 2)] for _ in range(_TURNS)]
+    one, two = (min(runs, key=lambda timed: timed.usage.wall) for runs in zip(*turns, strict=True))
     report.say(f"one: {one}; two: {two}")
     report.at_least("speed-up of two workers", one.usage.wall / two.usage.wall, 1.8)
+    busy, slower = two.usage.cpu / two.usage.wall, two.usage.cpu / one.usage.cpu
+    report.say(f"two workers keep {busy:.2f} cores busy, and use {slower:.2f} times the CPU time")
     if one.run["result"] != two.run["result"]:
         report.missed.append("the same result at any number of workers")
 
