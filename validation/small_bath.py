@@ -25,7 +25,7 @@ class Exact(NamedTuple):
 
 def solve(U: float, T: float, levels: int) -> Exact:
     """With a bath of `levels` levels, which lie symmetrically about zero."""
-    omega: Real = np.pi * T * (2 * np.arange(_FREQUENCIES) + 1)
+    omega = np.pi * T * (2 * np.arange(_FREQUENCIES, dtype=np.float64) + 1)
     green = 2j * (omega - np.sqrt(omega**2 + 1))
     pairs = levels // 2
 

@@ -31,7 +31,7 @@ _MOST_SOLVES, _ENOUGH = 8, 0.03
 # the quasiparticle weight by only about this many e-folds between two fine solves.
 _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
-_WARM_UP, _WARM_ENOUGH = 6, 5e-3
+_WARM_UP, _WARM_ENOUGH = 10, 5e-3
 _OUTER_HISTORY = 8
 _INDEPENDENT = 0.01  # steps that differ by less than this differ by the map's curvature
 

@@ -27,9 +27,10 @@ class _Coarse(NamedTuple):
 
 # Near the Mott transition a corrector misleads if it has fewer states, by false modes at the peak's
 # width, or less broadening, by its own ripples in the Hubbard bands.
-_FOR_PARAMAGNETS = _Coarse(3.0, 3, 7.0, 50, 90, 0.2)
-_FOR_MAGNETS = _Coarse(4.0, 4, 6.0, 30, 60, 0.25)  # three z values miss the edges of a Neel gap
-_FOR_SHARP_SOLVERS = _Coarse(3.0, 8, 7.0, 60, 120, 0.2)  # which cost enough to be worth it
+# Each pair has the usual corrector, and one for a sharp solver, which costs enough to be worth it.
+_FOR_PARAMAGNETS = _Coarse(3.0, 3, 7.0, 50, 90, 0.2), _Coarse(3.0, 4, 7.0, 60, 120, 0.2)
+# The edges of a Neel gap need more z values.
+_FOR_MAGNETS = _Coarse(4.0, 4, 6.0, 30, 60, 0.25), _Coarse(3.0, 8, 7.0, 60, 120, 0.2)
 
 
 def solver_for(model: Model, quality: str, **overrides: Any) -> Solver:
@@ -58,7 +59,7 @@ def coarse_solver(model: Model, fine: Solver) -> Solver | None:
     if fine.method != "nrg" or fine.z_values < 3 or fine.max_states < 250 * size:
         return None
     sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
-    coarse = _FOR_SHARP_SOLVERS if sharp else _FOR_MAGNETS if magnet else _FOR_PARAMAGNETS
+    coarse = (_FOR_MAGNETS if magnet else _FOR_PARAMAGNETS)[sharp]
     return replace(
         fine,
         discretization=max(fine.discretization, coarse.discretization),
