@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,12 @@ _LOCAL = {key: value for key, value in os.environ.items() if not key.startswith(
 class _Timed(NamedTuple):
     run: dict[str, Any]
     usage: Usage  # of the client, the server in it, and the workers
+
+    @property
+    def seconds(self) -> float:
+        """From the run's submission to its end."""
+        start, end = (datetime.fromisoformat(self.run[f"{t}_time"]) for t in ("create", "update"))
+        return (end - start).total_seconds()
 
     def __str__(self) -> str:
         usage = self.usage
@@ -104,6 +111,7 @@ def two_workers(report: Report) -> None:
     one, two = (min(runs, key=lambda timed: timed.usage.wall) for runs in zip(*turns, strict=True))
     report.say(f"one: {one}; two: {two}")
     report.at_least("speed-up of two workers", one.usage.wall / two.usage.wall, 1.8)
+    report.say(f"the runs alone, without the command's start: {one.seconds / two.seconds:.2f}")
     busy, slower = two.usage.cpu / two.usage.wall, two.usage.cpu / one.usage.cpu
     report.say(f"two workers keep {busy:.2f} cores busy, and use {slower:.2f} times the CPU time")
     if one.run["result"] != two.run["result"]:
