@@ -37,11 +37,16 @@ def increment(
     return Increment(dV / norm, dF / norm, weight)
 
 
+def stacked(history: Sequence[Increment]) -> tuple[Real, Real]:
+    """dV and dF, with a row for each increment."""
+    return np.array([step.dV for step in history]), np.array([step.dF for step in history])
+
+
 def extrapolate(V: Real, F: Real, history: Sequence[Increment], w0: float) -> tuple[Real, Real]:
     """V and F less their sums over dV and dF. The next input is the first plus alpha the second."""
     if not history:
         return V, F
-    dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
+    dV, dF = stacked(history)
     shares = _shares(dF, F, np.array([step.weight for step in history]), w0)
     return V - shares @ dV, F - shares @ dF
 
@@ -52,7 +57,7 @@ def extrapolate_by(
     """The same with every w_n = 1, and with dot products taken between the vectors' `features`."""
     if not history:
         return V, F
-    dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
+    dV, dF = stacked(history)
     seen = features(dF)
     sizes = np.linalg.norm(seen, axis=1)
     shares = _shares(seen / sizes[:, np.newaxis], features(F), np.ones(len(history)), w0) / sizes

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .broyden import stacked
 from .dmft_map import Evaluation, Point, distance, evaluate, kept_symmetry
 from .freezing import evaluate_freezing
 from .mixing import Memory, Step
@@ -106,7 +107,7 @@ def gain(state: State) -> float:
     """
     if not (history := state.mixer.history):
         return 1.0
-    dV, dF = np.array([step.dV for step in history]), np.array([step.dF for step in history])
+    dV, dF = stacked(history)
     inverse = np.linalg.lstsq(dF.T, dV.T, rcond=_INDEPENDENT)[0]
     return float(np.abs(np.linalg.eigvals(inverse)).max())
 

@@ -60,15 +60,16 @@ def coarse_solver(model: Model, fine: Solver) -> Solver | None:
         return None
     sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
     coarse = (_FOR_MAGNETS if magnet else _FOR_PARAMAGNETS)[sharp]
-    return replace(
+    solver = replace(
         fine,
         discretization=max(fine.discretization, coarse.discretization),
         z_values=coarse.z_values,
         energy_cutoff=coarse.energy_cutoff,
-        min_states=round(coarse.min_multiplets * size),
-        max_states=round(coarse.max_multiplets * size),
+        min_states=coarse.min_multiplets,
+        max_states=coarse.max_multiplets,
         broadening=max(fine.broadening, coarse.broadening),
     )
+    return counting_states(solver) if magnet else solver
 
 
 def counting_states(solver: Solver) -> Solver:
