@@ -30,7 +30,7 @@ PROGRAMS = ("adapt", "instantiate", "nrg", "broaden", "kk")
 # The paper's discretization and truncation.
 PAPER: Mapping[str, object] = {"Lambda": 2, "keepenergy": 10, "keepmin": 500, "keep": 10000}
 
-# The quickest settings we found that leave its results alone; see docs/performance.md.
+# The quickest known settings that leave its results alone; see docs/performance.md.
 TUNED: Mapping[str, object] = {
     "preccpp": 1200,
     "dx_fine": 1e-4,

@@ -1,4 +1,4 @@
-"""Figures beside their targets."""
+"""Figures beside their thresholds."""
 
 from dataclasses import dataclass, field
 

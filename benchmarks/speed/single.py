@@ -21,7 +21,7 @@ from .report import Report
 _SITES = 55
 _REPEATS = 3  # the quickest counts, for both codes
 _FREQUENCIES = np.array([1e-3, 1e-2, 1e-1, 1.0])
-# Each with the largest share of the peer's time that we allow ourselves.
+# Each with its threshold, as a share of the peer's time.
 _CASES = {
     "SU(2), doped": (Impurity(2.4, 0.8, 1.0, _SITES), 0.5),
     "S_z, doped": (Impurity(2.4, 0.8, 1.0, _SITES, "QSZ", B=0.05), 0.5),
