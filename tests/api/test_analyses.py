@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dmftd_proto.arrays import unpack_real
+from dmftd_proto.arrays import unpack_complex, unpack_real
 from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.jobs_pb2 import Job
 from tests.api.harness import Server, forced, refused, until
@@ -26,20 +26,48 @@ def solved(tmp_path_factory):
         yield server.api, server.api.converged(U=3.0, D=2.0)
 
 
-@pytest.mark.parametrize(
-    ("query", "array"),
-    [
-        (Query(release={"steps": 2}), "spectral"),
-        (Query(response={"energies": [-0.4], "width": 0.4}), "response"),
-        (Query(transport={}), "optical_conductivity"),
-        (Query(susceptibility={}), "omega"),
-        (Query(flow={"levels": 3}), "energy"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_each_kind_of_answer_reaches_the_client(solved, query, array):
-    values = unpack_real(getattr(ask(*solved, query)[1], array))
-    assert np.isfinite(values).all() and values.any()
+def integral(values, omega):
+    return (values[..., 1:] + values[..., :-1]) @ np.diff(omega) / 2
+
+
+def test_each_spectrum_of_a_release_has_unit_weight(solved):
+    _, answer = ask(*solved, Query(release={"steps": 2}))
+    weights = integral(unpack_real(answer.spectral), unpack_real(answer.omega))
+    assert weights == pytest.approx(np.ones((2, 2)), abs=0.02)
+
+
+def test_a_response_peaks_on_the_side_of_its_bump_and_leaves_the_fermi_level_pinned(solved):
+    _, answer = ask(*solved, Query(response={"energies": [-0.4], "width": 0.4}))
+    omega, size = unpack_real(answer.omega), np.abs(unpack_real(answer.response)[0, 0])
+    assert omega[size.argmax()] < 0
+    assert size[np.abs(omega) < 0.01].max() < 0.01 * size.max()
+
+
+def test_the_conductivity_and_the_runs_kinetic_energy_obey_the_f_sum_rule(solved):
+    _, answer = ask(*solved, Query(transport={}))
+    regular = integral(unpack_real(answer.optical_conductivity), unpack_real(answer.omega))
+    exact = -np.pi * solved[1].run.result.kinetic_energy
+    assert answer.drude_weight + 2 * regular == pytest.approx(exact, rel=0.02)
+
+
+def test_the_susceptibilities_integrate_to_the_fluctuations_of_spin_and_charge(solved):
+    _, answer = ask(*solved, Query(susceptibility={}))
+    omega, d = unpack_real(answer.omega), solved[1].run.result.double_occupancy
+    spectra = np.array([unpack_complex(chi).imag for chi in (answer.spin, answer.charge)])
+    weights = integral(spectra[:, omega > 0], omega[omega > 0]) / np.pi
+    assert weights == pytest.approx([(1 - 2 * d) / 4, 2 * d], rel=0.02)
+
+
+def test_the_flow_of_a_metal_ends_with_a_singlet_below_one_particle_and_one_hole(solved):
+    _, answer = ask(*solved, Query(flow={"levels": 3}))
+    shell, energy, charge, spin = (
+        unpack_real(column) for column in (answer.shell, answer.energy, answer.charge, answer.spin)
+    )
+    last = shell == shell[shell % 2 == 0].max()  # an even number of sites, with the impurity
+    ground, *excited = zip(charge[last], spin[last], strict=True)
+    assert (ground, sorted(excited)) == ((0, 0), [(-1, 0.5), (1, 0.5)])
+    zero, particle, hole = energy[last]
+    assert zero == 0 < particle == pytest.approx(hole)
 
 
 def test_the_stored_poles_at_the_runs_own_broadening_give_its_spectrum(solved):

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 
+from dmftd_proto.arrays import unpack_complex, unpack_real
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.service_pb2 import ImportRunRequest
 from tests.api.harness import Server, refused, spec
@@ -31,7 +33,10 @@ def test_an_imported_run_reads_the_same_and_seeds_only_when_named(each_server, e
     assert job.run.imported_from == original.id != job.id
     assert (job.run.spec, job.run.result) == (original.run.spec, original.run.result)
     assert [api.GetIteration(run_id=job.id, number=i.number) for i in iterations] == iterations
-    assert api.GetMatsubara(run_id=job.id, beta=10).green.imag[0] < 0
+    spectra, found = iterations[-1].spectra, api.GetMatsubara(run_id=job.id, beta=10, count=4)
+    omega, spectral = unpack_real(spectra.omega), -unpack_complex(spectra.green)[0].imag / np.pi
+    kernel = np.gradient(omega) / (1j * unpack_real(found.omega)[:, np.newaxis] - omega)
+    assert unpack_complex(found.green)[0] == pytest.approx(kernel @ spectral, rel=0.03)
 
     assert not api.FindSeeds(spec=spec(filling=0.9)).seeds
     assert not api.SubmitRun(spec=spec(filling=0.9), reuse=True).reused

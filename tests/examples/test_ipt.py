@@ -39,7 +39,9 @@ def test_stability_predicts_how_direct_iteration_converges(client):
     before, last = (iteration.residual for iteration in client.iterations(run)[-2:])
     leading = client.stability(run, "symmetric", solver=ipt.solve).eigenvalues[0]
     assert abs(complex(leading.real, leading.imag)) == pytest.approx(last / before, rel=0.05)
-    assert np.abs(client.response(run, 0.4, solver=ipt.solve).response).max() > 0
+    # At half filling, bumps at E and -E are each other's mirror image, and so are their responses.
+    above, below = client.response(run, [0.4, -0.4], solver=ipt.solve).response
+    assert np.abs(above - below[:, ::-1]).max() < 1e-6 * np.abs(above - below).max()
 
 
 def test_killing_the_client_and_then_the_server_changes_no_bit(client, tmp_path, pytestconfig):
