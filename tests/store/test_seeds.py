@@ -32,6 +32,6 @@ def test_the_search_finds_exactly_what_brute_force_finds(store):
         with store.read() as session:
             point = seeds.Point(held, *at.tolist())
             found = seeds.nearest(session, set(labels), point, 6, lambda j: j.label != "unwanted")
-        assert [d for _, d in found] == pytest.approx(exact[exact <= seeds.CUTOFF][:6], abs=1e-12)
+        assert [d for _, d in found] == pytest.approx(exact[exact <= 1][:6], abs=1e-12)
         lengths.add(len(found))
     assert {0, 6} <= lengths
