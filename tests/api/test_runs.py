@@ -80,7 +80,8 @@ def test_a_lone_impurity_takes_one_iteration_and_never_seeds(api):
     assert not job.run.result.HasField("kinetic_energy")
     assert not api.FindSeeds(spec=spec()).seeds
     again = api.wait(api.RestartRun(run_id=job.id, changes=to_message({"model.U": 2.0})))
-    assert again.run.result.double_occupancy < job.run.result.double_occupancy
+    assert again.state == Job.CONVERGED, again.message
+    assert 0 < again.run.result.double_occupancy < job.run.result.double_occupancy
 
 
 @pytest.mark.parametrize("model", [{}, {"filling": 0.85}], ids=["half", "doped"])
@@ -161,6 +162,9 @@ def test_a_restart_with_the_history_continues_its_parent_and_leaves_it_alone(eac
 
     assert (kept.run.seeded_from, kept.run.restart_iteration) == (parent.id, 3)
     assert kept.run.residual == parent.run.residual != dropped.run.residual
+    fourth = api.GetIteration(run_id=parent.id, number=4)
+    assert dropped.run.iterations == 2
+    assert api.GetIteration(run_id=dropped.id, number=1).residual == pytest.approx(fourth.residual)
     assert afresh.run.residual == api.GetIteration(run_id=parent.id, number=1).residual
     assert api.now(parent) == parent and api.trace(parent) == before
 

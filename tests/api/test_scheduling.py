@@ -26,7 +26,7 @@ def test_runs_of_one_task_each_fill_all_cores_and_cancel_frees_them(tmp_path):
 
 
 def test_an_urgent_run_passes_a_full_server(tmp_path):
-    with Server(tmp_path, slots=1) as server:
+    with Server(tmp_path, slots=1, quantum=float("inf")) as server:
         api = server.api
         for _ in range(7):
             api.submit(ENDLESS)

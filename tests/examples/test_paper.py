@@ -1,5 +1,6 @@
 """The script that reproduces the paper. Its other parts take too long for a test."""
 
+import re
 import subprocess
 import sys
 
@@ -21,7 +22,9 @@ def test_a_part_draws_its_figures_and_a_second_go_computes_nothing(
         return done.stdout, len(client.runs())
 
     first = table()
-    assert table() == first and "| about 0.15 |" in first[0]
+    assert table() == first
+    direct, broyden = re.search(r"fewer with Broyden \| (\d+) and (\d+) \| yes", first[0]).groups()
+    assert int(broyden) < int(direct)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fig1.png", "fig3.png"]
 
 

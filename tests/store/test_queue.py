@@ -101,6 +101,8 @@ def test_a_reader_keeps_its_snapshot_while_a_writer_commits(store):
         assert search.counts_by_state(session) == {}
         add(store)
         assert search.counts_by_state(session) == {}
+    with store.read() as session:
+        assert search.counts_by_state(session) == {State.QUEUED: 1}
 
 
 def test_blobs_give_back_every_bit_and_notice_any_flipped_one(store):
