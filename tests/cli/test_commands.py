@@ -194,6 +194,6 @@ def test_the_manual_has_every_command_option_and_setting(dmftd, capsys, pytestco
     )
     names = re.findall(r"(?m)^    (\w+)", helped(""))
     options = {option for name in names for option in re.findall(r"\s(--[\w-]+)", helped(name))}
-    assert len(names) > 20 and [n for n in names if f"`{n}" not in page] == []
-    assert [option for option in options if option not in page] == []
+    assert len(names) > 20 and set(names) - set(re.findall(r"`(\w+)", page)) == set()
+    assert len(options) > 20 and options - set(re.findall(r"--[\w-]+", page)) == set()
     assert [key for key in FIELDS if f"`{key}`" not in spec] == []

@@ -1,6 +1,7 @@
 """The Python client against a real server."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -133,4 +134,5 @@ def test_every_public_name_loads_and_is_documented(pytestconfig):
     page = (pytestconfig.rootpath / "docs/python.md").read_text(encoding="utf-8")
     methods = [name for name in dir(dmftd.Client) if not name.startswith("_")]
     assert all(getattr(dmftd, name).__doc__ for name in dmftd.__all__)
-    assert [n for n in (*dmftd.__all__, *methods, *dmftd.plot.__all__) if f"`{n}" not in page] == []
+    documented = set(re.findall(r"`(\w+)", page))
+    assert {*dmftd.__all__, *methods, *dmftd.plot.__all__} - documented == set()

@@ -33,7 +33,17 @@ def test_the_examples_of_a_page_run(page, served, tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
+def anchors(path):
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_no_link_is_dead(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", (ROOT / page).read_text(encoding="utf-8"))
-    assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+    source = ROOT / page
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)", source.read_text(encoding="utf-8")):
+        name, _, anchor = link.partition("#")
+        path = source.parent / name if name else source
+        assert path.exists(), link
+        if anchor:
+            assert anchor in anchors(path), link
