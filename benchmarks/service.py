@@ -24,7 +24,7 @@ from dmftd_proto.spec import to_message
 from dmftd_proto.v1.service_pb2 import WatchJobRequest
 from dmftd_proto.v1.service_pb2_grpc import DmftdStub
 from dmftd_server.jobs import specs
-from dmftd_server.physics import loop, starts
+from dmftd_server.physics.run import beginning, loop
 from dmftd_server.physics.work import run_here
 from dmftd_server.serving import embedded
 from tests.api.harness import CHANNEL_OPTIONS, Api, forced, until
@@ -106,7 +106,7 @@ def cost(data: Path, database: str | None) -> None:
         settings = {"model.U": 2.4, "solver.quality": quality, "mixing.method": "broyden"}
         cheap = {"solver.min_states": 20, "solver.max_states": 40}  # the arrays' sizes stay
         problem = specs.resolve(settings | cheap | forced(100)).problem
-        checkpoints = [starts.cold(problem, "free", True)]
+        checkpoints = [beginning.cold(problem, "free", True)]
         for number in range(1, 4):
             real = run_here(loop.iterate(problem, number, checkpoints.__getitem__))
             checkpoints.append(real.checkpoint)

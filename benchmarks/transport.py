@@ -6,8 +6,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from dmftd_server.physics import library
-from dmftd_server.physics.queries import Transport
-from dmftd_server.physics.transport import transport
+from dmftd_server.physics.analyses.transport import Transport, transport
 
 CASES: dict[str, dict[str, Any]] = {
     "metal, U = 2": {"U": 2.0},

@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmftd_server.physics import impurity
-from dmftd_server.physics.library import analyse, make_problem, solve
-from dmftd_server.physics.queries import (
+from dmftd_proto.analyses import (
     ReleaseQuery,
     ResponseQuery,
     Sector,
@@ -15,9 +13,10 @@ from dmftd_server.physics.queries import (
     StabilityQuery,
     SusceptibilityQuery,
 )
-from dmftd_server.physics.results import Solution
-from dmftd_server.physics.scaled import Scaled
-from dmftd_server.physics.stored import point_of
+from dmftd_server.physics.impurity import solver
+from dmftd_server.physics.library import analyse, make_problem, solve
+from dmftd_server.physics.observables.solution import Solution
+from dmftd_server.physics.problem import Scaled
 from dmftd_server.physics.work import run_here
 
 from .rows import Row, at_least, at_most, converged, near
@@ -83,10 +82,10 @@ def susceptibility(quality: str = "standard") -> Iterator[Row]:
     for T in 0.0, 0.05:
         solution = solve(make_problem(2.0, quality, T=T)).solution
         static = analyse(solution, SusceptibilityQuery()).static_spin
-        point, field = point_of(solution), 1e-4
+        weiss, field = solution.weiss_field(), 1e-4
         model = replace(solution.problem.model, B=field, order="uniform")
         scaled = Scaled(model, make_problem(2.0, quality, T=T, B=field).solver)
-        up, down = run_here(impurity.solve(scaled, point.gamma, point.mu, None)).occupancy
+        up, down = run_here(solver.solve(scaled, weiss.gamma, weiss.mu, None)).occupancy
         slope = (up - down) / field
         yield near(f"U = 2, T = {T:g}: 2 chi_zz", 2 * static, slope, 0.02 * slope, "dm/dB")
 

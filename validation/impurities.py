@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmftd_server.physics import imaginary_axis, impurity
+from dmftd_proto.catalogue import Table
+from dmftd_server.physics.impurity import solver
 from dmftd_server.physics.library import make_problem, solve
-from dmftd_server.physics.problem import Table
-from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.observables import imaginary_axis
 from dmftd_server.physics.work import run_here
 
 from .rows import Row, at_most, near
@@ -85,22 +85,24 @@ CASES = {
 def compare(name: str, quality: str, **settings: Any) -> Iterator[Row]:
     """One of `CASES`, with the tolerances that its source gives for the paper's truncation."""
     case = CASES[name]
-    scaled = Scaled.of(make_problem(quality=quality, lattice="none", **case.model, **settings))
+    scaled = make_problem(quality=quality, lattice="none", **case.model, **settings).scaled
     gamma = scaled.mesh.average(case.gamma)[[0, 0]]
-    solution = run_here(impurity.solve(scaled, gamma, case.model["mu"], None))
-    assert solution.weights is not None
+    solution = run_here(solver.solve(scaled, gamma, case.model["mu"], None))
+    assert solution.poles is not None
     found = *solution.occupancy, solution.double_occupancy
     for label, value, reference in zip(
         ("n_up", "n_down", "d"), found, case.occupancies, strict=True
     ):
         yield near(f"{name}: {label}", value, reference, 1e-3, "NRG Ljubljana")
-    self_energy = imaginary_axis.from_poles(scaled, solution.weights, solution.occupancy)
+    self_energy = imaginary_axis.from_poles(scaled, solution.poles)
     sigma, expected = self_energy(np.array(case.frequencies)), np.array(case.self_energy)
     yield at_most(
         f"{name}: relative error of Im Sigma", np.abs(sigma.imag / expected.imag - 1).max(), 0.05
     )
     yield at_most(
-        f"{name}: error of Re Sigma over U", np.abs((sigma - expected).real).max() / scaled.U, 0.01
+        f"{name}: error of Re Sigma over U",
+        np.abs((sigma - expected).real).max() / scaled.site.coupling,
+        0.01,
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmftd_server.physics.library import Run, make_problem, solve
-from dmftd_server.physics.scaled import Scaled
 
 from . import small_bath
 from .rows import Row, at_most, converged, near
@@ -16,7 +15,7 @@ _ED = "ED tables of egementunca/gDMFT"
 
 def _laws(name: str, run: Run, metal: bool) -> Iterator[Row]:
     """What holds exactly for any solution, or any metal at T = 0."""
-    mesh, spectra, model = Scaled.of(run.problem).mesh, run.solution.spectra, run.problem.model
+    mesh, spectra, model = run.problem.scaled.mesh, run.solution.spectra, run.problem.model
     yield converged(name, run)
     yield at_most(f"{name}: |weight of A - 1|", run.result.sum_rule_error, 1e-3)
     if metal and model.filling == 1:
@@ -33,7 +32,7 @@ def _laws(name: str, run: Run, metal: bool) -> Iterator[Row]:
 
 def free_band() -> Iterator[Row]:
     run = solve(make_problem(0.0))
-    mesh, spectra = Scaled.of(run.problem).mesh, run.solution.spectra
+    mesh, spectra = run.problem.scaled.mesh, run.solution.spectra
     exact = 2 / np.pi * np.sqrt(np.maximum(1 - mesh.omega**2, 0))
     yield from _laws("U = 0", run, metal=True)
     error = mesh.integrate(np.abs(spectra.green.imag / np.pi + exact)).max()
@@ -80,7 +79,7 @@ def _doped(quality: str) -> Iterator[Row]:
     yield from _laws(name, run, metal=True)
     yield near(f"{name}: mu", run.result.mu, 0.409, 0.005, tutorial)
     yield near(f"{name}: d", run.result.double_occupancy, 0.038, 0.001, tutorial)
-    sigma = Scaled.of(run.problem).mesh.at_zero(run.solution.spectra.self_energy.real)[0]
+    sigma = run.problem.scaled.mesh.at_zero(run.solution.spectra.self_energy.real)[0]
     yield near(f"{name}: mu - Re Sigma(0)", run.result.mu - sigma, -0.1577, 0.001, "Luttinger")
 
 

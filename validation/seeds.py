@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dmftd_server.physics import starts
 from dmftd_server.physics.library import Run, make_problem, solve
+from dmftd_server.physics.run import beginning
 
 from .rows import Row, at_most, converged, disagreement, near, true
 
@@ -20,7 +20,7 @@ def sweep(
         problem = make_problem(**{**settings, name: value})
         if done:
             neighbours = [run.solution for run in done[::-1]]
-            seed = starts.from_solutions(
+            seed = beginning.from_solutions(
                 problem, neighbours, True, done[-1].checkpoints.__getitem__
             )
         run = solve(problem, seed if done else first)

@@ -8,12 +8,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from dmftd_server.physics import library, starts
-from dmftd_server.physics.dmft_map import Point, evaluate
-from dmftd_server.physics.mesh import point_count
-from dmftd_server.physics.nrg import task
-from dmftd_server.physics.nrg.chain import wilson_chain
-from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics import library
+from dmftd_server.physics.dmft.map import WeissField, evaluate
+from dmftd_server.physics.impurity.nrg import task
+from dmftd_server.physics.impurity.nrg.chain import wilson_chain
+from dmftd_server.physics.run import beginning
 from dmftd_server.physics.work import run_here
 
 from .report import Report
@@ -58,7 +57,7 @@ def overhead(report: Report) -> None:
     """all but the NRG itself, in three iterations of `broyden` at `paper` quality and U = 2.4"""
     problem = library.make_problem(2.4, "paper", method="broyden")
     near = library.solve(library.make_problem(2.4, "draft"), "free").solution
-    steps = library.iterations(problem, [starts.from_solutions(problem, [near], False)])
+    steps = library.iterations(problem, [beginning.from_solutions(problem, [near], False)])
     whole, tasks, chains = _Stopwatch(), _Stopwatch(), _Stopwatch()
     with (
         patch.object(task.SpectralTask, "__call__", tasks.wrap(task.SpectralTask.__call__)),
@@ -89,18 +88,18 @@ def scaling(report: Report) -> None:
         *({"mesh_ratio": 1.01 ** (1 / factor)} for factor in (3, 10)),
     ]
     for change in changes:
-        scaled = Scaled.of(library.make_problem(2.4, "paper", **usual | change))
-        point = Point(np.tile(semicircle(scaled.mesh.omega), (2, 1)), 1.2)
+        scaled = library.make_problem(2.4, "paper", **usual | change).scaled
+        weiss = WeissField(np.tile(semicircle(scaled.mesh.omega), (2, 1)), 1.2)
         watch = _Stopwatch()
-        watch.wrap(run_here)(evaluate(scaled, point, None))
+        watch.wrap(run_here)(evaluate(scaled, weiss, None))
         text = f"{watch.seconds:.2f} CPU s"
         if scaled.solver.z_values == 1:  # again, because tracing is slow
             tracemalloc.start()
-            run_here(evaluate(scaled, point, None))
+            run_here(evaluate(scaled, weiss, None))
             text += f", {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB of arrays"
             tracemalloc.stop()
         solver = scaled.solver
         report.say(
             f"{solver.max_states} multiplets, {solver.z_values} z values, "
-            f"{point_count(solver)} points: {text}"
+            f"{scaled.mesh.size} points: {text}"
         )

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmftd_server.physics.bins import bins_for
-from dmftd_server.physics.impurity import sweeps
+from dmftd_server.physics.frequency.bins import bins_for
+from dmftd_server.physics.impurity.nrg.task import ChainProblem, SpectralTask
+from dmftd_server.physics.impurity.solver import chains
 from dmftd_server.physics.library import make_problem
-from dmftd_server.physics.nrg.task import SpectralTask, Sweep
-from dmftd_server.physics.scaled import Scaled
 from dmftd_server.physics.work import Complex, Real
 
 from . import peer as tools
@@ -40,20 +39,20 @@ def semicircle(omega: Real) -> Real:
     return np.sqrt(np.maximum(1 - omega**2, 0)) / 2
 
 
-def sweep_for(impurity: Impurity, taper: bool) -> Sweep:
+def chain_for(impurity: Impurity, taper: bool) -> ChainProblem:
     """Our task for z = 1. Without `taper`, every shell has the peer's truncation."""
     problem = make_problem(impurity.U, "paper", mu=impurity.mu, B=impurity.B, taper=taper)
-    scaled = Scaled.of(problem)
+    scaled = problem.scaled
     gamma = np.tile(semicircle(scaled.mesh.omega), (2, 1))
-    sweep = sweeps(scaled, gamma, impurity.mu, None)[-1]
-    return replace(sweep, tops=np.full((2, 2), impurity.top), length=impurity.sites)
+    chain = chains(scaled, gamma, impurity.mu, None)[-1]
+    return replace(chain, band_edges=np.full((2, 2), impurity.top), length=impurity.sites)
 
 
 def compare(report: Report) -> None:
     """one impurity solve, in CPU seconds"""
     for name, (impurity, share) in _CASES.items():
-        sweep = sweep_for(impurity, taper=False)
-        ours, tapered = _quickest(sweep), _quickest(sweep_for(impurity, taper=True))
+        chain = chain_for(impurity, taper=False)
+        ours, tapered = _quickest(chain), _quickest(chain_for(impurity, taper=True))
         report.say(f"{name}: ours {ours.seconds:.2f}, or {tapered.seconds:.2f} with the taper")
         if report.peer is None:
             continue
@@ -78,16 +77,16 @@ def _green(energies: Real, weights: Real) -> Complex:
     return green
 
 
-def _quickest(sweep: Sweep) -> _Solve:
-    return min((_ours(sweep) for _ in range(_REPEATS)), key=lambda solve: solve.seconds)
+def _quickest(chain: ChainProblem) -> _Solve:
+    return min((_ours(chain) for _ in range(_REPEATS)), key=lambda solve: solve.seconds)
 
 
-def _ours(sweep: Sweep) -> _Solve:
+def _ours(chain: ChainProblem) -> _Solve:
     start = time.process_time()
-    output = SpectralTask(sweep)(lambda: False)
+    output = SpectralTask(chain)(lambda: False)
     seconds = time.process_time() - start
     up, down, double = output.occupancies
-    green = _green(bins_for(sweep.mesh).omega, output.weights[0, 0])
+    green = _green(bins_for(chain.mesh).omega, output.weights[0, 0])
     return _Solve(seconds, np.array([up + down, double]), green)
 
 
@@ -102,7 +101,7 @@ def _timed(
     installed: Peer, impurity: Impurity
 ) -> tuple[float, tuple[float, float], list[list[float]], int]:
     """Only `nrg` is timed, though our time includes making the chain."""
-    omega = sweep_for(impurity, taper=False).mesh.omega
+    omega = chain_for(impurity, taper=False).mesh.omega
     times = []
     with tools.scratch() as name:
         gamma = np.maximum(semicircle(omega), 1e-9)

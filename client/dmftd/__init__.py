@@ -8,18 +8,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._answers import (
-        Answer,
-        Eigenvalue,
-        Flow,
-        Rebroadened,
-        Release,
-        Response,
-        SectorVerdict,
-        Stability,
-        Susceptibility,
-        Transport,
-    )
+    from ._answers.base import Answer
+    from ._answers.broadening import Rebroadened
+    from ._answers.flow import Flow
+    from ._answers.release import Release
+    from ._answers.response import Response
+    from ._answers.stability import Eigenvalue, SectorVerdict, Stability
+    from ._answers.susceptibility import Susceptibility
+    from ._answers.transport import Transport
     from ._client import Client
     from ._errors import (
         AccessDenied,
@@ -34,19 +30,9 @@ if TYPE_CHECKING:
     from ._files.specs import read_spec
     from ._files.tables import Table, read_dos, read_hybridization
     from ._functions import Matsubara, Question, Reply, Spectra
-    from ._jobs import (
-        Analysis,
-        Ending,
-        Iteration,
-        Job,
-        Result,
-        Run,
-        Seed,
-        Status,
-        Sweep,
-        SweepPoint,
-        Uncertainty,
-    )
+    from ._jobs import Analysis, Job, Run, Seed, Status
+    from ._results import Ending, Iteration, Result, Uncertainty
+    from ._sweeps import Sweep, SweepPoint
 
 __all__ = [
     "AccessDenied",
@@ -89,17 +75,14 @@ __all__ = [
     "read_spec",
 ]
 
-# Lightest first. Names load when first used, so that a quick command does not wait for NumPy.
-_MODULES = ("_errors", "_jobs", "_files.specs", "_functions", "_answers", "_files.tables")
-
 
 def __getattr__(name: str) -> Any:
     if name == "plot":
         return importlib.import_module(".plot", __name__)
+    if name == "Client":
+        return importlib.import_module("._client", __name__).Client
     if name in __all__:
-        for module in ["_client"] if name == "Client" else _MODULES:
-            if found := getattr(importlib.import_module(f".{module}", __name__), name, None):
-                return found
+        return importlib.import_module("._names", __name__).find(name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

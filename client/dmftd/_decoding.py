@@ -9,8 +9,9 @@ from google.protobuf.message import Message
 from dmftd_proto.spec import from_message
 from dmftd_proto.v1 import jobs_pb2, spec_pb2
 
-from . import _jobs
+from . import _jobs, _sweeps
 from ._errors import DmftdError
+from ._names import find
 
 _T = TypeVar("_T")
 
@@ -28,7 +29,7 @@ def decode_job(job: jobs_pb2.Job) -> _jobs.Job:
     if job.HasField("run"):
         return decode_run(job)
     if job.HasField("sweep"):
-        return decode(_jobs.Sweep, job, job.sweep)
+        return decode(_sweeps.Sweep, job, job.sweep)
     kind = job.analysis.query.WhichOneof("kind")
     if kind is None:
         raise DmftdError(f"Job {job.id} is of a kind that this client does not know. Upgrade it.")
@@ -44,9 +45,9 @@ def decode_run(job: jobs_pb2.Job) -> _jobs.Run:
     )
 
 
-def decode_point(point: jobs_pb2.SweepPoint) -> _jobs.SweepPoint:
+def decode_point(point: jobs_pb2.SweepPoint) -> _sweeps.SweepPoint:
     run = decode_run(point.job) if point.HasField("job") else None
-    return decode(_jobs.SweepPoint, point, run=run)
+    return decode(_sweeps.SweepPoint, point, run=run)
 
 
 def _field(message: Message, field: Any) -> Any:
@@ -56,43 +57,38 @@ def _field(message: Message, field: Any) -> Any:
     if field.enum_type is not None:
         known = field.enum_type.values_by_number
         return known[value].name if value in known else "UNKNOWN"
+    return _value(value)
+
+
+def _value(value: Any) -> Any:
     if isinstance(value, Message):
         return _message(value)
     if isinstance(value, bool | int | float | str):
         return value
     if hasattr(value, "items"):
-        return dict(sorted(value.items()))
-    return tuple(_message(item) if isinstance(item, Message) else item for item in value)
+        return {key: _value(value[key]) for key in sorted(value)}
+    return tuple(map(_value, value))
 
 
 def _message(message: Any) -> Any:
     name = message.DESCRIPTOR.name
     if name == "SpinPair":
         return tuple(_field(message, field) for field in message.DESCRIPTOR.fields)
+    if name == "Quantity":
+        return _value(getattr(message, kind)) if (kind := message.WhichOneof("kind")) else None
     if name == "Timestamp":
         return message.ToDatetime(UTC)
     if name == "SweepPoint":
         return decode_point(message)
     if name == "Spec":
-        settings = from_message(message)
-        return {k: _message(v) if isinstance(v, Message) else v for k, v in settings.items()}
-    if hasattr(_jobs, name):
-        return decode(getattr(_jobs, name), message)
-    return _message_with_arrays(name, message)
+        return {key: _value(value) for key, value in from_message(message).items()}
+    if name not in ("RealArray", "ComplexArray", "Table"):
+        return decode(find(name), message)
 
-
-def _message_with_arrays(name: str, message: Any) -> Any:
     # Imported here because `show` and `list` are quicker without NumPy.
     from dmftd_proto.arrays import unpack_complex, unpack_real
 
-    from . import _answers
-    from ._files.tables import Table
-
-    if name == "RealArray":
-        return unpack_real(message)
-    if name == "ComplexArray":
-        return unpack_complex(message)
     if name == "Table":
         values = unpack_real(message.values)
-        return Table(unpack_real(message.energy), values[0] if len(values) == 1 else values)
-    return decode(getattr(_answers, name), message)
+        return find(name)(unpack_real(message.energy), values[0] if len(values) == 1 else values)
+    return (unpack_real if name == "RealArray" else unpack_complex)(message)

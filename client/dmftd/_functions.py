@@ -1,66 +1,28 @@
 """Functions of frequency, in the user's unit of energy. An axis of 2 is spin (up, down)."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ._jobs import Summarised
+from dmftd_proto import results
+from dmftd_proto.results import Real
 
-Real: TypeAlias = NDArray[np.float64]
-Complex: TypeAlias = NDArray[np.complex128]
+from ._tabular import Summarised
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Spectra(Summarised):
+class Spectra(Summarised, results.Spectra):
     """One iteration on the real axis. `omega` is (N,) and rising; the rest are (2, N)."""
 
-    omega: Real
-    hybridization: Complex  # Delta, as given to the solver
-    gamma_out: Real  # Gamma from the self-consistency condition
-    self_energy: Complex  # Hartree term included
-    green: Complex  # of the impurity
-    lattice_green: Complex  # local
-    correction: Real  # the next input Gamma minus what linear mixing would give
 
-    @property
-    def spectral(self) -> Real:
-        """A = -Im G / pi."""
-        return -self.green.imag / np.pi
-
-    @property
-    def lattice_spectral(self) -> Real:
-        """rho = -Im G_loc / pi."""
-        return -self.lattice_green.imag / np.pi
-
-    @property
-    def gamma(self) -> Real:
-        """Gamma = -Im Delta."""
-        return -self.hybridization.imag
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Matsubara(Summarised):
+class Matsubara(Summarised, results.Matsubara):
     """A solution at i omega_n. `omega` is (N,) and positive; the rest are (2, N)."""
 
-    beta: float
-    omega: Real
-    green: Complex
-    self_energy: Complex
-    hybridization: Complex
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Question(Summarised):
+class Question(Summarised, results.Question):
     """An Anderson problem for your solver: G = 1/(omega + mu + sigma B/2 - Delta - Sigma)."""
 
-    omega: Real  # (N,)
-    hybridization: Complex  # (2, N)
-    mu: float  # measured from the band's centre
-    U: float
-    B: float
-    T: float
     job_id: str  # the run or analysis that asks
     number: int  # counts that job's questions, from 1
 

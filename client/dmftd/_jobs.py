@@ -1,85 +1,14 @@
-"""Jobs and their numbers, in the user's unit of energy. Pairs are (up, down).
-
-Each is a snapshot: ask the client again for a newer one.
-"""
+"""Jobs and their server. Each is a snapshot: ask the client again for a newer one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from ._results import Ending, Result
+from ._tabular import Facts, Summarised, Summary, cell, warning_lines
+
 UNFINISHED = ("QUEUED", "RUNNING", "WAITING")
-
-
-class Summarised:
-    """Shows as a summary in a terminal and in a notebook."""
-
-    def __repr__(self) -> str:
-        from ._summaries import summary
-
-        return summary(self).text()
-
-    def _repr_html_(self) -> str:
-        from ._summaries import summary
-
-        return summary(self).html()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Uncertainty:
-    """How far a fresh truncation moves the result of the frozen one."""
-
-    double_occupancy: float
-    filling: float
-    magnetization: float
-    quasiparticle_weight: float | None
-    residual: float
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Result(Summarised):
-    """Observables and quality figures of one iteration."""
-
-    mu: float  # for a tabulated DOS, in the table's own energy scale
-    filling: float
-    magnetization: float  # of sublattice A under Neel order
-    double_occupancy: float
-    kinetic_energy: float | None  # None without a lattice
-    total_energy: float | None
-    phase: str  # metal or insulator
-    quasiparticle_weight: tuple[float | None, float | None]  # None where there is no plateau
-    dos_at_fermi_level: tuple[float, float]
-    sum_rule_error: float  # |integral of A - 1|
-    spectral_mismatch: float  # integral of |A - rho|
-    filling_mismatch: float  # lattice minus impurity filling
-    clipped_weight: float  # of the negative Gamma cut from the input, over D^2
-    truncation_uncertainty: Uncertainty | None
-    warnings: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ending:
-    """Why a run stopped."""
-
-    outcome: str  # converged, slow, stalled, oscillated, diverged or no_fixed_point
-    message: str
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Iteration(Summarised):
-    """One pass through the DMFT loop. `Client.spectra` gives its functions."""
-
-    number: int  # from 1
-    residual: float  # integral of |Gamma_out - Gamma_in|, over D^2
-    spectrum_change: float | None  # integral of |A - previous A|
-    filling_error: float | None  # None at fixed mu
-    frozen: bool  # whether the truncation was frozen
-    auxiliary_solves: int  # cheaper solves that `auto` spent
-    actions: tuple[str, ...]  # what the safeguards did
-    result: Result
-    ending: Ending | None
-    seconds: float
-    has_spectra: bool  # False once pruned
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,12 +33,22 @@ class Job(Summarised):
         """Whether it has stopped, for whatever reason."""
         return self.state not in UNFINISHED
 
+    def _title(self) -> str:
+        return "  ".join(filter(None, [f"{type(self).__name__} {self.id}", self.state, self.label]))
+
 
 def what_to_do(job: Job) -> str:
     """Advice for a user who wants numbers that the job does not have."""
     if not job.finished:
         return "Wait for it first."
     return f"It is {job.state}. {job.message or 'Resume it first.'}"
+
+
+def remarks(job: Job) -> list[str]:
+    """All that the user should be told about a job, besides its numbers."""
+    warnings = job.result.warnings if isinstance(job, Run) and job.result else ()
+    lines = [f"note: {note}" for note in job.notes] + warning_lines(warnings)
+    return lines + ([job.message] if job.message else [])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,32 +74,33 @@ class Run(Job):
         """Whether `result` is a solution. Check it before you use the numbers."""
         return self.state == "CONVERGED"
 
+    def _summary(self) -> Summary:
+        spec = self.spec
+        start = f"run {self.seeded_from}" if self.seeded_from else spec.get("seed.from")
+        start = "cold" if start == "auto" and self.iterations else start
+        facts: Facts = [
+            ("model", _describe_model(self)),
+            ("solver", f"{quality_of(self)}, {spec['mixing.method']} mixing"),
+            ("start", f"imported run {self.imported_from}" if self.imported_from else start),
+        ]
+        if self.result:
+            effort = f"{self.iterations} in {self.seconds:.1f} s, residual {cell(self.residual, 2)}"
+            facts += [("iterations", effort), *self.result._facts()]
+        caution = ["These numbers are of the last iteration, and are not a converged solution."]
+        unsure = self.result and not self.converged
+        return Summary(self._title(), facts, None, caution if unsure else (), remarks(self))
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SweepPoint:
-    """One point of a sweep."""
 
-    index: int
-    value: float
-    branch: str  # out or back
-    run: Run | None  # None until the sweep gets here, or if the run was deleted
-    jump: bool  # its phase differs from that of the last converged point
+def _describe_model(run: Run) -> str:
+    spec = run.spec
+    names = [name for name in ("U", "D", "filling", "mu", "B", "T") if f"model.{name}" in spec]
+    numbers = ", ".join(f"{name} = {cell(spec[f'model.{name}'])}" for name in names)
+    lattice = {"none": "one impurity", "table": "tabulated DOS"}.get(spec["model.lattice"])
+    return f"{lattice or spec['model.lattice']}, {numbers}, {spec['model.order']}"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sweep(Job):
-    """A chain of runs, each seeded from those before it."""
-
-    requested_spec: dict[str, Any]
-    parameter: str
-    values: tuple[float, ...]  # the way out
-    both_ways: bool
-    points: tuple[SweepPoint, ...]  # in the order of computing; empty in a list of sweeps
-
-    @property
-    def runs(self) -> tuple[Run, ...]:
-        """The runs so far, converged or not."""
-        return tuple(point.run for point in self.points if point.run)
+def quality_of(run: Run) -> str:
+    return "external" if run.spec["solver.method"] == "external" else run.spec["solver.quality"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -168,9 +108,13 @@ class Analysis(Job):
     """A query about a converged run. `Client.answer` gives its answer."""
 
     run_id: str
-    kind: str  # stability, release, response, transport, susceptibility, broadening or flow
+    kind: str  # the name of its command, such as stability
     arguments: dict[str, Any]  # with every default filled in
     steps: int
+
+    def _summary(self) -> Summary:
+        facts: Facts = [("kind", self.kind), ("run", self.run_id), *self.arguments.items()]
+        return Summary(self._title(), [*facts, ("steps done", self.steps)], remarks=remarks(self))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -197,3 +141,17 @@ class Status(Summarised):
     caller: str  # the name of the token in use
     role: str
     limits: Mapping[str, int]
+
+    def _summary(self) -> Summary:
+        def listed(mapping: Any) -> str:
+            return ", ".join(f"{key} {value}" for key, value in mapping.items()) or "none"
+
+        facts: Facts = [
+            ("store", f"{self.database}, {self.store_bytes / 1e6:.1f} MB"),
+            ("workers", f"{self.busy_workers} of {self.workers} busy ({self.engine})"),
+            ("jobs", listed({state: count for state, count in self.jobs.items() if count})),
+            ("watchers", self.watchers),
+            ("token", f"{self.caller} ({self.role})"),
+            ("versions", listed(self.versions)),
+        ]
+        return Summary("No server runs on this store" if self.embedded else "Serving", facts)

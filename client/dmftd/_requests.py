@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from dmftd_proto import limits
 from dmftd_proto import spec as specs
-from dmftd_proto.catalogue import QUERY_FIELDS
+from dmftd_proto.analyses import QUERIES
 from dmftd_proto.fields import Field, SpecError, shown
 from dmftd_proto.v1 import analyses_pb2, jobs_pb2, service_pb2, spec_pb2
 
@@ -107,24 +107,20 @@ def _plain(key: str, value: Any, notes: list[str]) -> Any:
 
 
 def query_message(kind: str, arguments: Mapping[str, Any]) -> analyses_pb2.Query:
-    query = analyses_pb2.Query()
-    kinds = list(query.DESCRIPTOR.fields_by_name)
-    if kind not in kinds:
-        raise InvalidInput(f"kind: cannot be {shown(kind)}. Give one of {', '.join(kinds)}.")
+    if kind not in [*QUERIES]:
+        raise InvalidInput(f"kind: cannot be {shown(kind)}. Give one of {', '.join(QUERIES)}.")
+    query, fields = analyses_pb2.Query(), QUERIES[kind].arguments()
     part = getattr(query, kind)
     part.SetInParent()
     with as_invalid_input():
         for name, value in arguments.items():
-            if f"{kind}.{name}" not in QUERY_FIELDS:
-                known = ", ".join(part.DESCRIPTOR.fields_by_name) or "no arguments"
+            if name not in fields:
+                known = ", ".join(fields) or "no arguments"
                 raise InvalidInput(f"{name}: is not an argument of {kind}, which takes {known}.")
-            field = QUERY_FIELDS[f"{kind}.{name}"]
-            if value is None:
-                continue
-            if name in ("sectors", "energies"):
-                getattr(part, name).extend(field.checked(item) for item in as_list(value))
-            else:
-                setattr(part, name, field.checked(value))
+            if value is not None and fields[name].repeated:
+                getattr(part, name).extend(map(fields[name].checked, as_list(value)))
+            elif value is not None:
+                setattr(part, name, fields[name].checked(value))
     return query
 
 

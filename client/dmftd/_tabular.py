@@ -5,8 +5,10 @@ import html
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+Facts: TypeAlias = list[tuple[str, Any]]
 
 # Control characters, line separators, and the marks that reverse the direction of text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -88,3 +90,22 @@ class Summary:
         parts += [f"<p>{html.escape(printable(t))}</p>" for t in (*self.findings, *self.remarks)]
         # The classes keep Jupyter from typesetting what stands between dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Summarised:
+    """A dataclass that shows as a summary in a terminal and in a notebook."""
+
+    def _summary(self: Any) -> Summary:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        facts = [(k, f"array {v.shape}" if hasattr(v, "shape") else v) for k, v in values.items()]
+        return Summary(type(self).__name__, facts)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def warning_lines(warnings: Sequence[str]) -> list[str]:
+    return [f"warning: {warning}" for warning in warnings]

@@ -1,354 +1,260 @@
-"""Every setting of a spec and of a query, defined once."""
+"""Every setting of a spec, declared once with its type, default, limits and help.
+
+The physics takes these classes as they are, with every default resolved. Energies are in the
+user's unit.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, NamedTuple, get_args
 
 from . import limits
-from .fields import Field
+from .fields import Condition, Field, fields_of, setting
+from .results import Phase, Real
 
-LATTICES = ("bethe", "square", "cubic", "hypercubic", "flat", "table", "none")
-ORDERS = ("paramagnetic", "uniform", "neel")
-PHASES = ("metal", "insulator")
-SECTORS = ("symmetric", "uniform", "staggered")
+
+class NamedLattice(NamedTuple):
+    """How pictures show a lattice."""
+
+    title: str
+    band: tuple[float, float] = (-1.0, 1.0)  # the band energies to draw, in units of D
+
+
+NAMED_LATTICES = {
+    "bethe": NamedLattice("Bethe"),
+    "square": NamedLattice("square"),
+    "cubic": NamedLattice("cubic"),
+    "hypercubic": NamedLattice("hypercubic", (-1.5, 1.5)),
+    "flat": NamedLattice("flat"),
+}
+Order = Literal["paramagnetic", "uniform", "neel"]
+PHASES = get_args(Phase)
 SEED_WORDS = ("auto", "free", "insulator", "polarized", "table")
 SWEEP_PARAMETERS = ("model.U", "model.filling", "model.mu", "model.B", "model.T")
+AUTO_HISTORY = 8  # older increments describe a map that the run has left
 
 _HUGE = limits.LARGEST_ENERGY
-_BY_QUALITY = " The quality sets its default."
+ENERGY: dict[str, Any] = {"least": -_HUGE, "most": _HUGE}
+_COUNT: dict[str, Any] = {"least": 0, "most": limits.ITERATIONS}
+BROADENING: dict[str, Any] = {"least": 0.005, "most": 2}
+
+_NRG = Condition(lambda s: s["solver.method"] == "nrg", "the solver is external")
+_ZERO_T = Condition(lambda s: s["model.T"] == 0, "model.T is above 0")
+_LOOP = Condition(lambda s: s["model.lattice"] != "none", "a lone impurity is solved just once")
+_LEARNS = Condition(lambda s: s["mixing.method"] != "linear", "linear mixing keeps no history")
+_BROYDEN = Condition(lambda s: s["mixing.method"] == "broyden", "mixing.method is not broyden")
+_AS_ASKED = Condition(
+    lambda s: s["mixing.method"] != "auto" or s["mixing.history"] > 0,
+    f"for 0, auto keeps {AUTO_HISTORY} increments and not all",
+)
+_AUTO = Condition(lambda s: s["seed.from"] == "auto", "seed.from is not auto")
+_SPONTANEOUS = Condition(
+    lambda s: s["model.order"] != "paramagnetic" and s["model.B"] == 0,
+    "no order can arise spontaneously in a paramagnetic run or in a field",
+)
 
 
-def _file(key: str, what: str, prefix: str) -> tuple[Field, ...]:
-    return (
-        Field(key, "text", None, f"A file that tabulates {what}.", client_side=True),
-        Field(
-            f"{prefix}column",
-            "columns" if prefix == "seed." else "integer",
-            None,
-            f"Which column of {key} to read, counted from 1; the energy is column 1.",
-            least=2,
-            most=10_000,
-            client_side=True,
-        ),
-        Field(
-            f"{prefix}window",
-            "interval",
-            None,
-            f"The energies of {key} to keep. By default all.",
-            client_side=True,
-        ),
-    )
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Functions of energy, linear between their points and zero outside them."""
+
+    energy: Real  # (N,), never falling; two equal energies make a jump
+    values: Real  # (1, N), or (2, N) for a Gamma that depends on spin; never negative
 
 
-_MODEL = (
-    Field(
-        "model.U",
-        "number",
-        None,
-        "On-site interaction. Required.",
-        least=-_HUGE,
-        most=_HUGE,
-    ),
-    Field(
-        "model.lattice",
-        "text",
+@dataclass(frozen=True)
+class Model:
+    """The Hamiltonian and its state. Once resolved, exactly one of `filling` and `mu` is set."""
+
+    U: float = setting(None, "On-site interaction. Required.", **ENERGY)
+    lattice: str = setting(
         "bethe",
         "The lattice. A DOS file implies table; none is a single impurity problem.",
-        choices=LATTICES,
-    ),
-    Field(
-        "model.D",
-        "number",
+        choices=(*NAMED_LATTICES, "table", "none"),
+    )
+    D: float = setting(
         1.0,
         "Half bandwidth; for hypercubic, twice the standard deviation. A DOS file sets its own.",
         least=limits.SMALLEST_SCALE,
         most=_HUGE,
-    ),
-    Field(
-        "model.filling",
-        "number",
+    )
+    filling: float | None = setting(
         None,
         "Electrons per site. With neither this nor mu, half filling.",
         above=0,
         below=2,
-    ),
-    Field(
-        "model.mu",
-        "number",
+        example=1.0,
+    )
+    mu: float | None = setting(
         None,
         "Chemical potential, in place of filling. Half filling of a symmetric band is U/2.",
-        least=-_HUGE,
-        most=_HUGE,
-    ),
-    Field(
-        "model.B",
-        "number",
-        0.0,
-        "Magnetic field, as the full level splitting. B > 0 favours spin up.",
-        least=-_HUGE,
-        most=_HUGE,
-    ),
-    Field("model.T", "number", 0.0, "Temperature.", least=0, most=_HUGE),
-    Field(
-        "model.order",
-        "text",
+        **ENERGY,
+        example=1.2,
+    )
+    B: float = setting(
+        0.0, "Magnetic field, as the full level splitting. B > 0 favours spin up.", **ENERGY
+    )
+    T: float = setting(0.0, "Temperature.", least=0, most=_HUGE)
+    order: Order = setting(
         None,
         "The magnetic order allowed. By default paramagnetic, or uniform when B is not 0.",
-        choices=ORDERS,
-    ),
-    *_file("model.dos_file", "the density of states, in place of a lattice", "model.dos_"),
-    Field("model.dos", "table", None, "The density of states as arrays."),
-)
+        example="paramagnetic",
+    )
+    dos: Table | None = setting(None, "The density of states as arrays.")
 
-_SOLVER = (
-    Field(
-        "solver.quality",
-        "text",
-        "standard",
-        "A preset for the other solver settings.",
-        choices=("draft", "standard", "paper"),
-    ),
-    Field(
-        "solver.method",
-        "text",
-        "nrg",
-        "The built-in NRG, or a solver that a client runs.",
-        choices=("nrg", "external"),
-    ),
-    Field(
-        "solver.discretization",
-        "number",
-        None,
-        "NRG's Lambda." + _BY_QUALITY,
-        least=1.2,
-        most=20,
-    ),
-    Field(
-        "solver.z_values",
-        "integer",
-        None,
-        "Discretization meshes to average over." + _BY_QUALITY,
-        least=1,
-        most=limits.Z_VALUES,
-    ),
-    Field(
-        "solver.energy_cutoff",
-        "number",
-        None,
-        "States are kept up to this energy, in units of each shell's scale." + _BY_QUALITY,
+
+def _by_quality(help: str, example: object, *only_if: Condition, **details: Any) -> Any:
+    text = f"{help} The quality sets its default."
+    return setting(None, text, example=example, only_if=only_if, **details)
+
+
+_KEPT = "multiplets (states, if spins differ) kept in a shell."
+_PUSH = "From a stability analysis: the"
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The impurity solver and the frequency mesh."""
+
+    quality: Literal["draft", "standard", "paper"] = setting(
+        "standard", "A preset for the other solver settings."
+    )
+    method: Literal["nrg", "external"] = setting(
+        "nrg", "The built-in NRG, or a solver that a client runs."
+    )
+    discretization: float = _by_quality("NRG's Lambda.", 2.0, _NRG, least=1.2, most=20)
+    z_values: int = _by_quality(
+        "Discretization meshes to average over.", 8, _NRG, least=1, most=limits.Z_VALUES
+    )
+    energy_cutoff: float = _by_quality(
+        "States are kept up to this energy, in units of each shell's scale.",
+        10.0,
+        _NRG,
         above=0,
         most=1000,
-    ),
-    *(
-        Field(
-            f"solver.{end}_states",
-            "integer",
-            None,
-            f"The {word} multiplets (states, if spins differ) kept in a shell." + _BY_QUALITY,
-            least=least,
-            most=limits.KEPT_STATES,
-        )
-        for end, word, least in (("min", "fewest", 1), ("max", "most", 16))
-    ),
-    Field(
-        "solver.broadening",
-        "number",
-        None,
-        "Width b of the log-Gaussian." + _BY_QUALITY,
-        least=0.005,
-        most=2,
-    ),
-    Field(
-        "solver.estimator",
-        "text",
-        None,
-        "The self-energy as I - F^2/G (symmetric) or as F/G (ratio)." + _BY_QUALITY,
-        choices=("symmetric", "ratio"),
-    ),
-    Field(
-        "solver.mesh_ratio",
-        "number",
-        None,
-        "Ratio of neighbouring frequencies." + _BY_QUALITY,
-        above=1,
-        most=2,
-    ),
-    *(
-        Field(
-            f"solver.mesh_{end}",
-            "number",
-            None,
-            f"The {word} |omega| of the mesh, in the unit of U." + _BY_QUALITY,
-            above=0,
-            most=_HUGE,
-        )
-        for end, word in (("min", "least"), ("max", "largest"))
-    ),
-    Field(
-        "solver.taper",
-        "boolean",
-        None,
-        "At T = 0, keep fewer states at a fixed point of the NRG flow, and in crowded shells."
-        + _BY_QUALITY,
-    ),
-)
+    )
+    min_states: int = _by_quality(
+        f"The fewest {_KEPT}", 500, _NRG, least=1, most=limits.KEPT_STATES
+    )
+    max_states: int = _by_quality(
+        f"The most {_KEPT}", 10_000, _NRG, least=16, most=limits.KEPT_STATES
+    )
+    broadening: float = _by_quality("Width b of the log-Gaussian.", 0.1, _NRG, **BROADENING)
+    estimator: Literal["symmetric", "ratio"] = _by_quality(
+        "The self-energy as I - F^2/G (symmetric) or as F/G (ratio).", "symmetric", _NRG
+    )
+    mesh_ratio: float = _by_quality("Ratio of neighbouring frequencies.", 1.01, above=1, most=2)
+    mesh_min: float = _by_quality(
+        "The least |omega| of the mesh, in the unit of U.", 1e-7, above=0, most=_HUGE
+    )
+    mesh_max: float = _by_quality(
+        "The largest |omega| of the mesh, in the unit of U.", 20.0, above=0, most=_HUGE
+    )
+    taper: bool = _by_quality(
+        "At T = 0, keep fewer states at a fixed point of the NRG flow, and in crowded shells.",
+        True,
+        _NRG,
+        _ZERO_T,
+    )
 
-_MIXING = (
-    Field(
-        "mixing.method",
-        "text",
+
+@dataclass(frozen=True)
+class Mixing:
+    """How the next input follows from earlier inputs and outputs."""
+
+    method: Literal["auto", "broyden", "linear"] = setting(
         "auto",
         "The fastest safe scheme (auto), Johnson's modified Broyden method, or linear mixing.",
-        choices=("auto", "broyden", "linear"),
-    ),
-    Field(
-        "mixing.alpha",
-        "number",
-        1.0,
-        "Share of the output that is mixed in.",
-        above=0,
-        most=2,
-    ),
-    Field(
-        "mixing.w0",
-        "number",
-        0.01,
-        "Broyden's regularising weight.",
-        least=0,
-        most=1000,
-    ),
-    Field(
-        "mixing.weights",
-        "text",
+    )
+    alpha: float = setting(1.0, "Share of the output that is mixed in.", above=0, most=2)
+    w0: float = setting(
+        0.01, "Broyden's regularising weight.", least=0, most=1000, only_if=(_LEARNS,)
+    )
+    weights: Literal["unit", "inverse_residual"] = setting(
         "unit",
-        "Broyden's weights w_n: 1, or the inverse of the residual's norm.",
-        choices=("unit", "inverse_residual"),
-    ),
-    Field(
-        "mixing.history",
-        "integer",
+        "For broyden, the weights w_n: 1, or the inverse of the residual's norm.",
+        only_if=(_BROYDEN,),
+    )
+    history: int = setting(
         0,
-        "Broyden increments kept; 0 keeps all.",
-        least=0,
-        most=limits.ITERATIONS,
-    ),
-    Field(
-        "mixing.restart_every",
-        "integer",
+        f"Broyden increments kept. For 0, broyden keeps all, and auto mostly {AUTO_HISTORY}.",
+        **_COUNT,
+        only_if=(_LEARNS, _AS_ASKED),
+    )
+    restart_every: int = setting(
         0,
-        "Iterations between restarts of the history; 0 never restarts.",
-        least=0,
-        most=limits.ITERATIONS,
-    ),
-    Field(
-        "mixing.variable",
-        "text",
-        "hybridization",
-        "What is mixed.",
-        choices=("hybridization", "self_energy"),
-    ),
-)
+        "For broyden, the iterations between restarts of the history; 0 never restarts.",
+        **_COUNT,
+        only_if=(_BROYDEN,),
+    )
+    variable: Literal["hybridization", "self_energy"] = setting("hybridization", "What is mixed.")
 
-_CONVERGENCE = (
-    Field(
-        "convergence.tolerance",
-        "number",
+
+@dataclass(frozen=True)
+class Convergence:
+    """When to stop. `resume` may change these, and nothing else."""
+
+    tolerance: float = setting(
         1e-6,
         "Bound on the residual, the change of the spectrum and the filling error.",
         least=0,
         most=1,
-    ),
-    Field(
-        "convergence.max_iterations",
-        "integer",
+    )
+    max_iterations: int = setting(
         100,
         "The run stops unconverged after this many iterations.",
         least=1,
         most=limits.ITERATIONS,
-    ),
-)
+    )
 
-_SEED = (
-    Field(
-        "seed.from",
-        "text",
+
+@dataclass(frozen=True)
+class Seed:
+    """Where a run starts. The server makes that its first checkpoint."""
+
+    from_: str = setting(
         "auto",
         "The start: auto (the archive, else a cold start), free, insulator, polarized, "
         "the id of a run, or the id of a stability analysis.",
         most=64,
-    ),
-    Field(
-        "seed.phase",
-        "text",
-        "metal",
-        "The branch that auto may draw from.",
-        choices=PHASES,
-    ),
-    Field(
-        "seed.break_symmetry",
-        "boolean",
+    )
+    phase: Phase = setting("metal", "The branch that auto may draw from.", only_if=(_LOOP, _AUTO))
+    break_symmetry: bool = setting(
         True,
         "Whether a start that lacks the requested magnetic order is given some.",
-    ),
-    Field(
-        "seed.mode",
-        "integer",
-        0,
-        "From a stability analysis: the eigenvector to push along, counted from 0.",
-        least=0,
-        most=1000,
-    ),
-    Field(
-        "seed.push",
-        "number",
-        0.01,
-        "From a stability analysis: the size and sign of the push, relative to Gamma.",
-        least=-1,
-        most=1,
-    ),
-    *_file("seed.file", "the starting Gamma = -Im Delta", "seed."),
-    Field("seed.hybridization", "table", None, "The starting Gamma as arrays."),
-)
+        only_if=(_LOOP, _SPONTANEOUS),
+    )
+    mode: int = setting(
+        0, f"{_PUSH} eigenvector to push along, counted from 0.", least=0, most=1000
+    )
+    push: float = setting(
+        0.01, f"{_PUSH} size and sign of the push, relative to Gamma.", least=-1, most=1
+    )
+    hybridization: Table | None = setting(None, "The starting Gamma as arrays.")
 
-_LABEL = Field("label", "text", "", "Free text to find the run by.", most=limits.LABEL_CHARACTERS)
 
-FIELDS = {f.key: f for f in (_LABEL, *_MODEL, *_SOLVER, *_MIXING, *_CONVERGENCE, *_SEED)}
+def _file(key: str, what: str, example: str) -> tuple[Field, ...]:
+    prefix, field = key.removesuffix("file"), partial(Field, client_side=True)
+    kind: Any = "columns" if prefix == "seed." else "integer"
+    column = f"Which column of {key} to read, counted from 1; the energy is column 1."
+    window = f"The energies of {key} to keep. By default all."
+    return (
+        field(key, "text", None, f"A file that tabulates {what}.", example=example),
+        field(f"{prefix}column", kind, None, column, least=2, most=10_000, example=2),
+        field(f"{prefix}window", "interval", None, window, example=[-2.0, 2.0]),
+    )
 
-# Keyed by the kind of query and its field. A repeated field is described by one of its entries.
-QUERY_FIELDS = {
-    f.key: f
-    for f in (
-        Field(
-            "stability.sectors",
-            "text",
-            None,
-            "By default all that apply.",
-            choices=SECTORS,
-        ),
-        Field("release.steps", "integer", 25, "Iterations to make.", least=2, most=200),
-        Field("release.allow_neel", "boolean", False, "Let Neel order grow."),
-        Field("release.alpha", "number", 1.0, "1 is direct iteration.", above=0, most=2),
-        Field(
-            "release.push",
-            "number",
-            1e-4,
-            "First disturbance, over Gamma.",
-            least=0,
-            most=1,
-        ),
-        Field(
-            "response.energies",
-            "number",
-            None,
-            "Where to perturb.",
-            least=-_HUGE,
-            most=_HUGE,
-        ),
-        Field(
-            "response.amplitude",
-            "number",
-            0.001,
-            "a; the default is in units of D.",
-            above=0,
-        ),
-        Field("response.width", "number", 0.05, "b.", least=0.005, most=2),
-        Field("broadening.broadening", "number", None, "The new b.", least=0.005, most=2),
-        Field("flow.levels", "integer", 30, "Levels of each shell.", least=1, most=2000),
+
+FIELDS = {
+    field.key: field
+    for field in (
+        Field("label", "text", "", "Free text to find the run by.", most=limits.LABEL_CHARACTERS),
+        *fields_of("model", Model).values(),
+        *_file("model.dos_file", "the density of states, in place of a lattice", "dos.dat"),
+        *fields_of("solver", Solver).values(),
+        *fields_of("mixing", Mixing, _LOOP).values(),
+        *fields_of("convergence", Convergence, _LOOP).values(),
+        *fields_of("seed", Seed).values(),
+        *_file("seed.file", "the starting Gamma = -Im Delta", "Delta.dat"),
     )
 }

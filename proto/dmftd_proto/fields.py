@@ -1,11 +1,14 @@
 """One setting: its type, default, limits and help, and the check of a value against them."""
 
+import dataclasses
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral, Real
-from typing import Literal, TypeAlias
+from types import UnionType
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
 from .limits import LARGEST_ENERGY
 
@@ -13,7 +16,7 @@ Scalar: TypeAlias = bool | int | float | str
 
 
 class SpecError(ValueError):
-    """A setting is wrong. The message gives the cause and the mend."""
+    """The user asked for something impossible. The message gives the cause and the mend."""
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(field, message)
@@ -44,13 +47,20 @@ def _reads_as_number(value: object) -> bool:
         return False
 
 
+class Condition(NamedTuple):
+    """What a setting needs in order to have an effect."""
+
+    holds: Callable[[Mapping[str, Any]], bool]  # given a run's resolved settings
+    otherwise: str  # why it has none
+
+
 @dataclass(frozen=True)
 class Field:
     """A setting. A default of None means that `help` says what happens without it."""
 
     key: str
     kind: Literal["number", "integer", "boolean", "text", "columns", "interval", "table"]
-    default: Scalar | None
+    default: Scalar | tuple[()] | None
     help: str
     choices: tuple[str, ...] = ()
     least: float | None = None
@@ -58,6 +68,13 @@ class Field:
     most: float | None = None  # for text, characters
     below: float | None = None
     client_side: bool = False  # the client turns it into a table; it is never sent
+    repeated: bool = False  # a list, each of whose entries has this kind and these limits
+    in_units_of_D: bool = False  # of the default
+    flag: str = ""  # an analysis's option on the command line, where that is not its name
+    example: object = None  # for `dmftd init`, where there is no default
+    only_if: tuple[Condition, ...] = ()
+    # For a setting added after the first release: the value that does what was done without it.
+    formerly: Scalar | None = None
 
     @property
     def allowed(self) -> str:
@@ -145,3 +162,26 @@ class Field:
 
     def _refusal(self, value: object, hint: str = "") -> SpecError:
         return SpecError(self.key, f"cannot be {shown(value)}. Give {self.allowed}.{hint}")
+
+
+def setting(default: Any, help: str, **details: Any) -> Any:
+    """Declare an attribute of a dataclass as a `Field`. Its annotation gives kind and choices."""
+    return dataclasses.field(default=default, metadata={"help": help, **details})
+
+
+@cache
+def fields_of(section: str, declared: type, *only_if: Condition) -> dict[str, Field]:
+    """By attribute, the fields of a dataclass of settings. `only_if` applies to them all."""
+    kinds: dict[Any, Any] = {float: "number", int: "integer", bool: "boolean", str: "text"}
+    fields = {}
+    for attribute in dataclasses.fields(declared):
+        hint, details = attribute.type, dict(attribute.metadata)
+        details["repeated"] = get_origin(hint) is tuple
+        if get_origin(hint) in (tuple, UnionType):
+            hint = get_args(hint)[0]
+        if get_origin(hint) is Literal:
+            hint, details["choices"] = str, get_args(hint)
+        details["only_if"] = only_if + details.get("only_if", ())
+        key, default = f"{section}.{attribute.name.rstrip('_')}", attribute.default
+        fields[attribute.name] = Field(key, kinds.get(hint, "table"), default, **details)  # type: ignore[arg-type]
+    return fields

@@ -1,31 +1,15 @@
-"""A spec as flat settings, such as {"model.U": 2.4}: its checks, and its message.
+"""A spec as it travels: the checks that both sides make, and its message.
 
 Settings hold only what the user set. A table's value is a `Table` message.
 """
 
-import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
-from .catalogue import FIELDS, SEED_WORDS
-from .fields import Field, SpecError, shown, suggestion
+from .catalogue import FIELDS
+from .fields import SpecError
+from .settings import Settings, check_clashes, check_whole, field_for
 from .v1.spec_pb2 import Spec, Table
-
-Settings: TypeAlias = dict[str, Any]
-
-ID_PATTERN = re.compile(r"[0-9a-f]{1,32}")
-
-
-def field_for(key: str) -> Field:
-    """The field with this key, or a `SpecError` that says which was likely meant."""
-    if key in FIELDS:
-        return FIELDS[key]
-    name = key.rpartition(".")[2].lower()
-    elsewhere = [known for known in FIELDS if known.rpartition(".")[2].lower() == name]
-    meant = " or ".join(elsewhere) or suggestion(key, FIELDS)
-    mend = f"Did you mean {meant}?" if meant else "`dmftd init` writes a spec with all of them."
-    plain = key.isprintable() and 0 < len(key) <= 60
-    raise SpecError(key if plain else shown(key), f"is not a setting. {mend}")
 
 
 def checked(settings: Mapping[str, object], *, partial: bool = False) -> Settings:
@@ -37,72 +21,17 @@ def checked(settings: Mapping[str, object], *, partial: bool = False) -> Setting
     for key, value in settings.items():
         field = field_for(key)
         if field.kind == "table" and isinstance(value, Table):
-            from .arrays import (
-                unpack_table,
-            )  # NumPy is slow to import, and most specs need none
+            # NumPy is slow to import, and most specs need none.
+            from .arrays import unpack_table
 
             unpack_table(value, key)
             sound[key] = value
         else:
             sound[key] = field.checked(value)
-    _check_clashes(sound)
+    check_clashes(sound)
     if not partial:
-        _check_whole(sound)
+        check_whole(sound)
     return sound
-
-
-def _check_clashes(settings: Settings) -> None:
-    for one, other in (
-        ("model.mu", "model.filling"),
-        ("model.dos_file", "model.dos"),
-        ("seed.file", "seed.hybridization"),
-    ):
-        if one in settings and other in settings:
-            raise SpecError(one, f"cannot be set together with {other}. Remove one of them.")
-    for low, high in (("min_states", "max_states"), ("mesh_min", "mesh_max")):
-        if settings.get(f"solver.{low}", 0) > settings.get(f"solver.{high}", float("inf")):
-            raise SpecError(f"solver.{low}", f"is above solver.{high}. Lower it.")
-    source = settings.get("seed.from", "auto")
-    if source not in SEED_WORDS and not ID_PATTERN.fullmatch(source):
-        meant = suggestion(source, SEED_WORDS)
-        raise SpecError(
-            "seed.from",
-            f"cannot be {shown(source)}. Give auto, free, insulator, polarized or a run's id"
-            + (f". Did you mean {meant}?" if meant else "; a file goes in seed.file."),
-        )
-    if settings.get("model.B", 0) != 0:
-        if settings.get("model.order") == "paramagnetic":
-            raise SpecError("model.order", "cannot be paramagnetic in a field. Use uniform.")
-        if settings.get("model.order") == "neel":
-            raise SpecError(
-                "model.order",
-                "cannot be neel in a field, which cants the spins and breaks the symmetry that "
-                "relates the two sublattices. Set model.B = 0, or use uniform.",
-            )
-
-
-def _check_whole(settings: Settings) -> None:
-    if "model.U" not in settings:
-        raise SpecError("model.U", "is required. Set it, as in model.U=2.4.")
-    for file, prefix in (("model.dos_file", "model.dos_"), ("seed.file", "seed.")):
-        for key in (f"{prefix}column", f"{prefix}window"):
-            if key in settings and file not in settings:
-                raise SpecError(key, f"has no file to apply to. Set {file}, or remove it.")
-    has_gamma = "seed.file" in settings or "seed.hybridization" in settings
-    has_dos = "model.dos_file" in settings or "model.dos" in settings
-    for key, file, has_table in (
-        ("model.lattice", "model.dos_file", has_dos),
-        ("seed.from", "seed.file", has_gamma),
-    ):
-        if has_table and settings.get(key, "table") != "table":
-            raise SpecError(key, f"cannot be set together with {file}. Remove one of them.")
-        if not has_table and settings.get(key) == "table":
-            raise SpecError(key, f"is table, but there is none. Set {file}.")
-    if settings.get("model.lattice") == "none":
-        if not has_gamma:
-            raise SpecError("seed.file", "is required without a lattice: it gives the bath.")
-        if "model.filling" in settings:
-            raise SpecError("model.filling", "cannot be fixed without a lattice. Set model.mu.")
 
 
 def to_message(settings: Mapping[str, Any]) -> Spec:

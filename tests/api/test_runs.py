@@ -12,7 +12,7 @@ from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.spec_pb2 import Convergence, Spec
 from dmftd_server.api.watching import Watchers
 from dmftd_server.jobs import specs
-from dmftd_server.physics import loop, starts
+from dmftd_server.physics.run import beginning, loop
 from dmftd_server.physics.work import run_here
 from tests.api.harness import PATIENCE, TINY, Server, forced, refused, spec, until
 
@@ -25,7 +25,7 @@ def test_a_stored_run_is_exactly_what_the_physics_computes(each_server):
     job = api.run(forced(3), filling=0.9)
 
     problem = specs.resolve(TINY | forced(3) | {"model.filling": 0.9}).problem
-    checkpoints = [starts.cold(problem, "free", True)]
+    checkpoints = [beginning.cold(problem, "free", True)]
     for number in (1, 2, 3):
         expected = run_here(loop.iterate(problem, number, checkpoints.__getitem__))
         checkpoints.append(expected.checkpoint)

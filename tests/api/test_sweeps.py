@@ -3,7 +3,7 @@
 from dmftd_proto.arrays import pack_table
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.spec_pb2 import Convergence
-from dmftd_server.physics import loop
+from dmftd_server.physics.run import loop
 from dmftd_server.physics.work import NumericalFailure
 from tests.api.harness import Server, forced, refused, spec, until
 

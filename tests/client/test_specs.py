@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from dmftd import Client, InvalidInput, read_spec
+from dmftd._files.text import read_text
 
 SPEC = 'label = "Žitko"\n[model]\nU = 2.4  # a comment\n'
 
@@ -13,6 +16,22 @@ SPEC = 'label = "Žitko"\n[model]\nU = 2.4  # a comment\n'
 def test_a_spec_reads_the_same_from_any_editor(tmp_path, encoding, newline):
     (tmp_path / "a.toml").write_bytes(SPEC.replace("\n", newline).encode(encoding))
     assert read_spec(tmp_path / "a.toml") == {"label": "Žitko", "model.U": 2.4}
+
+
+@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@given(
+    st.text("ΓŽéµÅ°±×−–“”€ω↑漢😀\xa0 a1", max_size=5),
+    st.sampled_from(["{}", 'label = "{}"', "# coding: cp1252 {}", "0.5 1.5\n" * 400 + "# {}"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]),
+)
+@example("±", "{}", "utf-8")
+@example("×−", 'label = "{}"', "utf-8")
+def test_text_is_never_taken_for_another_encoding(tmp_path_factory, words, form, encoding):
+    mark = "\ufeff" * encoding.endswith("be")
+    data = (mark + form.format(words)).encode(encoding, errors="ignore")
+    path = tmp_path_factory.getbasetemp() / "encoded.txt"
+    path.write_bytes(data)
+    assert read_text(path, 2**20) == data.decode(encoding).removeprefix(mark)
 
 
 @pytest.mark.parametrize("written", [r'"new\table.dat"', r'"new\\table.dat"', r"'new\table.dat'"])

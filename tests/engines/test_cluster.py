@@ -8,7 +8,7 @@ from tests.engines import tasks
 from tests.engines.dask_processes import DaskProcesses
 from tests.engines.tasks import PATIENCE, holders, until
 
-OTHER_NUMERICS = "import dmftd_server.physics\ndmftd_server.physics.NUMERICS_VERSION = -1\n"
+OTHER_NUMERICS = "import dmftd_server.physics\ndmftd_server.physics.TASK_VERSION = -1\n"
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_worker_with_other_numerics_gets_no_task(dask, tmp_path, caplog):
     dask.scheduler(), dask.worker("--preload", str(tmp_path / "other.py"), threads=4)
     with closing(open_engine(1, dask.address)) as engine:
         future = engine.submit(tasks.hold(tmp_path))
-        until(lambda: "its numerics have version -1" in caplog.text)
+        until(lambda: "its tasks have version -1" in caplog.text)
         assert not future.running()
         dask.worker()
         holders(tmp_path)

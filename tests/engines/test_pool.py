@@ -55,7 +55,7 @@ def test_workers_start_only_when_needed_and_end_with_the_pool():
 
 
 def test_worker_with_other_numerics_is_refused(monkeypatch):
-    monkeypatch.setattr(physics, "NUMERICS_VERSION", -1)
+    monkeypatch.setattr(physics, "TASK_VERSION", -1)
     with closing(open_engine(1, None)) as engine, pytest.raises(WorkerLost, match="Restart"):
         engine.submit(tasks.clock()).result(PATIENCE)
 

@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 
 from dmftd_server.errors import Refusal
 from dmftd_server.jobs.scheduler import Timing
-from dmftd_server.physics import loop
+from dmftd_server.physics.run import loop
 from dmftd_server.serving import serve
 from dmftd_server.store.database import Database
 from dmftd_server.store.models import Iteration

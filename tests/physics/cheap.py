@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from dmftd_proto.catalogue import Table
 from dmftd_server.physics.library import make_problem, solve
-from dmftd_server.physics.problem import Table
-from dmftd_server.physics.scaled import Scaled
+from dmftd_server.physics.run.checkpoint import restore
 
 ROUGH = {
     "z_values": 1,
@@ -36,7 +36,15 @@ def solved(make, U, start="auto", **settings):
 
 
 def mesh_of(run):
-    return Scaled.of(run.problem).mesh
+    return run.problem.scaled.mesh
+
+
+def checkpoint_of(run):
+    return restore(run.problem, run.checkpoints[-1], run.checkpoints.__getitem__)
+
+
+def bath(mesh, table):
+    return mesh.average(table)[[0, 0]]
 
 
 def semicircle(height=2 / np.pi, centre=0.0):

@@ -10,11 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmftd_proto import arrays, limits
-from dmftd_proto.catalogue import FIELDS, QUERY_FIELDS
+from dmftd_proto.analyses import QUERIES
+from dmftd_proto.catalogue import FIELDS
 from dmftd_proto.fields import SpecError
 from dmftd_proto.spec import checked, from_message, to_message
 from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.spec_pb2 import Spec
+
+QUERY_FIELDS = {f.key: f for query in QUERIES.values() for f in query.arguments().values()}
 
 
 def keys(message):
@@ -33,7 +36,7 @@ def test_the_catalogue_and_the_messages_have_the_same_fields():
 
 def test_every_default_is_within_its_limits():
     for field in (FIELDS | QUERY_FIELDS).values():
-        assert field.default is None or field.checked(field.default) == field.default
+        assert field.default in (None, ()) or field.checked(field.default) == field.default
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """No name, argument, command, option or setting of the release has gone or changed."""
 
+from dmftd_proto.catalogue import FIELDS
 from tests.released import surface
 
 
@@ -27,3 +28,9 @@ def test_commands_keep_their_options():
 
 def test_the_spec_keeps_its_settings():
     assert surface.released("settings") - set(surface.setting_facts()) == set()
+
+
+def test_a_new_setting_says_what_stored_runs_did_without_it():
+    released = {f"{head.split()[1]}.{name}" for head, name in surface.released("settings")}
+    stored = {k for k, f in FIELDS.items() if "." in k and f.kind != "table" and not f.client_side}
+    assert {key for key in stored if FIELDS[key].formerly is not None} == stored - released

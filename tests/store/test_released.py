@@ -12,8 +12,8 @@ from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
 from dmftd_server.jobs import stored
-from dmftd_server.physics import state
-from dmftd_server.store import schema
+from dmftd_server.physics.run.checkpoint import restore
+from dmftd_server.store import schema, search
 from dmftd_server.store.opening import open_store
 from tests.api.harness import Api, Server, spec
 from tests.api.test_external import solve
@@ -93,7 +93,9 @@ def test_an_old_stores_jobs_go_on(old):
     run = api.wait(Job(id=names["interrupted"]))
     assert run.state == Job.CONVERGED and not any("corrupt" in note for note in run.notes)
     load = stored.checkpoints_of(server.store, run.id)
-    before, after = (state.restore(number, load).mixer.history for number in (4, 5))
+    with server.store.read() as session:
+        problem = stored.problem_of(session, search.find(session, run.id))
+    before, after = (restore(problem, load(number), load).mixer.history for number in (4, 5))
     assert before and (after[0].dV == before[0].dV).all()
     # The truncation of so cheap a solver leaves a few percent between two paths to the solution.
     fresh = api.converged(DOPED).run.result

@@ -30,7 +30,7 @@ def test_the_search_finds_exactly_what_brute_force_finds(store):
         at = centres[trial % 3, columns] + random.choice([0, 0.01, 0.8]) * random.normal(size=4)
         exact = np.sort(np.linalg.norm(points[labels != "unwanted"][:, columns] - at, axis=1))
         with store.read() as session:
-            point = seeds.Point(held, *at.tolist())
+            point = seeds.Target(held, *at.tolist())
             found = seeds.nearest(session, set(labels), point, 6, lambda j: j.label != "unwanted")
         assert [d for _, d in found] == pytest.approx(exact[exact <= 1][:6], abs=1e-12)
         lengths.add(len(found))

@@ -1,11 +1,10 @@
-"""The `Client`, put together from its three groups of methods."""
+"""The `Client`, put together from its groups of methods."""
 
-from .analyses import Analyses
-from .archive import Archive
+from .exporting import Exporting
 from .runs import Runs
 
 
-class Client(Runs, Archive, Analyses):
+class Client(Runs, Exporting):
     """Talks to a dmftd server, or embeds one.
 
     With `server` ("HOST:PORT", or DMFTD_SERVER) it is remote, and sends `token` (DMFTD_TOKEN).

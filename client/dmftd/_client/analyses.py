@@ -11,10 +11,18 @@ from .. import _requests
 from .._decoding import decode
 from .._errors import DmftdError, JobFailed
 from .._jobs import Analysis, Run
+from .._names import find
 from .session import Progress, Session, Solver, id_of
 
 if TYPE_CHECKING:
-    from .. import _answers as answers
+    from .._answers.base import Answer
+    from .._answers.broadening import Rebroadened
+    from .._answers.flow import Flow
+    from .._answers.release import Release
+    from .._answers.response import Response
+    from .._answers.stability import Stability
+    from .._answers.susceptibility import Susceptibility
+    from .._answers.transport import Transport
 
 
 class Analyses(Session):
@@ -23,8 +31,7 @@ class Analyses(Session):
     ) -> Analysis:
         """Queue a query and return at once; then `wait` for it and fetch its `answer`.
 
-        `kind` is stability, release, response, transport, susceptibility, broadening or flow, and
-        the arguments are those of the method that waits for it.
+        `kind` names the method that waits for it, such as stability, and takes the same arguments.
         """
         request = rpc.SubmitAnalysisRequest(
             run_id=id_of(run),
@@ -35,10 +42,8 @@ class Analyses(Session):
         analysis: Analysis = self._job(self._call("SubmitAnalysis", request))
         return analysis
 
-    def answer(self, analysis: Analysis | str) -> answers.Answer:
+    def answer(self, analysis: Analysis | str) -> Answer:
         """The answer of an analysis that has succeeded."""
-        from .. import _answers
-
         job = self.get(analysis)
         if job.state in ("FAILED", "CANCELLED") and isinstance(job, Analysis):
             ended = "failed" if job.state == "FAILED" else "was cancelled"
@@ -47,7 +52,7 @@ class Analyses(Session):
         if not (kind := reply.WhichOneof("kind")) or not isinstance(job, Analysis):
             raise DmftdError("This client does not know that kind of answer. Upgrade it.")
         message = getattr(reply, kind)
-        answer_type: type[answers.Answer] = getattr(_answers, message.DESCRIPTOR.name)
+        answer_type: type[Answer] = find(message.DESCRIPTOR.name)
         return decode(answer_type, message, id=job.id, run_id=job.run_id)
 
     def stability(
@@ -57,13 +62,13 @@ class Analyses(Session):
         *,
         solver: Solver | None = None,
         progress: Progress | None = None,
-    ) -> answers.Stability:
+    ) -> Stability:
         """The leading eigenvalues of Gamma -> Gamma_new, and what they mean for linear mixing.
 
         `sectors` are among symmetric, uniform and staggered; by default, all that apply.
         """
         job = self.submit_analysis(run, "stability", sectors=sectors)
-        return cast("answers.Stability", self._await(job, solver, progress))
+        return cast("Stability", self._await(job, solver, progress))
 
     def release(
         self,
@@ -75,12 +80,12 @@ class Analyses(Session):
         push: float | None = None,
         solver: Solver | None = None,
         progress: Progress | None = None,
-    ) -> answers.Release:
+    ) -> Release:
         """Switch Broyden off, push the solution a little, and iterate with linear mixing."""
         job = self.submit_analysis(
             run, "release", steps=steps, allow_neel=allow_neel, alpha=alpha, push=push
         )
-        return cast("answers.Release", self._await(job, solver, progress))
+        return cast("Release", self._await(job, solver, progress))
 
     def response(
         self,
@@ -91,40 +96,36 @@ class Analyses(Session):
         width: float | None = None,
         solver: Solver | None = None,
         progress: Progress | None = None,
-    ) -> answers.Response:
+    ) -> Response:
         """R_E(omega) for log-Gaussian bumps, by default of amplitude 0.001 D and width 0.05."""
         job = self.submit_analysis(
             run, "response", energies=energies, amplitude=amplitude, width=width
         )
-        return cast("answers.Response", self._await(job, solver, progress))
+        return cast("Response", self._await(job, solver, progress))
 
-    def transport(self, run: Run | str, *, progress: Progress | None = None) -> answers.Transport:
+    def transport(self, run: Run | str, *, progress: Progress | None = None) -> Transport:
         """The optical conductivity, resistivity and thermopower."""
         job = self.submit_analysis(run, "transport")
-        return cast("answers.Transport", self._await(job, None, progress))
+        return cast("Transport", self._await(job, None, progress))
 
-    def susceptibility(
-        self, run: Run | str, *, progress: Progress | None = None
-    ) -> answers.Susceptibility:
+    def susceptibility(self, run: Run | str, *, progress: Progress | None = None) -> Susceptibility:
         """The local spin and charge susceptibilities, static and dynamic."""
         job = self.submit_analysis(run, "susceptibility")
-        return cast("answers.Susceptibility", self._await(job, None, progress))
+        return cast("Susceptibility", self._await(job, None, progress))
 
     def broadening(
         self, run: Run | str, broadening: float, *, progress: Progress | None = None
-    ) -> answers.Rebroadened:
+    ) -> Rebroadened:
         """The spectra at another width b of the log-Gaussian, from the stored poles."""
         job = self.submit_analysis(run, "broadening", broadening=broadening)
-        return cast("answers.Rebroadened", self._await(job, None, progress))
+        return cast("Rebroadened", self._await(job, None, progress))
 
     def flow(
         self, run: Run | str, *, levels: int | None = None, progress: Progress | None = None
-    ) -> answers.Flow:
+    ) -> Flow:
         """The lowest NRG levels of each shell."""
         job = self.submit_analysis(run, "flow", levels=levels)
-        return cast("answers.Flow", self._await(job, None, progress))
+        return cast("Flow", self._await(job, None, progress))
 
-    def _await(
-        self, job: Analysis, solver: Solver | None, progress: Progress | None
-    ) -> answers.Answer:
+    def _await(self, job: Analysis, solver: Solver | None, progress: Progress | None) -> Answer:
         return self.answer(self._finish(job, not job.finished, solver, progress))

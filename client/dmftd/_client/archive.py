@@ -1,25 +1,24 @@
-"""Reading what is stored, and moving it in and out of files."""
+"""Reading what is stored."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any
 
 from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
 from .._decoding import decode, decode_run
-from .._errors import Refused, require
-from .._jobs import Analysis, Iteration, Job, Run, Seed, Sweep
+from .._errors import Refused
+from .._jobs import Analysis, Job, Run, Seed
 from .._requests import Interval, SpecLike
+from .._results import Iteration
+from .._sweeps import Sweep
 from .session import Session, id_of
 
 if TYPE_CHECKING:
     from .._functions import Matsubara, Spectra
-    from . import Client
 
 
 class Archive(Session):
@@ -117,39 +116,6 @@ class Archive(Session):
             count=None if count is None else _requests.integer("count", count, 1),
         )
         return decode(Matsubara, self._call("GetMatsubara", request))
-
-    def export(
-        self,
-        job: Job | str,
-        path: str | os.PathLike[str],
-        format: Literal["text", "hdf5", "triqs"] = "text",
-        *,
-        beta: float | None = None,
-        all_iterations: bool = False,
-        overwrite: bool = False,
-    ) -> list[Path]:
-        """Write a run to files, and return them. Sweeps and analyses export as text.
-
-        `text` makes a folder of tables, and the others one file. `beta` sets the Matsubara mesh,
-        which at T = 0 is left out without it. `all_iterations` adds their spectra to `hdf5`.
-        """
-        from .._files.export import export
-
-        return export(
-            cast("Client", self), job, Path(path), format, beta, all_iterations, overwrite
-        )
-
-    def import_run(self, path: str | os.PathLike[str]) -> Run:
-        """Store a run from an `hdf5` export. It seeds other runs only where seed.from names it."""
-        require("h5py", "hdf5", "Importing a run")
-        from .._files.hdf5_reader import read_run
-
-        job, iterations = read_run(Path(path))
-        header = rpc.ImportRunRequest.Header(job=job, request_id=_requests.new_request_id())
-        parts = [rpc.ImportRunRequest(header=header)]
-        parts += [rpc.ImportRunRequest(iteration=iteration) for iteration in iterations]
-        run: Run = self._job(self._call("ImportRun", lambda: iter(parts)))
-        return run
 
     def _search(self, request: rpc.ListJobsRequest, limit: int | None) -> list[Any]:
         wanted = 2**31 - 1 if limit is None else _requests.integer("limit", limit, 1)

@@ -9,8 +9,9 @@ from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
 from .._errors import InvalidInput
-from .._jobs import Job, Run, Sweep
+from .._jobs import Job, Run
 from .._requests import SpecLike, new_request_id, spec_message
+from .._sweeps import Sweep
 from .session import J, Progress, Session, Solver, id_of
 
 

@@ -15,7 +15,9 @@ from .. import _requests
 from .._connection import Connection
 from .._decoding import decode, decode_job, decode_point
 from .._errors import InvalidInput, Refused
-from .._jobs import Analysis, Iteration, Job, Run, Status, Sweep, SweepPoint
+from .._jobs import Analysis, Job, Run, Status
+from .._results import Iteration
+from .._sweeps import Sweep, SweepPoint
 
 if TYPE_CHECKING:
     from .._functions import Question, Reply

@@ -101,10 +101,14 @@ class _Reader:
             elif isinstance(part, Message):
                 self._fill(part, self._member(group, name, h5py.Group))
             else:
-                texts = self._member(group, name, h5py.Group)
-                if len(texts):
-                    raise _Unsound(f"holds an unknown name in {shown(texts.name)}.")
-                part.update({key: self._attribute(texts, key) for key in texts.attrs})
+                entries = self._member(group, name, h5py.Group)
+                of_texts = kind.fields_by_name["value"].message_type is None
+                if len(entries if of_texts else entries.attrs):
+                    raise _Unsound(f"holds an unknown name in {shown(entries.name)}.")
+                for key in entries:
+                    self._fill(part[key], self._member(entries, key, h5py.Group))
+                for key in entries.attrs:
+                    part[key] = self._attribute(entries, key)
 
     def _member(self, group: h5py.Group, name: str, kind: type) -> Any:
         if (link := group.get(name, getlink=True)) is None:

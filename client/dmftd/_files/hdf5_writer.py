@@ -97,8 +97,12 @@ def _write(group: h5py.Group, message: Any) -> None:
             group.attrs[name] = _fixed(value.ToJsonString())
         elif isinstance(value, Message):
             _write(group.create_group(name), value)
-        elif kind is not None:  # a map of texts
-            group.create_group(name).attrs.update({k: _fixed(v) for k, v in value.items()})
+        elif kind is not None:  # a map, which is left out if it is empty
+            for key, item in value.items():
+                if isinstance(item, Message):
+                    _write(group.create_group(f"{name}/{key}"), item)
+                else:
+                    group.require_group(name).attrs[key] = _fixed(item)
         elif field.enum_type is not None:
             group.attrs[name] = _fixed(field.enum_type.values_by_number[value].name)
         elif isinstance(value, bool | int | float):

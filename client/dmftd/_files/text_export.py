@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _answers as answers
 from .._errors import InvalidInput
 from .._functions import Matsubara, Spectra
-from .._jobs import Iteration, Job, Run, Sweep
-from .._listings import RESULT_COLUMNS, result_values, varied
+from .._jobs import Job, Run
+from .._results import Iteration, result_columns
+from .._sweeps import Sweep, varied
 from .._tabular import printable
 from .writing import refuse_to_replace, replacing
 
@@ -23,45 +23,38 @@ _OPTIONAL = ("matsubara.dat", "Delta_down.dat")
 _GAMMA = "Gamma = -Im Delta, with no factor 1/pi"
 
 
-def _real(name: str, pair: Any) -> dict[str, Any]:
+def per_spin(name: str, pair: Any) -> dict[str, Any]:
     return {f"{name}_{spin}": values for spin, values in zip(_SPINS, pair, strict=True)}
 
 
-def _complex(name: str, values: Any) -> dict[str, Any]:
+def parts(name: str, values: Any) -> dict[str, Any]:
     return {f"Re_{name}": values.real, f"Im_{name}": values.imag}
 
 
-def _by_spin(**functions: Any) -> dict[str, Any]:
+def parts_per_spin(**functions: Any) -> dict[str, Any]:
     """Real and imaginary parts of each function for up, then for down."""
     return {
         column: part
         for index, spin in enumerate(_SPINS)
         for name, pair in functions.items()
-        for column, part in _complex(f"{name}_{spin}", pair[index]).items()
+        for column, part in parts(f"{name}_{spin}", pair[index]).items()
     }
 
 
-def _from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
-    return dict(
-        zip(names, np.array(list(rows), dtype=float).reshape(-1, len(names)).T, strict=True)
-    )
+def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
+    columns = np.array(list(rows), dtype=float).reshape(-1, len(names)).T
+    return dict(zip(names, columns, strict=True))
 
 
 def spectra_tables(spectra: Spectra) -> Tables:
     omega = {"omega": spectra.omega}
+    green = per_spin("A", spectra.spectral) | per_spin("Re_G", spectra.green.real)
+    delta = per_spin("Gamma", spectra.gamma) | per_spin("Re_Delta", spectra.hybridization.real)
+    sigma = parts_per_spin(Sigma=spectra.self_energy)
     tables: Tables = {
-        "spectral.dat": (
-            omega | _real("A", spectra.spectral) | _real("Re_G", spectra.green.real),
-            "A = -Im G / pi",
-        ),
-        "hybridization.dat": (
-            omega | _real("Gamma", spectra.gamma) | _real("Re_Delta", spectra.hybridization.real),
-            _GAMMA,
-        ),
-        "self_energy.dat": (
-            omega | _by_spin(Sigma=spectra.self_energy),
-            "Sigma includes the Hartree term",
-        ),
+        "spectral.dat": (omega | green, "A = -Im G / pi"),
+        "hybridization.dat": (omega | delta, _GAMMA),
+        "self_energy.dat": (omega | sigma, "Sigma includes the Hartree term"),
     }
     same = np.array_equal(*spectra.gamma)
     for name, spin, gamma in zip(
@@ -77,26 +70,20 @@ def spectra_tables(spectra: Spectra) -> Tables:
 def run_tables(
     spectra: Spectra, iterations: Sequence[Iteration], matsubara: Matsubara | None
 ) -> Tables:
-    names = (
-        "residual",
-        "spectrum_change",
-        "filling_error",
-        "seconds",
-        "auxiliary_solves",
-        "frozen",
-    )
+    names = "residual", "spectrum_change", "filling_error", "seconds", "auxiliary_solves", "frozen"
     rows = (
-        [i.number, *(getattr(i, name) for name in names), *result_values(i.result)]
+        [i.number, *(getattr(i, name) for name in names), *result_columns(i.result).values()]
         for i in iterations
     )
     tables = spectra_tables(spectra)
     tables["iterations.dat"] = (
-        _from_rows(("iteration", *names, *RESULT_COLUMNS), rows),
+        from_rows(("iteration", *names, *result_columns(None)), rows),
         "nan marks a value that does not exist",
     )
     if matsubara is not None:
         tables["matsubara.dat"] = (
-            {"omega_n": matsubara.omega} | _by_spin(G=matsubara.green, Sigma=matsubara.self_energy),
+            {"omega_n": matsubara.omega}
+            | parts_per_spin(G=matsubara.green, Sigma=matsubara.self_energy),
             f"beta = {matsubara.beta!r}; Sigma includes the Hartree term",
         )
     return tables
@@ -107,54 +94,13 @@ def sweep_tables(sweep: Sweep) -> Tables:
     rows = (
         (
             *(p.value, p.branch == "back", p.jump, run.converged, run.result.phase == "insulator"),
-            *(run.iterations, run.residual, *result_values(run.result)),
+            *(run.iterations, run.residual, *result_columns(run.result).values()),
         )
         for p in sweep.points
         if (run := p.run) and run.result
     )
     line = f"value is {varied(sweep)}; back, jump, converged and insulator are 1 for yes"
-    return {"sweep.dat": (_from_rows((*names, *RESULT_COLUMNS), rows), line)}
-
-
-def answer_tables(answer: answers.Answer) -> Tables:
-    match answer:
-        case answers.Stability():
-            values = answer.eigenvalues
-            sectors = "sectors, by row: " + " ".join(value.sector for value in values)
-            rows = ([value.real, value.imag, value.error] for value in values)
-            modes = {"omega": answer.omega}
-            for number, value in enumerate(values):
-                modes |= _by_spin(**{f"mode{number}": value.mode})
-            return {
-                "eigenvalues.dat": (_from_rows(("real", "imag", "error"), rows), sectors),
-                "modes.dat": (modes, "the change of Gamma for each row of eigenvalues.dat"),
-            }
-        case answers.Release():
-            steps = {
-                "step": np.arange(1, answer.residual.size + 1),
-                "magnetization": answer.magnetization,
-                "residual": answer.residual,
-                "ratio": np.append(np.nan, answer.ratio),
-            }
-            return {"release.dat": (steps, "ratio of successive differences of Gamma, signed")}
-        case answers.Response():
-            columns = {"omega": answer.omega}
-            for number, pair in enumerate(answer.response):
-                columns |= _real(f"R{number}", pair)
-            return {"response.dat": (columns, f"energies, in order: {answer.energies.tolist()}")}
-        case answers.Transport():
-            columns = {"omega": answer.omega, "sigma": answer.optical_conductivity}
-            line = f"without the Drude weight, {answer.drude_weight!r}. {answer.units}"
-            return {"optical_conductivity.dat": (columns, line)}
-        case answers.Susceptibility():
-            columns = _complex("chi_spin", answer.spin) | _complex("chi_charge", answer.charge)
-            line = f"static: spin {answer.static_spin!r}, charge {answer.static_charge!r}"
-            return {"susceptibility.dat": ({"omega": answer.omega} | columns, line)}
-        case answers.Rebroadened():
-            return spectra_tables(answer.spectra)
-    names = ("shell", "scale", "energy", "charge", "spin")
-    levels = {name: getattr(answer, name) for name in names}
-    return {"flow.dat": (levels, "energy is in units of scale")}
+    return {"sweep.dat": (from_rows((*names, *result_columns(None)), rows), line)}
 
 
 def write_text(

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from .._errors import InvalidInput
-from .._jobs import Job, Run, Sweep
-from .._listings import brief_runs, run_table, varied
+from .._jobs import Job, Run, remarks
+from .._listings import brief_runs, run_table
 from .._requests import integer
-from .._summaries import remarks
+from .._sweeps import Sweep, varied
 from .._tabular import Rows, printable
 from . import options as shared
 from . import output

@@ -1,106 +1,46 @@
-"""The panels of `dmftd plot`, laid out as one figure."""
+"""The panels of `dmftd plot`."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from pathlib import Path
-from typing import Any, TypeAlias, cast
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias, cast
 
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
+from dmftd_proto.analyses import QUERIES
+from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
 
-from .. import _answers as answers
-from .. import plot
 from .._client import Client
 from .._errors import InvalidInput, Refused
-from .._files.writing import replacing
-from .._functions import Spectra
-from .._jobs import Analysis, Job, Run, Sweep, what_to_do
+from .._jobs import Analysis, Job, Run, what_to_do
+from .._pictures.base import Picture
+from .._pictures.runs import FUNCTIONS, convergence, dispersion, function
+from .._pictures.sweeps import QUANTITIES, along
+from .._sweeps import Sweep
 from .._tabular import cell, printable
-from ..plot._sweeps import QUANTITIES
-from .analyses import CURVES, answers_along
+from .following import answers_along
 from .options import Options
 
-Panel: TypeAlias = Callable[..., object]  # takes ax=
-Window: TypeAlias = tuple[float | None, float | None] | None
+Panel: TypeAlias = list[Picture]  # on the same axes
 
-_ON_FREQUENCY: dict[str, Callable[..., Axes]] = {
-    "spectral": plot.spectral,
-    "self_energy": plot.self_energy,
-    "re_self_energy": partial(plot.self_energy, part="real"),
-    "hybridization": plot.hybridization,
-}
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
-_WORDS = {"neel": "Néel", "bethe": "Bethe", "broyden": "Broyden", "table": "tabulated DOS"}
+_WORDS = {"neel": "Néel", "broyden": "Broyden", "table": "tabulated DOS"}
+_WORDS |= {name: lattice.title for name, lattice in NAMED_LATTICES.items()}
 
 
-def save_figure(
-    options: Options,
-    client: Client,
-    jobs: Sequence[Job],
-    path: Path,
-    names: Sequence[str] | None,
-    window: Window,
-) -> None:
+def panels_of(
+    options: Options, client: Client, jobs: Sequence[Job], names: Sequence[str] | None
+) -> list[Panel]:
     first = jobs[0]
     if len({type(job) for job in jobs}) > 1 or (isinstance(first, Analysis) and len(jobs) > 1):
         raise InvalidInput("A picture shows runs, or sweeps, or one analysis. Make one for each.")
     runs = [run for job in jobs for run in _runs_of(client, job)]
     unit = _literal(options.unit) if getattr(options, "unit", None) else _unit(runs)
     if isinstance(first, Run):
-        panels = _run_panels(client, runs, names, unit)
-    elif isinstance(first, Sweep):
-        panels = _sweep_panels(options, client, cast(list[Sweep], jobs), names, unit)
-    else:
-        panels = _answer_panels(client.answer(first.id), names, unit)
-
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows = math.ceil(len(panels) / columns)
-    with matplotlib.rc_context(cast(Any, plot.STYLE)):
-        # A panel is one column of a journal's page wide.
-        figure = Figure(figsize=(3.4 * columns, 2.7 * rows), layout="constrained")
-        for index, panel in enumerate(panels):
-            ax = figure.add_subplot(rows, columns, index + 1)
-            panel(ax=ax)
-            if len(panels) > 1:
-                ax.set_title(f"({chr(ord('a') + index)})", loc="left")
-            if window and ax.get_xlabel().startswith(r"$\omega"):
-                _zoom(ax, window)
-            elif window and ax.get_ylabel().startswith(r"$\omega"):
-                ax.set_ylim(*window)
-        if len(jobs) > 1 and len(panels) > 1:
-            _share_legend(figure, columns)
-        with replacing(path) as scratch:
-            figure.savefig(scratch, format=path.suffix[1:].lower())
-
-
-def _share_legend(figure: Figure, columns: int) -> None:
-    """One legend above the panels, in place of the same one over the curves of each."""
-    having = [ax for ax in figure.axes if ax.get_legend()]
-    if having:
-        handles, labels = having[0].get_legend_handles_labels()
-        across = columns * (2 if max(map(len, labels)) < 28 else 1)
-        figure.legend(handles, labels, loc="outside upper center", ncols=across)
-    for ax in having:
-        cast(Any, ax.get_legend()).remove()
-
-
-def _zoom(ax: Axes, window: tuple[float | None, float | None]) -> None:
-    low, high = sorted(ax.set_xlim(*window))
-    shown_values = [
-        y
-        for line in ax.lines
-        if line.get_transform() is ax.transData
-        for x, y in cast(Any, line.get_xydata())
-        if low <= x <= high
-    ]
-    if shown_values and ax.get_yscale() == "linear" and min(shown_values) < max(shown_values):
-        bottom, top = ax.get_ylim()
-        margin = 0.05 * (max(shown_values) - min(shown_values))
-        ax.set_ylim(max(bottom, min(shown_values) - margin), min(top, max(shown_values) + margin))
+        return _run_panels(client, runs, names, unit)
+    if isinstance(first, Sweep):
+        return _sweep_panels(options, client, cast(list[Sweep], jobs), names, unit)
+    answer = client.answer(first.id)
+    known = [*answer._panels]
+    return [[answer._picture(name, unit)] for name in _checked(names or known, known)]
 
 
 def _runs_of(client: Client, job: Job) -> Sequence[Run]:
@@ -170,44 +110,31 @@ def _checked(names: Sequence[str], known: Sequence[str]) -> Sequence[str]:
     return names
 
 
-def _overlay(draw: Callable[..., Axes], things: Sequence[Any], labels: Sequence[str]) -> Panel:
-    def panel(ax: Axes) -> None:
-        for thing, label in zip(things, labels, strict=True):
-            draw(thing, ax=ax, label=label or None)
-
-    return panel
-
-
 def _run_panels(
     client: Client, runs: Sequence[Run], names: Sequence[str] | None, unit: str | None
 ) -> list[Panel]:
     lone_impurity = all(run.spec["model.lattice"] == "none" for run in runs)
     last = "hybridization" if lone_impurity else "convergence"
     usual = ("spectral", "self_energy", "re_self_energy", last)
-    labels, spectra = _names(runs), [client.spectra(run) for run in runs]
+    curves = [*zip(runs, map(client.spectra, runs), _names(runs), strict=True)]
     panels: list[Panel] = []
-    for name in _checked(names or usual, [*_ON_FREQUENCY, "convergence", "dispersion"]):
+    for name in _checked(names or usual, [*FUNCTIONS, "convergence", "dispersion"]):
         if name == "dispersion":
-            panels += _dispersions(runs, spectra, labels, unit)
+            panels += [
+                [replace(dispersion(run, spectra, spin, unit), title=label)]
+                for run, spectra, label in curves
+                for spin in range(2 if run.spec["model.order"] == "uniform" else 1)
+            ]
         elif name == "convergence":
-            panels.append(_overlay(plot.convergence, [client.iterations(r) for r in runs], labels))
+            histories = ((client.iterations(run), label) for run, _, label in curves)
+            panels.append(
+                [convergence(steps, "residual", label or None) for steps, label in histories]
+            )
         else:
-            panels.append(_overlay(partial(_ON_FREQUENCY[name], unit=unit), spectra, labels))
+            panels.append(
+                [function(spectra, name, unit, label or None) for _, spectra, label in curves]
+            )
     return panels
-
-
-def _dispersions(
-    runs: Sequence[Run], spectra: Sequence[Spectra], labels: Sequence[str], unit: str | None
-) -> list[Panel]:
-    def panel(run: Run, functions: Spectra, label: str, spin: int, ax: Axes) -> None:
-        plot.dispersion(run, functions, spin=spin, ax=ax, unit=unit)
-        ax.set_title(label, loc="right", fontsize=7)
-
-    return [
-        partial(panel, run, functions, label, spin)
-        for run, functions, label in zip(runs, spectra, labels, strict=True)
-        for spin in range(2 if run.spec["model.order"] == "uniform" else 1)
-    ]
 
 
 def _sweep_panels(
@@ -225,44 +152,10 @@ def _sweep_panels(
         second = "magnetization" if magnetic else first or "dos_at_fermi_level"
         names = (second, "double_occupancy") if magnetic else ("double_occupancy", second)
 
-    def draw(name: str, sweep: Sweep, ax: Axes, label: str | None) -> Axes:
-        kind = next((kind for kind, curves in CURVES.items() if name in curves), None)
-        found = answers_along(options, client, sweep, kind) if kind else ()
-        return plot.sweep(sweep, name, answers=found, ax=ax, label=label, unit=unit)
+    def picture(name: str, sweep: Sweep, label: str) -> Picture:
+        kinds = [kind for kind, query in QUERIES.items() if QUANTITIES[name] in query.curves]
+        found = answers_along(options, client, sweep, kinds[0]) if kinds else ()
+        return along(sweep, name, found, label or None, unit)
 
-    labels = _names(sweeps)
-    return [
-        _overlay(partial(draw, name), sweeps, labels) for name in _checked(names, [*QUANTITIES])
-    ]
-
-
-def _answer_panels(
-    answer: answers.Answer, names: Sequence[str] | None, unit: str | None
-) -> list[Panel]:
-    panels: dict[str, Panel]
-    match answer:
-        case answers.Stability():
-            panels = {
-                "eigenvalues": partial(plot.eigenvalues, answer),
-                "mode": partial(plot.mode, answer, unit=unit),
-            }
-        case answers.Release():
-            quantities = ("magnetization", "residual", "ratio")
-            panels = {name: partial(plot.release, answer, name) for name in quantities}
-        case answers.Response():
-            panels = {"response": partial(plot.response, answer, unit=unit)}
-        case answers.Transport():
-            panels = {"optical_conductivity": partial(plot.optical_conductivity, answer, unit=unit)}
-        case answers.Susceptibility():
-            panels = {
-                c: partial(plot.susceptibility, answer, c, unit=unit) for c in ("spin", "charge")
-            }
-        case answers.Rebroadened():
-            panels = {
-                name: partial(_ON_FREQUENCY[name], answer.spectra, unit=unit)
-                for name in ("spectral", "self_energy", "re_self_energy")
-            }
-        case _:
-            flow = cast(answers.Flow, answer)
-            panels = {p: partial(plot.flow, flow, p) for p in ("even", "odd")}
-    return [panels[name] for name in _checked(names or [*panels], [*panels])]
+    labelled = [*zip(sweeps, _names(sweeps), strict=True)]
+    return [[picture(name, *one) for one in labelled] for name in _checked(names, [*QUANTITIES])]

@@ -6,13 +6,16 @@ import shlex
 import time
 from typing import TYPE_CHECKING, TypeVar
 
-from .._jobs import Analysis, Iteration, Job, Run, SweepPoint
-from .._listings import tidy
+from .._errors import Refused
+from .._jobs import Analysis, Job, Run, what_to_do
+from .._results import Iteration, tidy
+from .._sweeps import Sweep, SweepPoint, varied
 from .._tabular import cell
 from .options import Options
 from .output import say, say_once, show
 
 if TYPE_CHECKING:
+    from .._answers.base import Answer
     from .._client import Client
 
 _J = TypeVar("_J", bound=Job)
@@ -87,6 +90,30 @@ def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
             say(f"Detached; the server goes on. Follow it with: {command(options, 'wait', job.id)}")
             say(f"Stop it with: {command(options, 'cancel', job.id)}")
         raise
+
+
+def answers_along(options: Options, client: Client, sweep: Sweep, kind: str) -> list[Answer]:
+    """The answers for a sweep's converged points. The others are named and left out."""
+    jobs: list[tuple[float, Analysis]] = []
+    for point in sweep.points:
+        if point.run and point.run.converged:
+            priority = getattr(options, "priority", 0)
+            jobs.append((point.value, client.submit_analysis(point.run, kind, priority=priority)))
+        else:
+            say(
+                f"warning: {varied(sweep)} = {point.value:g} has no converged run, and is left out."
+            )
+    if not jobs:
+        raise Refused(f"Sweep {sweep.id} has no converged run. {what_to_do(sweep)}")
+    answers = []
+    for value, job in jobs:
+        ended = follow(options, client, job, f"at {varied(sweep)} = {value:g}")
+        lines: tuple[str, ...] = (f"the analysis is {ended.state}. {ended.message}",)
+        if ended.state == "SUCCEEDED":
+            answers.append(client.answer(ended))
+            lines = answers[-1].warnings
+        say_once(options, (f"warning: {varied(sweep)} = {value:g}: {line}" for line in lines))
+    return answers
 
 
 def _kind(job: Job) -> str:

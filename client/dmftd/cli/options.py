@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from dmftd_proto import limits
 from dmftd_proto.fields import shown, suggestion
-from dmftd_proto.spec import field_for
+from dmftd_proto.settings import field_for
 
 from .._errors import InvalidInput
 from .._files.specs import read_spec

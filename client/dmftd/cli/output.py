@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from .._jobs import Analysis, Job, Run, Sweep
-from .._summaries import summary
+from .._jobs import Analysis, Job, Run
+from .._sweeps import Sweep, sweep_table
 from .._tabular import Rows, printable
 
 
@@ -28,12 +28,10 @@ def say_once(options: argparse.Namespace, messages: Iterable[str]) -> None:
 
 def show(options: argparse.Namespace, thing: Any, **more: Any) -> None:
     """Print a job, an answer or a status. `more` adds keys to its JSON."""
-    told = summary(thing)
+    told = thing._summary()
     if options.json:
         print_json(document(thing) | more)
     elif getattr(options, "csv", False) and isinstance(thing, Sweep):
-        from .._listings import sweep_table
-
         print(sweep_table(thing).csv(), end="")
     else:
         print(dataclasses.replace(told, remarks=()).text(), flush=True)
@@ -71,7 +69,7 @@ def document(thing: Any) -> dict[str, Any]:
         ]
     if "response" in keys:
         keys["responses"], keys["response"] = keys["response"], keys["response"][0]
-    return keys
+    return keys | {name: v for name, v in keys.get("observables", {}).items() if name not in keys}
 
 
 def _nested(spec: Mapping[str, Any]) -> dict[str, Any]:

@@ -41,7 +41,8 @@ def draw(
     path: str,
     panels: Sequence[str] | None = None,
 ) -> None:
-    from .figures import save_figure
+    from ..plot._figure import save_figure
+    from .figures import panels_of
 
     window = None
     if getattr(options, "range", None):
@@ -49,7 +50,7 @@ def draw(
         if not isinstance(ends, tuple) or not all(abs(end or 0) < 1e300 for end in ends):
             raise InvalidInput("--range: give two finite ends, as in -1:1.")
         window = ends
-    save_figure(options, client, jobs, Path(path), panels, window)
+    save_figure(panels_of(options, client, jobs, panels), Path(path), window)
 
 
 def add_to(commands: Commands) -> None:

@@ -17,30 +17,6 @@ from .._tabular import printable
 from .options import Commands, Options, add_set, spec_of
 from .output import report
 
-# For settings that have no default of their own.
-_EXAMPLES: dict[str, Any] = {
-    "model.filling": 1.0,
-    "model.mu": 1.2,
-    "model.order": "paramagnetic",
-    "model.dos_file": "dos.dat",
-    "model.dos_column": 2,
-    "model.dos_window": [-2.0, 2.0],
-    "solver.discretization": 2.0,
-    "solver.z_values": 8,
-    "solver.energy_cutoff": 10.0,
-    "solver.min_states": 500,
-    "solver.max_states": 10000,
-    "solver.broadening": 0.1,
-    "solver.estimator": "symmetric",
-    "solver.taper": True,
-    "solver.mesh_ratio": 1.01,
-    "solver.mesh_min": 1e-7,
-    "solver.mesh_max": 20.0,
-    "seed.file": "Delta.dat",
-    "seed.column": 2,
-    "seed.window": [-2.0, 2.0],
-}
-
 
 def init(options: Options) -> None:
     """Write a spec in which every setting is explained."""
@@ -75,7 +51,7 @@ def template(settings: dict[str, Any]) -> str:
         lines += ["", f"[{section}]"] if section != current else [""]
         current = section
         lines += textwrap.wrap(_explained(field), 98, initial_indent="# ", subsequent_indent="# ")
-        value = settings.get(key, _EXAMPLES.get(key, field.default))
+        value = settings.get(key, field.default if field.example is None else field.example)
         written = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
         lines.append(f"{'' if key in settings else '# '}{name} = {written}")
     return "\n".join(lines) + "\n"

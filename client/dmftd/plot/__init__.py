@@ -5,25 +5,32 @@ axes to compare. `unit` names the unit of energy, such as "D" or "eV", for the a
 number is rescaled. `STYLE` holds the settings of `dmftd plot`, for `matplotlib.rc_context`.
 """
 
+from collections.abc import Iterable, Sequence
+
+from .._answers.base import Answer
+from .._answers.flow import Flow
+from .._answers.release import Release
+from .._answers.response import Response
+from .._answers.stability import Stability
+from .._answers.susceptibility import Susceptibility
+from .._answers.transport import Transport
 from .._errors import require
+from .._functions import Spectra
+from .._jobs import Run
+from .._pictures import runs, sweeps
+from .._pictures.base import one_of
+from .._results import Iteration
+from .._sweeps import Sweep
 
 require("matplotlib", "plot", "Plotting")
 
-from ._answers import (  # noqa: E402
-    eigenvalues,
-    flow,
-    mode,
-    optical_conductivity,
-    release,
-    response,
-    susceptibility,
-)
-from ._axes import STYLE  # noqa: E402
-from ._runs import convergence, dispersion, hybridization, self_energy, spectral  # noqa: E402
-from ._sweeps import sweep  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
+
+from ._draw import STYLE, draw  # noqa: E402
 
 __all__ = [
     "STYLE",
+    "answer",
     "convergence",
     "dispersion",
     "eigenvalues",
@@ -38,3 +45,139 @@ __all__ = [
     "susceptibility",
     "sweep",
 ]
+
+
+def spectral(
+    spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
+) -> Axes:
+    """A(omega), for each spin where they differ."""
+    return draw(runs.function(spectra, "spectral", unit, label), ax)
+
+
+def hybridization(
+    spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
+) -> Axes:
+    """Gamma(omega) = -Im Delta."""
+    return draw(runs.function(spectra, "hybridization", unit, label), ax)
+
+
+def self_energy(
+    spectra: Spectra,
+    part: str = "imag",
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """The "imag" or "real" part of Sigma(omega), Hartree term included."""
+    one_of("part", part, ("imag", "real"))
+    name = "self_energy" if part == "imag" else "re_self_energy"
+    return draw(runs.function(spectra, name, unit, label), ax)
+
+
+def convergence(
+    iterations: Sequence[Iteration],
+    quantity: str = "residual",
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+) -> Axes:
+    """The "residual" or the "spectrum_change" of each iteration."""
+    return draw(runs.convergence(iterations, quantity, label), ax)
+
+
+def dispersion(
+    run: Run, spectra: Spectra, *, spin: int = 0, ax: Axes | None = None, unit: str | None = None
+) -> Axes:
+    """A(epsilon, omega) for spin 0 (up) or 1; under Neel order, the mean of the sublattices.
+
+    With a tabulated DOS, fetch the run with `Client.get(run, tables=True)`.
+    """
+    return draw(runs.dispersion(run, spectra, spin, unit), ax)
+
+
+def sweep(
+    sweep: Sweep,
+    quantity: str = "double_occupancy",
+    *,
+    answers: Iterable[Answer] = (),
+    ax: Axes | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """A field of `Result`, or "iterations", with the branches apart and jumps dotted.
+
+    For resistivity, dc_conductivity, thermopower, static_spin or static_charge, give the runs'
+    `answers`. A point that did not converge is a grey cross, and no line goes through it.
+    """
+    return draw(sweeps.along(sweep, quantity, answers, label, unit), ax)
+
+
+def answer(
+    answer: Answer, panel: str | None = None, *, ax: Axes | None = None, unit: str | None = None
+) -> Axes:
+    """A panel of any answer, by its name in `dmftd plot --what`; by default the first."""
+    panel = next(iter(answer._panels)) if panel is None else panel
+    one_of("panel", panel, answer._panels)
+    return draw(answer._picture(panel, unit), ax)
+
+
+def eigenvalues(stability: Stability, *, ax: Axes | None = None) -> Axes:
+    """The eigenvalues with their errors. Direct iteration converges inside the unit circle."""
+    return answer(stability, ax=ax)
+
+
+def mode(
+    stability: Stability, index: int = 0, *, ax: Axes | None = None, unit: str | None = None
+) -> Axes:
+    """The real part of an eigenvector, by default the leading one.
+
+    One that lives at very low frequencies gets a logarithmic axis.
+    """
+    return draw(stability._mode(index, unit), ax)
+
+
+def release(
+    release: Release,
+    quantity: str = "magnetization",
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+) -> Axes:
+    """The "magnetization", "residual" or "ratio" of each step after Broyden is switched off."""
+    one_of("quantity", quantity, release._panels)
+    return draw(release._picture(quantity, None, label), ax)
+
+
+def response(response: Response, *, ax: Axes | None = None, unit: str | None = None) -> Axes:
+    """R_E(omega) as curves, or from five energies on as a map for spin up."""
+    return answer(response, ax=ax, unit=unit)
+
+
+def optical_conductivity(
+    transport: Transport,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """sigma(omega). A Drude peak may leave the frame, and the legend gives a delta function."""
+    return draw(transport._picture("optical_conductivity", unit, label), ax)
+
+
+def susceptibility(
+    susceptibility: Susceptibility,
+    channel: str = "spin",
+    *,
+    ax: Axes | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """The real and imaginary parts of the "spin" or "charge" susceptibility, for omega > 0."""
+    one_of("channel", channel, susceptibility._panels)
+    return answer(susceptibility, channel, ax=ax, unit=unit)
+
+
+def flow(flow: Flow, parity: str = "even", *, ax: Axes | None = None) -> Axes:
+    """The rescaled levels of the "even" or "odd" shells, coloured by charge and spin."""
+    one_of("parity", parity, flow._panels)
+    return answer(flow, parity, ax=ax)

@@ -19,6 +19,24 @@ class Result(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ObservablesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     MU_FIELD_NUMBER: builtins.int
     FILLING_FIELD_NUMBER: builtins.int
     MAGNETIZATION_FIELD_NUMBER: builtins.int
@@ -34,6 +52,7 @@ class Result(google.protobuf.message.Message):
     CLIPPED_WEIGHT_FIELD_NUMBER: builtins.int
     TRUNCATION_UNCERTAINTY_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    OBSERVABLES_FIELD_NUMBER: builtins.int
     mu: builtins.float
     filling: builtins.float
     magnetization: builtins.float
@@ -64,6 +83,10 @@ class Result(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def observables(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Quantity]:
+        """Further observables, by name. Later releases add names here, and no fields above."""
+
     def __init__(
         self,
         *,
@@ -82,15 +105,39 @@ class Result(google.protobuf.message.Message):
         clipped_weight: builtins.float = ...,
         truncation_uncertainty: global___Uncertainty | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        observables: collections.abc.Mapping[builtins.str, global___Quantity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "dos_at_fermi_level", b"dos_at_fermi_level", "kinetic_energy", b"kinetic_energy", "quasiparticle_weight", b"quasiparticle_weight", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "clipped_weight", b"clipped_weight", "dos_at_fermi_level", b"dos_at_fermi_level", "double_occupancy", b"double_occupancy", "filling", b"filling", "filling_mismatch", b"filling_mismatch", "kinetic_energy", b"kinetic_energy", "magnetization", b"magnetization", "mu", b"mu", "phase", b"phase", "quasiparticle_weight", b"quasiparticle_weight", "spectral_mismatch", b"spectral_mismatch", "sum_rule_error", b"sum_rule_error", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "clipped_weight", b"clipped_weight", "dos_at_fermi_level", b"dos_at_fermi_level", "double_occupancy", b"double_occupancy", "filling", b"filling", "filling_mismatch", b"filling_mismatch", "kinetic_energy", b"kinetic_energy", "magnetization", b"magnetization", "mu", b"mu", "observables", b"observables", "phase", b"phase", "quasiparticle_weight", b"quasiparticle_weight", "spectral_mismatch", b"spectral_mismatch", "sum_rule_error", b"sum_rule_error", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_kinetic_energy", b"_kinetic_energy"]) -> typing.Literal["kinetic_energy"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_total_energy", b"_total_energy"]) -> typing.Literal["total_energy"] | None: ...
 
 global___Result = Result
+
+@typing.final
+class Quantity(google.protobuf.message.Message):
+    """The value of an observable. Neither is set where it cannot be resolved."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: builtins.int
+    PAIR_FIELD_NUMBER: builtins.int
+    number: builtins.float
+    @property
+    def pair(self) -> dmftd_proto.v1.arrays_pb2.SpinPair: ...
+    def __init__(
+        self,
+        *,
+        number: builtins.float = ...,
+        pair: dmftd_proto.v1.arrays_pb2.SpinPair | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["kind", b"kind", "number", b"number", "pair", b"pair"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["kind", b"kind", "number", b"number", "pair", b"pair"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["number", "pair"] | None: ...
+
+global___Quantity = Quantity
 
 @typing.final
 class Uncertainty(google.protobuf.message.Message):

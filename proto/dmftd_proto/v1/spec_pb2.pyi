@@ -98,7 +98,7 @@ class Model(google.protobuf.message.Message):
     DOS_FIELD_NUMBER: builtins.int
     U: builtins.float
     lattice: builtins.str
-    """bethe, square, cubic, hypercubic or flat; "table" with `dos`; "none" for one impurity problem,
+    """A name from docs/spec.md, such as bethe; "table" with `dos`; "none" for one impurity problem,
     whose bath is seed.hybridization.
     """
     D: builtins.float
@@ -258,11 +258,11 @@ class Mixing(google.protobuf.message.Message):
     alpha: builtins.float
     w0: builtins.float
     weights: builtins.str
-    """unit or inverse_residual."""
+    """For broyden: unit or inverse_residual."""
     history: builtins.int
-    """Broyden increments kept; 0 keeps all."""
+    """Broyden increments kept. For 0, broyden keeps all, and auto chooses."""
     restart_every: builtins.int
-    """Iterations between restarts of the history; 0 never restarts."""
+    """For broyden: iterations between restarts of the history; 0 never restarts."""
     variable: builtins.str
     """hybridization or self_energy."""
     def __init__(

@@ -11,8 +11,6 @@ from typing import Any
 
 import grpc
 
-from dmftd_proto.fields import SpecError
-
 from ..errors import BadInput, Forbidden, Refusal, Unauthenticated
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import tokens
@@ -39,7 +37,7 @@ admission: ContextVar[Admission] = ContextVar("admission")
 
 
 def refusal_for(error: Exception) -> Refusal | None:
-    if isinstance(error, SpecError | InvalidInput):
+    if isinstance(error, InvalidInput):
         return BadInput(str(error))
     if isinstance(error, NumericalFailure):
         return Refusal(str(error))

@@ -11,52 +11,54 @@ from dmftd_proto.v1.spec_pb2 import Spec
 from ..errors import BadInput
 from ..jobs import external, importing, submitting, verbs
 from ..jobs.plain import build
-from ..jobs.requests import Order, Receipt
-from ..physics.external import Reply
+from ..jobs.requests import Receipt, Ticket
+from ..physics.impurity.external import Reply
 from .convert import plain
 
 
-def submit_run(order: Order, request: pb.SubmitRunRequest, memory: int) -> Receipt:
-    return submitting.run(order, from_message(request.spec), memory, request.reuse)
+def submit_run(ticket: Ticket, request: pb.SubmitRunRequest, memory: int) -> Receipt:
+    return submitting.run(ticket, from_message(request.spec), memory, request.reuse)
 
 
-def restart_run(order: Order, request: pb.RestartRunRequest, memory: int) -> Receipt:
+def restart_run(ticket: Ticket, request: pb.RestartRunRequest, memory: int) -> Receipt:
     number = request.iteration if request.HasField("iteration") else None
     changes = from_message(request.changes)
-    return submitting.restart(order, request.run_id, number, changes, request.keep_history, memory)
+    return submitting.restart(ticket, request.run_id, number, changes, request.keep_history, memory)
 
 
-def submit_sweep(order: Order, request: pb.SubmitSweepRequest, memory: int) -> Receipt:
+def submit_sweep(ticket: Ticket, request: pb.SubmitSweepRequest, memory: int) -> Receipt:
     given, values = from_message(request.spec), list(request.values)
-    return submitting.sweep(order, given, request.parameter, values, request.both_ways, memory)
+    return submitting.sweep(ticket, given, request.parameter, values, request.both_ways, memory)
 
 
-def submit_analysis(order: Order, request: pb.SubmitAnalysisRequest, memory: int) -> Receipt:
+def submit_analysis(ticket: Ticket, request: pb.SubmitAnalysisRequest, memory: int) -> Receipt:
     kind = request.query.WhichOneof("kind")
     if kind is None:
         raise BadInput("query: is empty. Set one of its kinds, such as stability.")
     arguments = plain(getattr(request.query, kind))
-    return submitting.analysis(order, request.run_id, kind, arguments, memory)
+    return submitting.analysis(ticket, request.run_id, kind, arguments, memory)
 
 
-def cancel_job(order: Order, request: pb.CancelJobRequest, _memory: int) -> Receipt:
-    return Receipt(verbs.cancel(order, request.id))
+def cancel_job(ticket: Ticket, request: pb.CancelJobRequest, _memory: int) -> Receipt:
+    return Receipt(verbs.cancel(ticket, request.id))
 
 
-def resume_job(order: Order, request: pb.ResumeJobRequest, _memory: int) -> Receipt:
-    return verbs.resume(order, request.id, from_message(Spec(convergence=request.convergence)))
+def resume_job(ticket: Ticket, request: pb.ResumeJobRequest, _memory: int) -> Receipt:
+    return verbs.resume(ticket, request.id, from_message(Spec(convergence=request.convergence)))
 
 
-def send_reply(order: Order, request: pb.SendReplyRequest) -> None:
+def send_reply(ticket: Ticket, request: pb.SendReplyRequest) -> None:
     given = plain(request.reply)
     if given["self_energy"] is None:
         raise BadInput("self_energy: is required, with shape (2, N) on the question's mesh.")
     if given["occupancy"] is None or None in given["occupancy"]:
         raise BadInput("occupancy: is required for both spins.")
-    external.accept(order.store, order.caller, request.job_id, request.number, build(Reply, given))
+    external.accept(
+        ticket.store, ticket.caller, request.job_id, request.number, build(Reply, given)
+    )
 
 
-def begin_import(order: Order, job: jobs_pb2.Job) -> importing.Import:
+def begin_import(ticket: Ticket, job: jobs_pb2.Job) -> importing.Import:
     if not job.HasField("run"):
         raise BadInput("header: must come first, and describe a run.")
     known = job.state in jobs_pb2.Job.State.values()
@@ -70,4 +72,4 @@ def begin_import(order: Order, job: jobs_pb2.Job) -> importing.Import:
         settings={"label": job.label} | from_message(job.run.spec),
         requested=from_message(job.run.requested_spec),
     )
-    return importing.Import(order, header)
+    return importing.Import(ticket, header)

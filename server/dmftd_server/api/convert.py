@@ -9,6 +9,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from dmftd_proto import arrays
 from dmftd_proto.v1.arrays_pb2 import ComplexArray, RealArray, SpinPair
+from dmftd_proto.v1.results_pb2 import Quantity
 
 from ..errors import BadInput
 
@@ -19,47 +20,62 @@ def fill(message: _M, data: Mapping[str, Any]) -> _M:
     """Set a message's fields from the keys of the same names. None leaves a field unset."""
     message.SetInParent()
     for field in message.DESCRIPTOR.fields:
-        value = data.get(field.name)
-        if value is None:
+        if (value := data.get(field.name)) is None:
             continue
-        if field.message_type is None and not isinstance(value, list):
-            setattr(message, field.name, value)
-            continue
-        target = getattr(message, field.name)
-        if field.message_type is None:
+        target, kind = getattr(message, field.name), field.message_type
+        if isinstance(target, Message):
+            _set(target, value)
+        elif kind is None and isinstance(value, list):
             target.extend(value)
-        elif isinstance(target, RealArray):
-            target.CopyFrom(arrays.pack_real(value))
-        elif isinstance(target, ComplexArray):
-            target.CopyFrom(arrays.pack_complex(value))
-        elif isinstance(target, SpinPair):
-            fill(target, {"up": value[0], "down": value[1]})
-        elif isinstance(target, Message):
-            fill(target, value)
-        else:
+        elif kind is None:
+            setattr(message, field.name, value)
+        elif isinstance(value, list):
             for item in value:
-                fill(target.add(), item)
+                _set(target.add(), item)
+        elif kind.fields_by_name["value"].message_type is None:  # a map of plain values
+            target.update(value)
+        else:
+            for key, item in value.items():
+                _set(target[key], item)
     return message
 
 
+def _set(target: Message, value: Any) -> None:
+    if isinstance(target, RealArray):
+        target.CopyFrom(arrays.pack_real(value))
+    elif isinstance(target, ComplexArray):
+        target.CopyFrom(arrays.pack_complex(value))
+    elif isinstance(target, SpinPair):
+        fill(target, {"up": value[0], "down": value[1]})
+    elif isinstance(target, Quantity):
+        fill(target, {"pair" if isinstance(value, list) else "number": value})
+    else:
+        fill(target, value)
+
+
 def plain(message: Message) -> dict[str, Any]:
-    """The inverse of `fill`, for messages without lists of messages."""
-    return {field.name: _value(message, field) for field in message.DESCRIPTOR.fields}
+    """The inverse of `fill`."""
+    fields = message.DESCRIPTOR.fields
+    given = [f.name for f in fields if not f.has_presence or message.HasField(f.name)]
+    return {f.name: None for f in fields} | {k: _value(getattr(message, k), k) for k in given}
 
 
-def _value(message: Message, field: Any) -> Any:
-    value = getattr(message, field.name)
-    if not field.has_presence:
-        return value if isinstance(value, str | int | float) else list(value)
-    if not message.HasField(field.name):
-        return None
+def _value(value: Any, name: str) -> Any:
+    if isinstance(value, str | int | float):
+        return value
     if isinstance(value, RealArray):
-        return arrays.unpack_real(value, field.name)
+        return arrays.unpack_real(value, name)
     if isinstance(value, ComplexArray):
-        return arrays.unpack_complex(value, field.name)
+        return arrays.unpack_complex(value, name)
     if isinstance(value, SpinPair):
         return list(plain(value).values())
-    return plain(value) if isinstance(value, Message) else value
+    if isinstance(value, Quantity):
+        return plain(value).get(value.WhichOneof("kind") or "")
+    if isinstance(value, Message):
+        return plain(value)
+    if isinstance(value, Mapping):
+        return {key: _value(value[key], name) for key in sorted(value)}
+    return [_value(item, name) for item in value]
 
 
 def refuse_unknown(message: Message, path: str = "request") -> None:

@@ -2,10 +2,11 @@
 
 from sqlalchemy.orm import Session
 
+from dmftd_proto.settings import upgraded
 from dmftd_proto.spec import to_message
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
-from ..jobs import specs, stored, sweeps
+from ..jobs import analyses, specs, stored, sweeps
 from ..store.models import Iteration, Job
 from .convert import fill
 
@@ -29,7 +30,8 @@ def job_message(job: Job) -> jobs_pb2.Job:
     elif job.kind == "sweep":
         fill(message.sweep, job.settings).requested_spec.CopyFrom(to_message(job.requested))
     else:
-        fill(message.analysis, {"run_id": job.parent_id, "query": job.settings, "steps": job.steps})
+        query = analyses.settings_of(analyses.query_of(job))
+        fill(message.analysis, {"run_id": job.parent_id, "query": query, "steps": job.steps})
     return message
 
 
@@ -40,7 +42,7 @@ def _fill_run(run: jobs_pb2.Run, job: Job) -> None:
         "sweep_id": job.parent_id,
     }
     fill(run, vars(job) | renamed)
-    run.spec.CopyFrom(to_message(job.settings))
+    run.spec.CopyFrom(to_message(upgraded(job.settings)))
     run.requested_spec.CopyFrom(to_message(job.requested))
 
 
@@ -53,7 +55,7 @@ def whole_job_message(session: Session, job: Job, *, with_tables: bool = False) 
     return message
 
 
-def point_message(point: sweeps.Point) -> jobs_pb2.SweepPoint:
+def point_message(point: sweeps.SweepPoint) -> jobs_pb2.SweepPoint:
     return jobs_pb2.SweepPoint(
         index=point.index,
         value=point.value,

@@ -11,7 +11,7 @@ from dmftd_proto.v1 import service_pb2 as pb
 from ..errors import BadInput, Corrupt, NotFound, WrongState
 from ..jobs import archive, external, specs, stored
 from ..jobs.plain import from_record, plain
-from ..physics import matsubara as imaginary_axis
+from ..physics.analyses import matsubara as imaginary_axis
 from ..store import blobs, search
 from ..store.models import Iteration, State
 from .convert import fill

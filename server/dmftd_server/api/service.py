@@ -21,7 +21,7 @@ from dmftd_proto.v1 import service_pb2 as pb
 from ..errors import BadInput, WrongState
 from ..jobs import external, verbs
 from ..jobs.cores import Cores
-from ..jobs.requests import Order, Receipt
+from ..jobs.requests import Receipt, Ticket
 from ..jobs.scheduler import Scheduler
 from ..jobs.versions import versions
 from ..store import search
@@ -53,12 +53,12 @@ def _reads(answer: Callable[[Session, _Request], _T]) -> Call[_Request, _T]:
     return call
 
 
-def _changes(change: Callable[[Order, _Request, int], Receipt]) -> Call[_Request, jobs_pb2.Job]:
+def _changes(change: Callable[[Ticket, _Request, int], Receipt]) -> Call[_Request, jobs_pb2.Job]:
     async def call(self: "Service", request: _Request, context: Context) -> jobs_pb2.Job:
         async with explaining(context):
-            order, memory = self.order(request), self.cores.engine.memory_per_slot
-            receipt = await self.write(lambda: change(order, request, memory))
-            return await self.acknowledge(change.__name__, order, receipt)
+            ticket, memory = self.ticket(request), self.cores.engine.memory_per_slot
+            receipt = await self.write(lambda: change(ticket, request, memory))
+            return await self.acknowledge(change.__name__, ticket, receipt)
 
     return call
 
@@ -99,15 +99,15 @@ class Service:
 
     async def DeleteJob(self, request: pb.DeleteJobRequest, context: Context) -> Empty:
         async with explaining(context):
-            order = self.order(request)
-            gone = await self.write(lambda: verbs.remove(order, request.id, request.with_runs))
-            log.info("job %s: deleted by %s", gone, order.caller.name)
+            ticket = self.ticket(request)
+            gone = await self.write(lambda: verbs.remove(ticket, request.id, request.with_runs))
+            log.info("job %s: deleted by %s", gone, ticket.caller.name)
             return Empty()
 
     async def SendReply(self, request: pb.SendReplyRequest, context: Context) -> Empty:
         async with explaining(context):
-            order = self.order(request)
-            await self.write(lambda: changing.send_reply(order, request))
+            ticket = self.ticket(request)
+            await self.write(lambda: changing.send_reply(ticket, request))
             return Empty()
 
     async def ImportRun(
@@ -117,14 +117,14 @@ class Service:
             parts = aiter(requests)
             first = await anext(parts, pb.ImportRunRequest())
             refuse_unknown(first)
-            order = self.order(first.header)
-            run = await asyncio.to_thread(changing.begin_import, order, first.header.job)
+            ticket = self.ticket(first.header)
+            run = await asyncio.to_thread(changing.begin_import, ticket, first.header.job)
             async for part in parts:
                 refuse_unknown(part)
                 if not part.HasField("iteration"):
                     raise BadInput("iteration: only iterations may follow the header.")
                 await asyncio.to_thread(run.add, await asyncio.to_thread(plain, part.iteration))
-            return await self.acknowledge("import_run", order, await self.write(run.finish))
+            return await self.acknowledge("import_run", ticket, await self.write(run.finish))
 
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> None:
         async with explaining(context):
@@ -186,10 +186,10 @@ class Service:
         finally:
             self._scheduler.wake()
 
-    def order(self, request: Message) -> Order:
+    def ticket(self, request: Message) -> Ticket:
         refuse_unknown(request)
         content = request.DESCRIPTOR.name.encode() + request.SerializeToString(deterministic=True)
-        return Order(
+        return Ticket(
             self.store,
             admission.get().caller,
             getattr(request, "request_id", ""),
@@ -197,9 +197,9 @@ class Service:
             getattr(request, "priority", 0),
         )
 
-    async def acknowledge(self, verb: str, order: Order, receipt: Receipt) -> jobs_pb2.Job:
+    async def acknowledge(self, verb: str, ticket: Ticket, receipt: Receipt) -> jobs_pb2.Job:
         job = receipt.job
-        log.info("job %s: %s by %s", job.id, verb.replace("_", " "), order.caller.name)
+        log.info("job %s: %s by %s", job.id, verb.replace("_", " "), ticket.caller.name)
         if job.kind == "sweep":
             message = await self.read(lambda session: whole_job_message(session, job))
         else:

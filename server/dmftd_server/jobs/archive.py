@@ -11,12 +11,13 @@ import math
 import numpy as np
 from sqlalchemy.orm import Session
 
-from dmftd_proto.catalogue import PHASES
+from dmftd_proto.catalogue import PHASES, Model
+from dmftd_proto.results import Phase, Result
 
 from ..errors import Corrupt
-from ..physics import lattices, starts
-from ..physics.problem import Model, Phase, Problem
-from ..physics.results import Result
+from ..physics import lattices
+from ..physics.problem import Problem
+from ..physics.starts.seeds import may_seed
 from ..store import seeds
 from ..store.models import Job, Seed
 from . import stored
@@ -66,9 +67,9 @@ def nearest(
         return []
     at = _coordinates(model, model.filling or 0.0, model.mu or 0.0)
     point = (
-        seeds.Point("filling", at["U"], at["filling"], at["B"], at["T"])
+        seeds.Target("filling", at["U"], at["filling"], at["B"], at["T"])
         if model.mu is None
-        else seeds.Point("mu", at["U"], at["mu"], at["B"], at["T"])
+        else seeds.Target("mu", at["U"], at["mu"], at["B"], at["T"])
     )
 
     def accept(run: Job) -> bool:
@@ -76,7 +77,7 @@ def nearest(
             source = stored.problem_of(session, run)
         except Corrupt:
             return False
-        return starts.may_seed(problem, phase, source, stored.result_of(run))
+        return may_seed(problem, phase, source, stored.result_of(run))
 
     band = _band(model)
     orders = {model.order, "paramagnetic"}  # no other may seed

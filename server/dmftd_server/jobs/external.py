@@ -8,8 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from ..errors import WrongState
-from ..physics import checks
-from ..physics.external import Question, Reply
+from ..physics.impurity.external import Question, Reply, check_reply
 from ..store import blobs, queue, search
 from ..store.database import Database
 from ..store.models import Blob, Job, State
@@ -66,7 +65,7 @@ def accept(store: Database, caller: Caller, job_id: str, number: int, reply: Rep
         asked = open_question(session, job) if job.kind != "sweep" else None
         if asked is None or number != job.asked:
             raise WrongState(_why_not(session, job, number))
-        checks.check_reply(asked[1], reply)
+        check_reply(asked[1], reply)
         session.add(blobs.encode(job.id, "reply", number, to_record(plain(reply))))
         queue.move(session, job, State.QUEUED)
 

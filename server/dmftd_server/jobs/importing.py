@@ -8,15 +8,16 @@ import numpy as np
 from dmftd_proto import limits
 from dmftd_proto.catalogue import PHASES
 from dmftd_proto.fields import Field
-from dmftd_proto.spec import Settings, checked
+from dmftd_proto.results import Spectra
+from dmftd_proto.settings import Settings, upgraded
+from dmftd_proto.spec import checked
 
 from ..errors import OverLimit
-from ..physics.results import Spectra
 from ..physics.work import InvalidInput
 from ..store.models import UNFINISHED, Base, Iteration, State
 from . import specs, stored
 from .plain import all_finite, build
-from .requests import Order, Receipt
+from .requests import Receipt, Ticket
 
 _TEXTS = 200  # in any one list
 
@@ -45,15 +46,15 @@ def _check_texts(name: str, texts: list[str], longest: int = 5000) -> None:
 class Import:
     """Gathers a run's iterations, and stores all or nothing."""
 
-    def __init__(self, order: Order, header: Header) -> None:
+    def __init__(self, ticket: Ticket, header: Header) -> None:
         if header.state not in State.__members__ or header.state == State.SUCCEEDED:
             raise InvalidInput("job.state", "is not the state of a run.")
         _check_texts("job.id", [header.id, *header.seed_sources], 64)
         _check_texts("job.notes", [header.message, *header.notes])
         _check_texts("job.versions", [*header.versions, *header.versions.values()], 200)
-        spec = specs.resolve(header.settings)
-        self._order = order
-        self._run, blobs = stored.new_run(spec, order.caller.name, 0)
+        spec = specs.resolve(upgraded(header.settings))
+        self._ticket = ticket
+        self._run, blobs = stored.new_run(spec, ticket.caller.name, 0)
         self._rows: list[Base] = [*blobs]
         self._bytes = 0
         self._last: Iteration | None = None
@@ -99,7 +100,7 @@ class Import:
         stored.show_last(self._run, self._last)
         if self._run.state in (State.CONVERGED, State.NOT_CONVERGED):
             self._run.ending = self._last.ending
-        return self._order.once(lambda session: self._order.add(session, self._run, self._rows))
+        return self._ticket.once(lambda session: self._ticket.add(session, self._run, self._rows))
 
 
 def _check_scalars(name: str, scalars: dict[str, Any]) -> None:
@@ -114,6 +115,9 @@ def _check_scalars(name: str, scalars: dict[str, Any]) -> None:
         raise InvalidInput(name, "holds a number that is not finite.")
     if not (0 <= scalars["auxiliary_solves"] <= 100_000 and 0 <= scalars["seconds"] <= 1e9):
         raise InvalidInput(name, "has an impossible time or count of solves.")
+    if not all(key.isidentifier() and key not in result for key in result["observables"]):
+        raise InvalidInput(name, "has an observable whose name is taken, or is not a plain word.")
+    _check_texts(name, list(result["observables"]), 64)
     ending = (scalars["ending"] or {}).values()
     _check_texts(name, [*scalars["actions"], *result["warnings"], *ending])
 

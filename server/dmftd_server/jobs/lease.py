@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from sqlalchemy.orm import Session
 
 from ..errors import Unavailable
-from ..physics.external import Question
+from ..physics.impurity.external import Question
 from ..physics.work import Work
 from ..store import queue
 from ..store.database import Database

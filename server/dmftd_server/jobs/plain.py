@@ -1,10 +1,10 @@
 """The physics' dataclasses as plain data, and plain data as records for the store."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache
 from types import NoneType, UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
@@ -15,9 +15,11 @@ _OUTLINE = "outline.json"
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses become dicts, tuples lists, and NumPy's scalars Python's. Arrays stay."""
+    """Dataclasses and maps become dicts, tuples lists, and NumPy's scalars Python's."""
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
@@ -25,29 +27,21 @@ def plain(value: Any) -> Any:
     return value
 
 
-@cache
-def _hints(cls: type) -> dict[str, Any]:
-    return get_type_hints(cls)
-
-
 def build(cls: type[_T], data: dict[str, Any]) -> _T:
     """The inverse of `plain`. A field that older data lack takes its default, or else None."""
     assert is_dataclass(cls)
-    hints = _hints(cls)
-    return cls(
-        **{
-            field.name: _typed(hints[field.name], data.get(field.name))
-            for field in fields(cls)
-            if field.name in data or (field.default is field.default_factory is MISSING)
-        }
-    )
+    wanted = (f for f in fields(cls) if f.name in data or f.default is f.default_factory is MISSING)
+    return cls(**{field.name: _typed(field.type, data.get(field.name)) for field in wanted})
 
 
 def _typed(hint: Any, value: Any) -> Any:
     if value is None:
         return None
     if get_origin(hint) in (Union, UnionType):
-        hint = next(option for option in get_args(hint) if option is not NoneType)
+        options = [option for option in get_args(hint) if option is not NoneType]
+        hint = next((option for option in options if get_origin(option) is tuple), options[0])
+    if get_origin(hint) is Mapping:
+        return {key: _typed(get_args(hint)[1], item) for key, item in value.items()}
     if isinstance(value, dict):
         return build(hint, value)
     if isinstance(value, list):

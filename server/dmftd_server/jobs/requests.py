@@ -21,7 +21,7 @@ class Receipt:
 
 
 @dataclass(frozen=True)
-class Order:
+class Ticket:
     """What every request that changes the queue comes with."""
 
     store: Database

@@ -9,9 +9,13 @@ from functools import partial
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
-from ..physics import loop
+from dmftd_proto.results import IterationFigures
+from dmftd_proto.settings import upgraded
+
 from ..physics.problem import Problem
-from ..physics.results import Iteration
+from ..physics.run import loop
+from ..physics.run.loop import Iteration
+from ..physics.run.settings import Tables, problem_for
 from ..physics.work import NumericalFailure, Record
 from ..store import blobs, models, queue
 from ..store.blobs import CorruptBlob
@@ -21,8 +25,6 @@ from .lease import Lease
 from .plain import all_finite, plain
 
 log = logging.getLogger(__name__)
-
-_ARRAYS = ("spectra", "checkpoint", "poles")
 
 
 class _Checkpoints:
@@ -49,7 +51,7 @@ class _Checkpoints:
 def work(lease: Lease) -> Iterator[None]:
     """Yields between iterations."""
     tables = lease.read(lambda session: stored.tables_of(session, lease.job))
-    problem = specs.problem_for(lease.job.settings, tables)
+    problem = problem_for(lease.job.settings, tables)
     specs.check_memory(problem, lease.cores.engine.memory_per_slot)
     damaged: set[tuple[str, int]] = set()
     while lease.job.state == State.RUNNING:
@@ -71,7 +73,7 @@ def work(lease: Lease) -> Iterator[None]:
             lease.write(partial(_go_back, error))
 
 
-def _start(lease: Lease, problem: Problem, tables: specs.Tables) -> None:
+def _start(lease: Lease, problem: Problem, tables: Tables) -> None:
     run = lease.job
     if run.steps:
         lease.read(partial(_check_last, run))
@@ -80,7 +82,8 @@ def _start(lease: Lease, problem: Problem, tables: specs.Tables) -> None:
         return
     if seeding.is_named(run.settings):
         raise CorruptBlob(run.id, "checkpoint", 0)
-    start = lease.patiently(lambda: seeding.unnamed(lease.store, problem, run.settings, tables))
+    settings = upgraded(run.settings)
+    start = lease.patiently(lambda: seeding.unnamed(lease.store, problem, settings, tables))
     lease.write(lambda session, job: session.add(start.attach(job)))
 
 
@@ -94,11 +97,7 @@ def _iterate(lease: Lease, problem: Problem, checkpoints: _Checkpoints) -> None:
     run_id, number = lease.job.id, lease.job.steps + 1
     began = time.monotonic()
     iteration = lease.solve(loop.iterate(problem, number, checkpoints))
-    scalars = {
-        f.name: plain(getattr(iteration, f.name))
-        for f in fields(iteration)
-        if f.name not in _ARRAYS
-    }
+    scalars = {f.name: plain(getattr(iteration, f.name)) for f in fields(IterationFigures)}
     if not all_finite(scalars):
         raise NumericalFailure(f"Iteration {number} gave a result that is not finite.")
     row = models.Iteration(

@@ -9,20 +9,21 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from dmftd_proto.analyses import Stability
 from dmftd_proto.catalogue import FIELDS, SEED_WORDS
-from dmftd_proto.spec import Settings
+from dmftd_proto.settings import Settings
 
 from ..errors import BadInput, Corrupt, NotFound
-from ..physics import starts
 from ..physics.problem import Problem
-from ..physics.queries import Stability
+from ..physics.run import beginning
+from ..physics.run.settings import GAMMA, Tables
 from ..physics.work import InvalidInput, Record
 from ..store import blobs, search
 from ..store.database import Database
 from ..store.models import Blob, Job, State
 from . import archive, stored
 from .plain import build, from_record
-from .specs import GAMMA, Resolved, Tables
+from .specs import Resolved
 
 log = logging.getLogger(__name__)
 
@@ -49,14 +50,14 @@ def unnamed(store: Database, problem: Problem, settings: Settings, tables: Table
     source, phase = settings["seed.from"], settings["seed.phase"]
     break_symmetry = settings["seed.break_symmetry"]
     if source == "table":
-        return Start(starts.from_table(problem, tables[GAMMA], break_symmetry))
+        return Start(beginning.from_table(problem, tables[GAMMA], break_symmetry))
     if source != "auto":
-        return Start(starts.cold(problem, source, break_symmetry))
+        return Start(beginning.cold(problem, source, break_symmetry))
     with store.read() as session:
         near = [run.id for run, _ in archive.nearest(session, problem, phase, NEIGHBOURS)]
     cold = "auto" if phase == "metal" else "insulator"
     return from_runs(store, problem, near, break_symmetry) or Start(
-        starts.cold(problem, cold, break_symmetry)
+        beginning.cold(problem, cold, break_symmetry)
     )
 
 
@@ -76,10 +77,10 @@ def from_runs(
     neighbours = list(solutions.values())
     load = stored.checkpoints_of(store, next(iter(solutions))) if neighbours[0].checkpoint else None
     try:
-        checkpoint = starts.from_solutions(problem, neighbours, break_symmetry, load)
+        checkpoint = beginning.from_solutions(problem, neighbours, break_symmetry, load)
     except Corrupt as error:
         log.warning("seeding without the mixer's history: %s", error)
-        checkpoint = starts.from_solutions(problem, neighbours, break_symmetry)
+        checkpoint = beginning.from_solutions(problem, neighbours, break_symmetry)
     return Start(checkpoint, list(solutions))
 
 
@@ -124,5 +125,6 @@ def _pushed(store: Database, spec: Resolved, analysis: Job) -> tuple[Resolved, S
     if mode >= len(answer.eigenvalues):
         last = len(answer.eigenvalues) - 1
         raise InvalidInput("seed.mode", f"cannot be {mode}: the analysis has modes 0 to {last}.")
-    checkpoint = starts.pushed(spec.problem, solution, answer.eigenvalues[mode], push)
+    chosen = answer.eigenvalues[mode]
+    checkpoint = beginning.pushed(spec.problem, solution, chosen.sector, chosen.mode.real, push)
     return replace(spec, settings=settings), Start(checkpoint, [run.id])

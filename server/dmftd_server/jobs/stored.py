@@ -2,24 +2,25 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
 from sqlalchemy.orm import Session
 
-from dmftd_proto.spec import Settings
+from dmftd_proto.catalogue import Table
+from dmftd_proto.results import Result, Spectra
+from dmftd_proto.settings import Settings
 
 from ..errors import WrongState
-from ..physics.problem import Problem, Table
-from ..physics.results import Result, Solution, Spectra
+from ..physics.observables.solution import Solution
+from ..physics.problem import Problem
+from ..physics.run.settings import DOS, GAMMA, Tables, problem_for
 from ..physics.work import Record
 from ..store import blobs
 from ..store.database import Database
 from ..store.models import SEARCH_KEYS, Blob, Iteration, Job, State
-from . import specs
 from .plain import build
-from .specs import DOS, GAMMA, Resolved, Tables
+from .specs import Resolved
 
 # A long run's older checkpoints are read again when the mixer wants them.
 CACHED_CHECKPOINTS = 512
@@ -71,7 +72,7 @@ def tables_of(session: Session, job: Job) -> Tables:
 
 
 def problem_of(session: Session, run: Job) -> Problem:
-    return specs.problem_for(run.settings, tables_of(session, run))
+    return problem_for(run.settings, tables_of(session, run))
 
 
 def result_of(run: Job) -> Result:
@@ -81,8 +82,7 @@ def result_of(run: Job) -> Result:
 
 
 def spectra_blob(run_id: str, number: int, spectra: Spectra) -> Blob:
-    arrays = {field.name: getattr(spectra, field.name) for field in fields(spectra)}
-    return blobs.encode(run_id, "spectra", number, arrays)
+    return blobs.encode(run_id, "spectra", number, vars(spectra))
 
 
 def solution_of(session: Session, run: Job) -> Solution:

@@ -12,15 +12,18 @@ from sqlalchemy.orm import Session
 from dmftd_proto import limits
 from dmftd_proto.catalogue import SWEEP_PARAMETERS
 from dmftd_proto.fields import shown
-from dmftd_proto.spec import Settings, checked
+from dmftd_proto.settings import Settings, upgraded
+from dmftd_proto.spec import checked
 
 from ..errors import WrongState
-from ..physics import starts
+from ..physics.analyses import resolve as resolve_query
+from ..physics.run import beginning
+from ..physics.run.settings import GAMMA, Tables, problem_for
 from ..physics.work import InvalidInput
 from ..store import search
 from ..store.models import FINAL, UNFINISHED, Job, State
 from . import analyses, seeding, specs, stored, sweeps
-from .requests import Order, Receipt
+from .requests import Receipt, Ticket
 
 _ALIVE_OR_DONE = (*UNFINISHED, *FINAL)
 
@@ -36,16 +39,16 @@ def _twin(session: Session, job: Job, *conditions: Any) -> Receipt | None:
     return Receipt(found, reused=True) if found else None
 
 
-def run(order: Order, given: Settings, memory: int, reuse: bool) -> Receipt:
+def run(ticket: Ticket, given: Settings, memory: int, reuse: bool) -> Receipt:
     spec = specs.resolve(given)
     if reuse and spec.problem.solver.method == "external":
         raise InvalidInput("reuse", "cannot tell one external solver from another. Leave it out.")
     start = None
     if seeding.is_named(spec.settings):
-        spec, start = seeding.named(order.store, spec)
+        spec, start = seeding.named(ticket.store, spec)
     elif spec.settings["seed.from"] != "auto":
-        seeding.unnamed(order.store, spec.problem, spec.settings, spec.tables)  # refuses a bad one
-    job, rows = stored.new_run(spec, order.caller.name, order.priority)
+        seeding.unnamed(ticket.store, spec.problem, spec.settings, spec.tables)  # refuses a bad one
+    job, rows = stored.new_run(spec, ticket.caller.name, ticket.priority)
     job.fingerprint = specs.fingerprint(spec.settings, spec.tables)
     if start is not None:
         rows.append(start.attach(job))
@@ -54,13 +57,13 @@ def run(order: Order, given: Settings, memory: int, reuse: bool) -> Receipt:
         if reuse and (twin := _twin(session, job)):
             return twin
         specs.check_memory(spec.problem, memory)
-        return order.add(session, job, rows)
+        return ticket.add(session, job, rows)
 
-    return order.once(change)
+    return ticket.once(change)
 
 
 def restart(
-    order: Order,
+    ticket: Ticket,
     run_id: str,
     iteration: int | None,
     changes: Settings,
@@ -71,7 +74,7 @@ def restart(
     for key in changes:
         if key.startswith("seed.") and key != "seed.break_symmetry":
             raise InvalidInput(key, "cannot be set: a restart starts from its parent. Use `run`.")
-    with order.store.read() as session:
+    with ticket.store.read() as session:
         parent = search.find(session, run_id, "run")
         tables = stored.tables_of(session, parent)
     if parent.imported_from is not None:
@@ -85,37 +88,43 @@ def restart(
         raise InvalidInput("iteration", f"cannot be {number}. Give 0 to {parent.steps}.")
     spec = _branched(parent, tables, changes)
     specs.check_memory(spec.problem, memory)
-    checkpoint = starts.from_iteration(
+    checkpoint = beginning.from_iteration(
         spec.problem,
-        specs.problem_for(parent.settings, tables),
+        problem_for(parent.settings, tables),
         number,
-        stored.checkpoints_of(order.store, parent.id),
+        stored.checkpoints_of(ticket.store, parent.id),
         keep_history,
         spec.settings["seed.break_symmetry"],
     )
-    job, rows = stored.new_run(spec, order.caller.name, order.priority)
+    job, rows = stored.new_run(spec, ticket.caller.name, ticket.priority)
     job.restart_iteration = number
     rows.append(seeding.Start(checkpoint, [parent.id]).attach(job))
-    return order.once(lambda session: order.add(session, job, rows))
+    return ticket.once(lambda session: ticket.add(session, job, rows))
 
 
-def _branched(parent: Job, tables: specs.Tables, changes: Settings) -> specs.Resolved:
+def _branched(parent: Job, tables: Tables, changes: Settings) -> specs.Resolved:
     """The parent's spec with changes. Its resolved defaults stay, unless they depend on those."""
     inherited = {k: v for k, v in parent.requested.items() if k not in ("seed.mode", "seed.push")}
     if parent.lattice != "none":
         inherited["seed.from"] = parent.id
-        tables = {key: table for key, table in tables.items() if key != specs.GAMMA}
-    spec = specs.resolve(specs.changed(specs.joined(inherited, tables), changes))
+        tables = {key: table for key, table in tables.items() if key != GAMMA}
+    given = specs.changed(specs.joined(inherited, tables), changes)
+    spec = specs.resolve(given, inherited=("seed.phase",))
     pinned = ["mixing.", "convergence."]
     if not any(key.startswith(("model.", "solver.")) for key in changes):
         pinned.append("solver.")
-    kept = {k: v for k, v in parent.settings.items() if k.startswith(tuple(pinned))}
+    kept = {k: v for k, v in upgraded(parent.settings).items() if k.startswith(tuple(pinned))}
     settings = spec.settings | kept | {k: v for k, v in changes.items() if k in kept}
-    return replace(spec, settings=settings, problem=specs.problem_for(settings, spec.tables))
+    return replace(spec, settings=settings, problem=problem_for(settings, spec.tables))
 
 
 def sweep(
-    order: Order, given: Settings, parameter: str, values: list[float], both_ways: bool, memory: int
+    ticket: Ticket,
+    given: Settings,
+    parameter: str,
+    values: list[float],
+    both_ways: bool,
+    memory: int,
 ) -> Receipt:
     if parameter not in SWEEP_PARAMETERS:
         choices = ", ".join(SWEEP_PARAMETERS)
@@ -132,14 +141,14 @@ def sweep(
         notes |= dict.fromkeys(first.notes)
     source_id = None
     if seeding.is_named(first.settings):
-        source_id = seeding.named(order.store, first)[0].settings["seed.from"]
+        source_id = seeding.named(ticket.store, first)[0].settings["seed.from"]
     elif first.settings["seed.from"] != "auto":
-        seeding.unnamed(order.store, first.problem, first.settings, first.tables)
+        seeding.unnamed(ticket.store, first.problem, first.settings, first.tables)
     plan = {"parameter": parameter, "values": values, "both_ways": both_ways, "tables": [*tables]}
     job = stored.new_job(
         "sweep",
-        order.caller.name,
-        order.priority,
+        ticket.caller.name,
+        ticket.priority,
         label=first.settings["label"],
         requested=requested,
         settings=plan,
@@ -151,13 +160,13 @@ def sweep(
     def change(session: Session) -> Receipt:
         if source_id is not None:
             search.find(session, source_id)  # it may have been deleted since
-        return order.add(session, job, rows)
+        return ticket.add(session, job, rows)
 
-    return order.once(change)
+    return ticket.once(change)
 
 
-def analysis(order: Order, run_id: str, kind: str, given: dict[str, Any], memory: int) -> Receipt:
-    with order.store.read() as session:
+def analysis(ticket: Ticket, run_id: str, kind: str, given: dict[str, Any], memory: int) -> Receipt:
+    with ticket.store.read() as session:
         run = search.find(session, run_id, "run")
         if run.state != State.CONVERGED:
             mend = "Wait for it" if run.state in UNFINISHED else "Resume or restart it"
@@ -166,15 +175,15 @@ def analysis(order: Order, run_id: str, kind: str, given: dict[str, Any], memory
                 f"converged run. {mend} first."
             )
         solution = stored.solution_of(session, run)
-    query = analyses.resolve(kind, given, solution)
+    query = resolve_query(solution, kind, given)
     job = stored.new_job(
         "analysis",
-        order.caller.name,
-        order.priority,
+        ticket.caller.name,
+        ticket.priority,
         label=run.label,
         parent_id=run.id,
-        settings=query,
-        fingerprint=specs.fingerprint(query | {"run": run.id}, {}),
+        settings=analyses.settings_of(query),
+        fingerprint=analyses.fingerprint(query, run.id),
     )
     # An external solver is its owner's, so its answer says nothing of another user's solver.
     usable = [Job.owner == job.owner] if solution.problem.solver.method != "nrg" else []
@@ -184,6 +193,6 @@ def analysis(order: Order, run_id: str, kind: str, given: dict[str, Any], memory
         if twin := _twin(session, job, *usable):
             return twin
         specs.check_memory(solution.problem, memory)
-        return order.add(session, job)
+        return ticket.add(session, job)
 
-    return order.once(change)
+    return ticket.once(change)

@@ -10,8 +10,9 @@ from functools import partial
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, make_transient
 
-from dmftd_proto.spec import Settings
+from dmftd_proto.settings import Settings
 
+from ..physics.run.settings import GAMMA
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import queue
 from ..store.models import UNFINISHED, Blob, Job, State
@@ -20,7 +21,7 @@ from .lease import Lease
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     index: int
     value: float
     branch: str
@@ -38,7 +39,9 @@ def at(given: Settings, parameter: str, value: float) -> specs.Resolved:
     return specs.resolve(specs.changed(given, {parameter: value}))
 
 
-def points(session: Session, sweep: Job, start: int = 0, stop: int | None = None) -> list[Point]:
+def points(
+    session: Session, sweep: Job, start: int = 0, stop: int | None = None
+) -> list[SweepPoint]:
     values = path(sweep)
     stop = len(values) if stop is None else stop
     wanted = select(Job).where(Job.parent_id == sweep.id, Job.position.between(start, stop - 1))
@@ -50,7 +53,7 @@ def points(session: Session, sweep: Job, start: int = 0, stop: int | None = None
         if run is not None and run.state == State.CONVERGED:
             jump, phase = phase not in (None, run.phase), run.phase
         branch = "out" if index < len(sweep.settings["values"]) else "back"
-        listed.append(Point(index, values[index], branch, run, jump))
+        listed.append(SweepPoint(index, values[index], branch, run, jump))
     return listed
 
 
@@ -130,7 +133,7 @@ def _seeded_by(spec: specs.Resolved, source: str) -> specs.Resolved:
         kept = {k: v for k, v in settings.items() if k not in ("seed.mode", "seed.push")}
         return kept | {"seed.from": source}
 
-    tables = {key: table for key, table in spec.tables.items() if key != specs.GAMMA}
+    tables = {key: table for key, table in spec.tables.items() if key != GAMMA}
     return replace(
         spec, requested=replaced(spec.requested), settings=replaced(spec.settings), tables=tables
     )

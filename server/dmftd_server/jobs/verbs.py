@@ -7,43 +7,46 @@ from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
 from dmftd_proto.catalogue import FIELDS
-from dmftd_proto.spec import Settings, checked
+from dmftd_proto.settings import Settings
+from dmftd_proto.spec import checked
 
 from ..errors import WrongState
 from ..physics.work import InvalidInput
 from ..store import queue, search
 from ..store.models import FINAL, UNFINISHED, Job, State
 from . import external, specs, stored
-from .requests import Order, Receipt, check_room
+from .requests import Receipt, Ticket, check_room
 
 _MOST = "convergence.max_iterations"
 
 
-def _own(order: Order, session: Session, job_id: str) -> Job:
+def _own(ticket: Ticket, session: Session, job_id: str) -> Job:
     job = search.find(session, job_id)
-    order.caller.require_ownership(job)
+    ticket.caller.require_ownership(job)
     return job
 
 
-def cancel(order: Order, job_id: str) -> Job:
-    with order.store.write() as session:
-        job = _own(order, session, job_id)
+def cancel(ticket: Ticket, job_id: str) -> Job:
+    with ticket.store.write() as session:
+        job = _own(ticket, session, job_id)
         if job.state in UNFINISHED:
             points = search.children(session, job.id) if job.kind == "sweep" else ()
             for each in (job, *points):
                 if each.state in UNFINISHED:
-                    queue.move(session, each, State.CANCELLED, f"Cancelled by {order.caller.name}.")
+                    queue.move(
+                        session, each, State.CANCELLED, f"Cancelled by {ticket.caller.name}."
+                    )
     return job
 
 
-def resume(order: Order, job_id: str, changes: Settings) -> Receipt:
+def resume(ticket: Ticket, job_id: str, changes: Settings) -> Receipt:
     changes = checked(changes, partial=True)
 
     def change(session: Session) -> Receipt:
         job = search.find(session, job_id)
         if not changes and job.state in FINAL:
             return Receipt(job)
-        order.caller.require_ownership(job)
+        ticket.caller.require_ownership(job)
         _check_resumable(job, changes)
         if job.state in UNFINISHED and not changes:
             job.not_before = 0.0
@@ -55,7 +58,7 @@ def resume(order: Order, job_id: str, changes: Settings) -> Receipt:
         _requeue(session, job, changes)
         return Receipt(job)
 
-    return order.once(change)
+    return ticket.once(change)
 
 
 def _check_resumable(job: Job, changes: Settings) -> None:
@@ -103,14 +106,14 @@ def _requeue(session: Session, job: Job, changes: Settings) -> None:
     queue.enqueue(session, job)
 
 
-def remove(order: Order, job_id: str, with_runs: bool) -> str:
-    with order.store.write() as session:
-        job = _own(order, session, job_id)
+def remove(ticket: Ticket, job_id: str, with_runs: bool) -> str:
+    with ticket.store.write() as session:
+        job = _own(ticket, session, job_id)
         if with_runs and job.kind != "sweep":
             raise InvalidInput("with_runs", f"applies to sweeps, and {job.id} is not one.")
         points = search.children(session, job.id) if job.kind == "sweep" else ()
-        for doomed in (job, *points) if with_runs else (job,):
-            _remove(session, doomed)
+        for each in (job, *points) if with_runs else (job,):
+            _remove(session, each)
         if not with_runs:
             for run in points:
                 run.parent_id = run.position = None

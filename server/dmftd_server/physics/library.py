@@ -1,39 +1,36 @@
 """Whole runs in this process, without a server: for validation, benchmarks and scripts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
-from . import analyses, checks, loop, starts
-from .lattices import half_bandwidth
-from .problem import Convergence, Mixing, Model, Problem, Solver, Table
-from .qualities import solver_for
-from .queries import Progress, Query
-from .results import Iteration, Result, Solution
+from dmftd_proto.analyses import Query
+from dmftd_proto.catalogue import FIELDS, Table
+from dmftd_proto.results import Result
+from dmftd_proto.settings import check_clashes
+
+from . import analyses
+from .analyses.base import Progress
+from .observables.solution import Solution
+from .problem import Problem, checks
+from .run import beginning, loop
+from .run.loop import Iteration
+from .run.settings import DOS, problem_for, resolved
 from .work import Record, Work, run_here
 
 Runner = Callable[[Work[Any]], Any]
 
+_FIELDS = {key.rpartition(".")[2]: f for key, f in FIELDS.items() if not key.startswith("seed.")}
+_FIELDS |= {"method": FIELDS["mixing.method"], "solver": FIELDS["solver.method"]}
+
 
 def make_problem(U: float, quality: str = "standard", **settings: Any) -> Problem:
-    """A problem from the fields of its parts; `method` is the mixer's, `solver` the solver's."""
-
-    def part(kind: type) -> dict[str, Any]:
-        return {f.name: settings.pop(f.name) for f in fields(kind) if f.name in settings}
-
-    mixing = replace(Mixing("auto", 1.0, 0.01, "unit", 0, 0, "hybridization"), **part(Mixing))
-    convergence = replace(Convergence(1e-6, 100), **part(Convergence))
-    model = replace(Model(U, "bethe", 1.0, None, None, 0.0, 0.0, "paramagnetic"), **part(Model))
-    if model.mu is None and model.filling is None:
-        model = replace(model, filling=1.0)
-    if model.B != 0 and model.order == "paramagnetic":
-        model = replace(model, order="uniform")
-    if model.dos is not None:
-        model = replace(model, lattice="table", D=half_bandwidth(model.dos))
-    solver = solver_for(model, quality, method=settings.pop("solver", "nrg"), **part(Solver))
-    if settings:
-        raise TypeError(f"unknown settings: {', '.join(settings)}")
-    problem = Problem(model, solver, mixing, convergence)
+    """From settings without their sections; `method` is the mixer's, and `solver` the solver's."""
+    tables = {DOS: settings.pop("dos")} if "dos" in settings else {}
+    given = settings | {"U": U, "quality": quality}
+    requested = {_FIELDS[name].key: _FIELDS[name].checked(value) for name, value in given.items()}
+    check_clashes(requested)
+    problem = problem_for(resolved(requested, tables), tables)
     checks.check(problem)
     return problem
 
@@ -77,18 +74,18 @@ def iterations(
 
 
 def solve(problem: Problem, start: str | Table | Record = "auto", runner: Runner = run_here) -> Run:
-    """Run from a cold start of some kind, a table of Gamma, or a checkpoint from `starts`."""
+    """Run from a cold start of some kind, a table of Gamma, or a checkpoint from `beginning`."""
     if isinstance(start, str):
-        start = starts.cold(problem, start, break_symmetry=True)
+        start = beginning.cold(problem, start, break_symmetry=True)
     elif isinstance(start, Table):
-        start = starts.from_table(problem, start, break_symmetry=True)
+        start = beginning.from_table(problem, start, break_symmetry=True)
     checkpoints = [start]
     return Run(problem, list(iterations(problem, checkpoints, runner)), checkpoints)
 
 
 def analyse(solution: Solution, query: Query, runner: Runner = run_here) -> Any:
     """The answer to a query."""
-    analyses.check(solution, query)
+    query = analyses.resolve(solution, query.kind, vars(query))
     records: list[Record] = []
     while isinstance(outcome := runner(analyses.step(solution, query, records)), Progress):
         records.append(outcome.record)

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from dmftd_proto.fields import SpecError
+
 Real: TypeAlias = NDArray[np.float64]
 Complex: TypeAlias = NDArray[np.complex128]
 
@@ -23,6 +25,9 @@ Task: TypeAlias = Callable[[Callable[[], bool]], Any]
 _T = TypeVar("_T")
 Work: TypeAlias = Generator[list[Task], list[Any], _T]
 
+# The physics refuses input as the checks of a spec do: by field, with the cause and the mend.
+InvalidInput = SpecError
+
 
 class Cancelled(Exception):
     """A task stopped because it was asked to."""
@@ -30,18 +35,6 @@ class Cancelled(Exception):
 
 class NumericalFailure(Exception):
     """The calculation cannot go on, and a retry would not help. The text is for the user."""
-
-
-class InvalidInput(ValueError):
-    """The user asked for something impossible. The text says why and how to mend it."""
-
-    def __init__(self, field: str, message: str) -> None:
-        super().__init__(field, message)
-        self.field = field
-        self.message = message
-
-    def __str__(self) -> str:
-        return f"{self.field}: {self.message}"
 
 
 def run_here(work: Work[_T]) -> _T:

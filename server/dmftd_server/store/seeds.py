@@ -28,7 +28,7 @@ _JOB = select(Job).where(Job.id == bindparam("id"))
 
 
 @dataclass(frozen=True)
-class Point:
+class Target:
     held: Literal["filling", "mu"]
     U: float
     doping: float  # the coordinate of whichever is held
@@ -45,7 +45,7 @@ def _cell(indices: Iterable[int]) -> int:
     return (i * _CELLS + j) * _CELLS + k
 
 
-def _cells(point: Point, radius: float) -> list[int]:
+def _cells(point: Target, radius: float) -> list[int]:
     """Those that reach into a ball."""
 
     def gaps(x: float, least: float = -math.inf) -> dict[int, float]:
@@ -76,7 +76,7 @@ def entry(job_id: str, family: str, preference: float, coordinates: dict[str, fl
 def nearest(
     session: Session,
     families: Iterable[str],
-    point: Point,
+    point: Target,
     count: int,
     accept: Callable[[Job], bool],
 ) -> list[tuple[Job, float]]:
@@ -111,7 +111,7 @@ def nearest(
 
 
 def _within(
-    session: Session, families: list[str], point: Point, radius: float, limit: int
+    session: Session, families: list[str], point: Target, radius: float, limit: int
 ) -> list[tuple[str, str, float]]:
     """The id, family and squared distance of the nearest runs in a ball."""
     values = vars(point) | {

@@ -146,8 +146,8 @@ class Cluster:
             return
         if isinstance(answer, BaseException):
             reason = f"it cannot load dmftd ({answer!r})"
-        elif answer[0] != physics.NUMERICS_VERSION:
-            reason = f"its numerics have version {answer[0]}, and ours {physics.NUMERICS_VERSION}"
+        elif answer[0] != physics.TASK_VERSION:
+            reason = f"its tasks have version {answer[0]}, and ours {physics.TASK_VERSION}"
         else:
             self._memory[name] = answer[1]
             return
@@ -206,7 +206,7 @@ async def _attempt(client: Client, job: _Job) -> bytes | None:
     if client.status != "running":
         return None
     key = f"dmftd-{uuid.uuid4().hex}"
-    arguments = job.payload, key, physics.NUMERICS_VERSION
+    arguments = job.payload, key, physics.TASK_VERSION
     future = None
     try:
         future = client.submit(

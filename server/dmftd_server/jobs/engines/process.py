@@ -85,10 +85,10 @@ class Process:
 
     def _check_version(self) -> None:
         version = worker.receive(self._output).decode()
-        if version != str(physics.NUMERICS_VERSION):
+        if version != str(physics.TASK_VERSION):
             self.close()
             raise WorkerLost(
-                f"a new worker has version {version} of the numerics, not "
-                f"{physics.NUMERICS_VERSION}: dmftd was upgraded while it ran. Restart it."
+                f"a new worker has version {version} of the tasks, not "
+                f"{physics.TASK_VERSION}: dmftd was upgraded while it ran. Restart it."
             )
         self._greeted = True

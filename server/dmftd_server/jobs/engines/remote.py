@@ -18,14 +18,14 @@ _pools: dict[str, Pool] = {}
 
 
 def describe(dask_worker: Worker) -> tuple[int, int]:
-    """This worker's version of the numerics, and its bytes of memory per thread."""
+    """This worker's version of the tasks, and its bytes of memory per thread."""
     memory = dask_worker.memory_manager.memory_limit or usable_memory()
-    return physics.NUMERICS_VERSION, memory // dask_worker.state.nthreads
+    return physics.TASK_VERSION, memory // dask_worker.state.nthreads
 
 
 def execute(payload: bytes, key: str, version: int) -> bytes | None:
     """The reply to a packed task, or None if it should be run elsewhere."""
-    if version != physics.NUMERICS_VERSION:  # a new worker at an accepted one's address
+    if version != physics.TASK_VERSION:  # a new worker at an accepted one's address
         return None
     worker = get_worker()
     pool = _pools.get(worker.id) or _pools.setdefault(worker.id, Pool(worker.state.nthreads))

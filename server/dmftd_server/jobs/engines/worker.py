@@ -1,6 +1,6 @@
 """A worker process, and the frames that it exchanges with its parent on standard input and output.
 
-The worker first sends its version of the numerics. From then on it answers each task's frame with
+The worker first sends its version of the tasks. From then on it answers each task's frame with
 one frame. An empty frame from the parent cancels the task before it.
 """
 
@@ -45,7 +45,7 @@ def main() -> NoReturn:
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
     try:
-        send(replies, str(physics.NUMERICS_VERSION).encode())
+        send(replies, str(physics.TASK_VERSION).encode())
         while True:
             payload, cancelled = tasks.get()
             send(replies, perform(payload, cancelled.is_set))

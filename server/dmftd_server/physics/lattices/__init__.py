@@ -1,11 +1,11 @@
 """The lattices, one module each. `base.Lattice` says what they have in common."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from ..problem import Model
+from dmftd_proto.catalogue import Model
+
 from ..work import InvalidInput
 from .base import Lattice
 from .bethe import Bethe
@@ -17,7 +17,7 @@ from .tabulated import Tabulated, half_bandwidth, moments
 
 __all__ = ["NAMED", "Lattice", "centre", "half_bandwidth", "lattice_for", "moments"]
 
-NAMED: Mapping[str, Lattice] = {
+NAMED: dict[str, Lattice] = {
     "bethe": Bethe(),
     "square": Square(),
     "cubic": Cubic(),

@@ -68,12 +68,6 @@ def from_green(
     return delta
 
 
-def dos_from(hybridization: Callable[[Complex], Complex], energy: Real) -> Real:
-    """-Im G / pi on the real axis."""
-    zeta = np.asarray(energy, dtype=np.complex128)
-    return np.abs((1 / (zeta - hybridization(zeta))).imag) / np.pi
-
-
 class EvenCumulative:
     """The integral of an even DOS on [-1, 1] that is analytic between given singular energies.
 

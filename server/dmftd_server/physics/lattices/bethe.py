@@ -1,16 +1,17 @@
-"""The Bethe lattice: rho_0 = (2/pi) sqrt(1 - e^2), and Delta = G/4."""
+"""The Bethe lattice: rho_0 = (2/pi) sqrt(1 - e^2), Eq. (28), and Delta = G/4."""
 
 import numpy as np
 
 from ..work import Complex, Real
 from .analytic import of_even_band, root
+from .base import Lattice
+from .velocity import Velocities
 
 
-class Bethe:
+class Bethe(Lattice):
     """The semicircle."""
 
-    symmetric = True
-    edges = (-1.0, 1.0)
+    velocities = Velocities.infinite("(D^2 - e^2) rho_0(e)/3")
 
     def dos(self, energy: Real) -> Real:
         inside = np.clip(energy, -1, 1)

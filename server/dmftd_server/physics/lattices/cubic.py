@@ -7,21 +7,14 @@ Joyce's product form, with w = 3 zeta:
     1/xi^2 = (w + sqrt(w^2 - 1)) (w + sqrt(w^2 - 9))
 """
 
-from functools import cached_property
 from math import comb
 
 import numpy as np
 
-from ..work import Complex, Real
-from .analytic import (
-    SERIES_TERMS,
-    EvenCumulative,
-    arithmetic_geometric_mean,
-    dos_from,
-    from_green,
-    of_even_band,
-    root,
-)
+from ..work import Complex
+from .analytic import SERIES_TERMS, arithmetic_geometric_mean, from_green, of_even_band, root
+from .base import KnownByGreen
+from .velocity import Velocities
 
 # The number of closed walks of 2n steps, over 6^(2n).
 _EVEN_MOMENTS = [
@@ -30,24 +23,14 @@ _EVEN_MOMENTS = [
 ]
 
 
-class Cubic:
+class Cubic(KnownByGreen):
     """Square-root edges, and van Hove kinks at +-1/3."""
 
-    symmetric = True
-    edges = (-1.0, 1.0)
-
-    def dos(self, energy: Real) -> Real:
-        return dos_from(self.hybridization, energy)
-
-    def cumulative(self, energy: Real) -> Real:
-        return self._cumulative(energy)
+    velocities = Velocities.finite(3, "e^2/(hbar a)")
+    singular = (-1.0, -1 / 3, 0.0)
 
     def hybridization(self, zeta: Complex) -> Complex:
         return of_even_band(lambda points: from_green(_green, _EVEN_MOMENTS, points), zeta)
-
-    @cached_property
-    def _cumulative(self) -> EvenCumulative:
-        return EvenCumulative(self.dos, (-1.0, -1 / 3, 0.0))
 
 
 def _green(zeta: Complex) -> Complex:

@@ -4,16 +4,14 @@ import numpy as np
 
 from ..work import Complex, Real
 from .analytic import NUDGE, SERIES_TERMS, from_green, of_even_band
+from .base import Lattice
 from .segments import logarithm
 
 _EVEN_MOMENTS = [1 / (2 * n + 1) for n in range(SERIES_TERMS + 1)]
 
 
-class Flat:
+class Flat(Lattice):
     """A box."""
-
-    symmetric = True
-    edges = (-1.0, 1.0)
 
     def dos(self, energy: Real) -> Real:
         return np.asarray(np.heaviside(1 - np.abs(energy), 0.5) / 2)

@@ -4,32 +4,22 @@ G = 2 K(1/zeta^2)/(pi zeta) = 1/AGM(zeta, sqrt(zeta^2 - 1)). So Delta = zeta - A
 AGM's half differences c_n, and c_(n+1) = c_n^2/(4 a_(n+1)) gives these without cancellation.
 """
 
-from functools import cached_property
-
 import numpy as np
 
-from ..work import Complex, Real
-from .analytic import NUDGE, EvenCumulative, dos_from, of_even_band, root
+from ..work import Complex
+from .analytic import NUDGE, of_even_band, root
+from .base import KnownByGreen
+from .velocity import Velocities
 
 
-class Square:
+class Square(KnownByGreen):
     """A logarithmic van Hove peak at 0, and steps at the band's edges."""
 
-    symmetric = True
-    edges = (-1.0, 1.0)
-
-    def dos(self, energy: Real) -> Real:
-        return dos_from(self.hybridization, energy)
-
-    def cumulative(self, energy: Real) -> Real:
-        return self._cumulative(energy)
+    velocities = Velocities.finite(2, "e^2/hbar")
+    singular = (-1.0, 0.0)
 
     def hybridization(self, zeta: Complex) -> Complex:
         return of_even_band(_hybridization, zeta)
-
-    @cached_property
-    def _cumulative(self) -> EvenCumulative:
-        return EvenCumulative(self.dos, (-1.0, 0.0))
 
 
 def _hybridization(zeta: Complex) -> Complex:

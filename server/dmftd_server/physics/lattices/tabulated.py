@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import Table
+from dmftd_proto.catalogue import Table
+
 from ..work import Complex, InvalidInput, Real
 from .analytic import NUDGE, causal, of_even_band, upper
+from .base import Lattice
 from .segments import Segments
 
 # A table is even if the weights below -e and above e agree this well: the rounding of a text file.
@@ -49,7 +51,7 @@ def half_bandwidth(table: Table) -> float:
     return 2 * moments(table).deviation
 
 
-class Tabulated:
+class Tabulated(Lattice):
     """A centred table. It is normalised here, and made exactly even if it is even to rounding."""
 
     def __init__(self, energy: Real, values: Real) -> None:

@@ -9,10 +9,12 @@ transform of Phi, and A(e) = -Im 1/(pi (zeta - e)),
 which holds however narrow the two peaks are.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..work import Complex, Real
-from .base import Lattice
 from .segments import Segments
 
 _KNOTS = 2001  # linear pieces then give Phi to 1e-6
@@ -20,14 +22,32 @@ _COINCIDENT = 1e-6  # below this |a - b|, K is better taken as the derivative -T
 _SMOOTH = 0.2  # farther than this from the band, plain quadrature is good to 1e-4
 
 
+class Velocities(NamedTuple):
+    """What a conductivity means on a lattice."""
+
+    axes: int  # that share Phi
+    units: str
+
+    @classmethod
+    def finite(cls, dimensions: int, unit: str) -> "Velocities":
+        phi = "the sum over k of v_x^2 delta(e - e_k)"
+        return cls(dimensions, f"sigma_xx in {unit}, with Phi {phi}")
+
+    @classmethod
+    def infinite(cls, phi: str) -> "Velocities":
+        return cls(1, f"d sigma_xx in e^2 a^(2-d)/hbar as d goes to infinity, with Phi = {phi}")
+
+
 class TransportFunction:
     """Phi of an even lattice, in units of D."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
-        low = lattice.edges[0] * np.cos(np.linspace(0, np.pi / 2, _KNOTS // 2 + 1))
+    def __init__(
+        self, bottom: float, cumulative: Callable[[Real], Real], delta: Callable[[Complex], Complex]
+    ) -> None:
+        self._hybridization = delta
+        low = bottom * np.cos(np.linspace(0, np.pi / 2, _KNOTS // 2 + 1))
         low[-1] = 0.0
-        rise = -np.cumsum((low[1:] + low[:-1]) / 2 * np.diff(lattice.cumulative(low)))
+        rise = -np.cumsum((low[1:] + low[:-1]) / 2 * np.diff(cumulative(low)))
         self._energy = np.concatenate([low, -low[-2::-1]])
         self._values = np.concatenate([[0.0], rise, rise[-2::-1], [0.0]])
         self._segments = Segments(self._energy, self._values)
@@ -39,7 +59,7 @@ class TransportFunction:
 
     def first_moment(self, zeta: Complex) -> Complex:
         """H_1, the integral of rho_0 e/(zeta - e)."""
-        delta = self._lattice.hybridization(zeta)
+        delta = self._hybridization(zeta)
         return delta / (zeta - delta)
 
     def overlap(self, a: Complex, b: Complex) -> Real:

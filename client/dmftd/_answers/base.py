@@ -1,0 +1,38 @@
+"""What an answer must give: its fields, its summary, its text tables and its pictures."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dmftd_proto.observables import Observable
+
+from .._files.text_export import Tables
+from .._pictures.base import Picture
+from .._tabular import Facts, Rows, Summarised, Summary, warning_lines
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Answer(Summarised):
+    """What all answers share."""
+
+    id: str  # of the analysis
+    run_id: str
+    warnings: tuple[str, ...]
+    _panels: ClassVar[Collection[str]]  # the names that `--what` takes
+
+    def _tables(self) -> Tables:
+        raise NotImplementedError
+
+    def _picture(self, panel: str, unit: str | None, label: str | None = None) -> Picture:
+        raise NotImplementedError
+
+    def _unit_of(self, curve: Observable) -> str:
+        return curve.unit
+
+    def _told(self, facts: Facts, table: Rows | None = None, *lines: str) -> Summary:
+        title = f"{type(self).__name__} {self.id} of run {self.run_id}"
+        return Summary(title, facts, table, lines, warning_lines(self.warnings))
+
+
+def or_infinite(value: float | None) -> float | str:
+    return "infinite" if value is None else value

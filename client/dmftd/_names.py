@@ -1,0 +1,17 @@
+"""The public classes by name. They load when first used, so a quick command needs no NumPy."""
+
+from importlib import import_module
+from typing import Any
+
+from dmftd_proto.analyses import QUERIES
+
+# Lightest first.
+_MODULES = (
+    *("_errors", "_results", "_jobs", "_sweeps", "_files.specs", "_functions", "_files.tables"),
+    *(f"_answers.{kind}" for kind in QUERIES),
+)
+
+
+def find(name: str) -> Any:
+    modules = (import_module(f".{module}", __package__) for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

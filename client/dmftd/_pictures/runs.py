@@ -1,0 +1,105 @@
+"""Pictures of a run."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dmftd_proto.catalogue import NAMED_LATTICES, NamedLattice
+from dmftd_proto.results import Real
+
+from .._errors import InvalidInput
+from .._functions import Spectra, extent
+from .._jobs import Run
+from .._results import Iteration
+from .base import Axis, Curve, Guide, Image, Picture, frequency, one_of, spin_curves, with_unit
+
+# By panel: the symbol, the power of energy that it is, and the function.
+FUNCTIONS: dict[str, tuple[str, int, Callable[[Spectra], Real]]] = {
+    "spectral": (r"A(\omega)", -1, lambda spectra: spectra.spectral),
+    "self_energy": (r"\mathrm{Im}\,\Sigma(\omega)", 1, lambda spectra: spectra.self_energy.imag),
+    "re_self_energy": (r"\mathrm{Re}\,\Sigma(\omega)", 1, lambda spectra: spectra.self_energy.real),
+    "hybridization": (r"\Gamma(\omega)", 1, lambda spectra: spectra.gamma),
+}
+
+
+def _window(spectra: Spectra) -> tuple[float, float]:
+    low, high = extent(spectra.omega, spectra.spectral, 1e-3)
+    return low - 0.05 * (high - low), high + 0.05 * (high - low)
+
+
+def function(spectra: Spectra, name: str, unit: str | None, label: str | None = None) -> Picture:
+    """One of `FUNCTIONS`, for each spin where they differ."""
+    symbol, power, values_of = FUNCTIONS[name]
+    pair, omega, (low, high) = values_of(spectra), spectra.omega, _window(spectra)
+    from_zero = "self_energy" not in name
+    inside = (omega >= low) & (omega <= high)
+    # A pole, such as that of Sigma in an insulator, may leave the frame; it would flatten the rest.
+    even = np.linspace(low, high, 2000)
+    bulk = np.quantile([np.interp(even, omega, values) for values in pair], [0.05, 0.95])
+    room = bulk[1] - bulk[0]
+    bottom, top = pair[:, inside].min(), pair[:, inside].max()
+    if top - bottom > (100 if from_zero else 12) * room > 0:
+        beyond = room * (4 if from_zero else 0.5)
+        bottom, top = max(bottom, bulk[0] - beyond), min(top, bulk[1] + beyond)
+    margin = 0.06 * (top - bottom)
+    limits = min(bottom, 0) if from_zero else bottom - margin, top + margin
+    y = Axis(with_unit(symbol, unit, power), limits)
+    return Picture(frequency(unit, (low, high)), y, spin_curves(omega, pair, label))
+
+
+def convergence(iterations: Sequence[Iteration], quantity: str, label: str | None) -> Picture:
+    names = {
+        "residual": r"$\int|\Gamma_\mathrm{out}-\Gamma_\mathrm{in}|\,d\omega\,/\,D^2$",
+        "spectrum_change": r"$\int|A^{(m)}-A^{(m-1)}|\,d\omega$",
+    }
+    one_of("quantity", quantity, names)
+    values = np.array([getattr(i, quantity) or np.nan for i in iterations])
+    return Picture(
+        Axis("iteration $m$", integer=True),
+        Axis(names[quantity], log=bool(np.isfinite(values).any())),
+        [Curve([i.number for i in iterations], values, label, marker="o")],
+    )
+
+
+def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Picture:
+    one_of("spin", spin, (0, 1))
+    if run.result is None or run.spec["model.lattice"] == "none":
+        raise InvalidInput("A(epsilon, omega) needs a run on a lattice, with an iteration.")
+    band, centre = _band(run)
+    omega = np.linspace(*_window(spectra), 801)
+    step = omega[1] - omega[0]
+    mu = run.result.mu - centre + np.array([0.5, -0.5]) * run.spec["model.B"]
+    # Half a pixel of width keeps a quasiparticle of infinite life visible.
+    zeta = [
+        (omega + shift + 0.5j * step - np.interp(omega, spectra.omega, sigma))[:, None]
+        for shift, sigma in zip(mu, spectra.self_energy, strict=True)
+    ]
+    epsilon = np.linspace(*band, 401)
+    energy = epsilon - centre
+    if run.spec["model.order"] == "neel":
+        green = (energy + (zeta[0] + zeta[1]) / 2) / (zeta[0] * zeta[1] - energy**2)
+    else:
+        green = 1 / (zeta[spin] - energy)
+    weight = np.maximum(-green.imag / np.pi, 0)
+
+    arrow = ("_\\uparrow", "_\\downarrow")[spin] if run.spec["model.order"] == "uniform" else ""
+    name = with_unit(rf"A{arrow}(\epsilon,\omega)", unit, -1)
+    return Picture(
+        Axis(with_unit(r"\epsilon", unit)),
+        Axis(with_unit(r"\omega", unit)),
+        guides=[Guide("y", 0, ":", grey=0.4)],
+        image=Image(epsilon, omega, weight, name, float(np.quantile(weight, 0.995))),
+    )
+
+
+def _band(run: Run) -> tuple[tuple[float, float], float]:
+    """The band's ends and its centre."""
+    if run.spec["model.lattice"] != "table":
+        low, high = NAMED_LATTICES.get(run.spec["model.lattice"], NamedLattice("")).band
+        return (low * run.spec["model.D"], high * run.spec["model.D"]), 0.0
+    if "model.dos" not in run.spec:
+        raise InvalidInput("run: lacks its DOS. Fetch it with Client.get(run, tables=True).")
+    energy, dos = run.spec["model.dos"].energy, run.spec["model.dos"].values
+    left, right, width = dos[:-1], dos[1:], np.diff(energy)
+    moment = width @ (energy[:-1] * (2 * left + right) + energy[1:] * (left + 2 * right)) / 3
+    return extent(energy, dos, 1e-4), float(moment / (width @ (left + right)))

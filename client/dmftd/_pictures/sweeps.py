@@ -1,0 +1,67 @@
+"""A quantity along a sweep."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dmftd_proto.analyses import QUERIES
+from dmftd_proto.observables import OBSERVABLES, Observable
+
+from .._errors import InvalidInput
+from .._jobs import Run
+from .._sweeps import Sweep, varied
+from .base import Axis, Curve, Line, Picture, one_of, spins_differ, with_unit
+
+QUANTITIES = {
+    **OBSERVABLES,
+    "iterations": Observable("iterations", "iterations", r"\mathrm{iterations}"),
+    **{curve.name: curve for query in QUERIES.values() for curve in query.curves},
+}
+
+
+def along(
+    sweep: Sweep, quantity: str, answers: Iterable[Any], label: str | None, unit: str | None
+) -> Picture:
+    one_of("quantity", quantity, QUANTITIES)
+    by_run = {answer.run_id: answer for answer in answers if hasattr(answer, quantity)}
+    points = [p for p in sweep.points if p.run and p.run.result]
+    values = np.array([_pair(p.run, quantity, by_run) for p in points if p.run]).reshape(-1, 2)
+    if not np.isfinite(values).any():
+        raise InvalidInput(f"{quantity}: no point of this sweep has a finite value of it to draw.")
+    x = np.array([p.value for p in points])
+    good = np.array([bool(p.run and p.run.converged) for p in points])
+    back = np.array([p.branch == "back" for p in points])
+    rising = sweep.values[-1] >= sweep.values[0]
+    spins = [r" $\uparrow$", r" $\downarrow$"] if spins_differ(np.nan_to_num(values.T)) else [""]
+
+    name, observable, curves = varied(sweep), QUANTITIES[quantity], []
+    parameter = QUANTITIES.get(name, Observable(name, name, name, dimension=1))
+    for spin, arrow in enumerate(spins):
+        y = np.where(good, values[:, spin], np.nan)
+        for way_back in (False, True) if back.any() else (False,):
+            up, group = rising != way_back, (spin, way_back)
+            way = f"${parameter.symbol}$ {'rising' if up else 'falling'}" if back.any() else ""
+            text = (", ".join(filter(None, [label, way])) + arrow).strip() or None
+            here = np.flatnonzero(back == way_back)
+            marker, size = (">" if up else "<") if back.any() else "o", 5.5 if way_back else 4
+            curves.append(
+                Curve(x[here], y[here], text, "", marker, group, size=size, hollow=way_back)
+            )
+            for i in here[here > 0]:
+                line: Line = ":" if points[i].jump else "--" if way_back else "-"
+                curves.append(Curve(x[i - 1 : i + 1], y[i - 1 : i + 1], line=line, group=group))
+    if np.isfinite(values[~good, 0]).any():
+        curves.append(Curve(x[~good], values[~good, 0], "not converged", "", "x", grey=0.5))
+    own = next((answer._unit_of(observable) for answer in by_run.values()), observable.unit)
+    symbol = rf"{observable.symbol}\ ({own})" if own else observable.symbol
+    return Picture(
+        Axis(with_unit(parameter.symbol, unit, parameter.dimension)),
+        Axis(with_unit(symbol, unit, observable.dimension)),
+        curves,
+    )
+
+
+def _pair(run: Run, quantity: str, answers: Mapping[str, Any]) -> Any:
+    holder = run if quantity == "iterations" else answers.get(run.id, run.result)
+    return np.broadcast_to(np.array(getattr(holder, quantity, None), dtype=float), 2)

@@ -1,0 +1,123 @@
+"""Pictures on Matplotlib's axes."""
+
+from typing import Any
+
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, PowerNorm
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
+
+from .._pictures.base import Axis, Curve, Image, Picture
+
+# Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+
+STYLE: dict[str, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": 9,
+    "font.size": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "xtick.direction": "in",
+    "xtick.top": True,
+    "ytick.direction": "in",
+    "ytick.right": True,
+}
+
+
+def draw(picture: Picture, ax: Axes | None) -> Axes:
+    """Add a picture to what the axes show already."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    if picture.image:
+        _image(ax, picture.image)
+    colours: dict[Any, Any] = {}
+    for curve in picture.curves:
+        colour = _curve(ax, curve, colours.get(curve.group))
+        if curve.group is not None:
+            colours[curve.group] = colour
+    for guide in picture.guides:
+        line = ax.axvline if guide.axis == "x" else ax.axhline
+        colour, layer = colours.get(guide.group, str(guide.grey)), 2 if picture.image else 0.5
+        line(guide.at, color=colour, linestyle=guide.line, linewidth=0.6, zorder=layer)
+    _axis(ax, "x", picture.x)
+    _axis(ax, "y", picture.y)
+    if picture.complex_plane:
+        _complex_plane(ax, picture)
+    if picture.title:
+        ax.set_title(picture.title, {"fontsize": 7} if picture.image else None, loc="right")
+    if picture.legend_title:
+        ax.legend(
+            title=picture.legend_title, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1
+        )
+    elif ax.get_legend_handles_labels()[1]:
+        ax.legend()
+    return ax
+
+
+def _curve(ax: Axes, curve: Curve, colour: Any) -> Any:
+    style: dict[str, Any] = {
+        "label": curve.label,
+        "color": colour if curve.grey is None else str(curve.grey),
+        "markersize" if curve.marker else "linewidth": curve.size,
+        "markerfacecolor": "none" if curve.hollow else None,
+    }
+    form, style = curve.marker + curve.line, {k: v for k, v in style.items() if v is not None}
+    if curve.x_error is None:
+        return ax.plot(curve.x, curve.y, form, **style)[0].get_color()
+    return ax.errorbar(curve.x, curve.y, xerr=curve.x_error, fmt=form, **style)[0].get_color()
+
+
+def _image(ax: Axes, image: Image) -> None:
+    x, y, values = image.x, image.y, image.values
+    if image.signed:
+        norm = CenteredNorm(halfrange=image.most)
+        mesh = ax.pcolormesh(x, y, values, cmap="RdBu_r", norm=norm, rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label=image.label)
+    else:  # on an even grid
+        ends, power = (x[0], x[-1], y[0], y[-1]), PowerNorm(0.6, 0, image.most)
+        grid = ax.imshow(values, "magma_r", power, origin="lower", aspect="auto", extent=ends)
+        ax.figure.colorbar(grid, ax=ax, label=image.label, extend="max")
+
+
+def _axis(ax: Axes, name: str, axis: Axis) -> None:
+    def call(method: str, *arguments: Any, **options: Any) -> Any:
+        return getattr(ax, method.format(name))(*arguments, **options)
+
+    call("set_{}label", axis.label)
+    if axis.log:
+        call("set_{}scale", "log")
+    if axis.linear_within:
+        linear = {"linthresh": axis.linear_within, "linscale": 0.3 if axis.ticks else 0.7}
+        call("set_{}scale", "symlog", **linear)
+    if axis.ticks:
+        call("set_{}ticks", axis.ticks)
+    if axis.integer:
+        call("get_{}axis").set_major_locator(MaxNLocator(integer=True))
+    if axis.limits:  # with whatever range earlier pictures asked for
+        low, high = axis.limits
+        before = axis.limits if call("get_autoscale{}_on") else call("get_{}lim")
+        if (low := min(low, before[0])) < (high := max(high, before[1])):
+            call("set_{}lim", low, high)
+
+
+def _complex_plane(ax: Axes, picture: Picture) -> None:
+    ax.add_patch(Circle((0, 0), 1, facecolor="0.93", edgecolor="0.5", linewidth=0.8, zorder=0))
+    if picture.x.linear_within:
+        steps = (1, 3) if max(abs(curve.x).max() for curve in picture.curves) < 100 else (1,)
+        ax.xaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=steps))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.margins(0.08, 0.45)
+    else:
+        ax.margins(0.1)
+        ax.set_aspect("equal", adjustable="datalim")

@@ -1,0 +1,228 @@
+"""Every analysis, declared once: its help, its arguments, what it needs of a run, and its answer.
+
+The server's `physics.analyses` and the client's `_answers` each have a module named after its
+kind. The command and its options follow from the query's class.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from .catalogue import BROADENING, ENERGY
+from .fields import Field, fields_of, setting
+from .observables import Observable
+from .results import Complex, Real, Spectra
+
+Sector = Literal["symmetric", "uniform", "staggered"]
+
+QUERIES: dict[str, type["Query"]] = {}
+
+
+@dataclass(frozen=True)
+class Query:
+    """A question about a converged run. An argument whose default is None is required."""
+
+    kind: ClassVar[str]
+    needs: ClassVar[tuple[str, ...]] = ()  # keys of `support.NEEDS`
+    curves: ClassVar[tuple[Observable, ...]] = ()  # what it gives along a sweep, the chief first
+
+    def __init_subclass__(cls) -> None:
+        QUERIES[cls.kind] = cls
+
+    @classmethod
+    def arguments(cls) -> dict[str, Field]:
+        return fields_of(cls.kind, cls)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class StabilityQuery(Query):
+    """Find the leading eigenvalues of the DMFT map, and say what mixing can converge."""
+
+    kind = "stability"
+    needs = ("lattice",)
+    sectors: tuple[Sector, ...] = setting(
+        (), "Repeatable; by default all that apply.", flag="sector"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenvalue:
+    """One eigenvalue, with its mode on the answer's mesh."""
+
+    real: float
+    imag: float
+    error: float
+    sector: Sector
+    mode: Complex  # (2, N): the change of Gamma, largest modulus 1
+
+    def __repr__(self) -> str:
+        return f"Eigenvalue({complex(self.real, self.imag):.4g} ± {self.error:.1g}, {self.sector})"
+
+
+@dataclass(frozen=True)
+class SectorVerdict:
+    """What the eigenvalues of one sector mean for linear mixing."""
+
+    sector: Sector
+    stable: bool
+    max_linear_alpha: float | None  # None if no alpha converges
+    monotone_alpha: float | None  # where oscillation ends; None if there is none
+    verdict: str
+    solves: int
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """The answer to a `StabilityQuery`."""
+
+    omega: Real
+    eigenvalues: tuple[Eigenvalue, ...]  # largest modulus first
+    sectors: tuple[SectorVerdict, ...]
+    max_linear_alpha: float | None
+    verdict: str
+    held: Literal["mu", "filling"]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ReleaseQuery(Query):
+    """Switch Broyden off at a solution, and watch linear mixing hold it or leave it."""
+
+    kind = "release"
+    needs = ("lattice",)
+    steps: int = setting(25, "Iterations to make.", least=2, most=200)
+    allow_neel: bool = setting(False, "Let Neel order grow.")
+    alpha: float = setting(1.0, "1 is direct iteration.", above=0, most=1)
+    push: float = setting(1e-4, "First disturbance, over Gamma.", least=0, below=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    """The answer to a `ReleaseQuery`, for S steps."""
+
+    omega: Real
+    magnetization: Real  # (S,)
+    residual: Real  # (S,)
+    ratio: Real  # (S - 1,): signed ratio of successive differences, from the second step on
+    spectral: Real  # (S, 2, N): A at each step
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ResponseQuery(Query):
+    """Find R_E(omega), the answer of Gamma_new to a bump in Gamma at the energy E."""
+
+    kind = "response"
+    needs = ("lattice",)
+    energies: tuple[float, ...] = setting(
+        None,
+        "E, of either sign. A list A,B,C or FIRST:LAST:STEP gives the map R(E, omega).",
+        **ENERGY,
+        flag="energy",
+    )
+    amplitude: float = setting(0.001, "The bump's a.", above=0, in_units_of_D=True)
+    width: float = setting(0.05, "The bump's b.", least=0.005, most=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The answer to a `ResponseQuery`, for E energies."""
+
+    omega: Real
+    energies: Real  # (E,)
+    response: Real  # (E, 2, N)
+    nonlinearity: Real  # (E,): relative change of R when a is halved
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class TransportQuery(Query):
+    """Find the optical conductivity, resistivity and thermopower of a run, or along a sweep."""
+
+    kind = "transport"
+    needs = ("velocities", "one sublattice")
+    curves = (
+        Observable("resistivity", "resistivity", r"\rho"),
+        Observable("thermopower", "thermopower (k_B/e)", "S", unit="k_B/e"),
+        Observable("dc_conductivity", "dc conductivity", r"\sigma_\mathrm{dc}"),
+        Observable("drude_weight", "Drude weight", r"W_\mathrm{Drude}", 1),
+        Observable("f_sum", "f-sum", r"\int\sigma\,d\omega", 1),
+        Observable("f_sum_expected", "f-sum from the kinetic energy", r"-\pi E_\mathrm{kin}/d", 1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """The answer to a `TransportQuery`."""
+
+    omega: Real  # (M,), positive
+    optical_conductivity: Real  # (M,), without the Drude delta function
+    drude_weight: float  # of the delta function at T = 0, else 0
+    dc_conductivity: float | None  # None where it is infinite
+    resistivity: float | None  # None where it is infinite
+    thermopower: float | None  # in k_B/e; None at T = 0
+    f_sum: float  # the conductivity's whole weight
+    f_sum_expected: float  # from the kinetic energy with the same self-energy
+    units: str  # the transport function and the units, in words
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SusceptibilityQuery(Query):
+    """Find the local spin and charge susceptibilities of a run, or along a sweep."""
+
+    kind = "susceptibility"
+    needs = ("nrg",)
+    curves = (
+        Observable("static_spin", "static spin", r"\chi_{zz}", -1),
+        Observable("static_charge", "static charge", r"\chi_{nn}", -1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Susceptibility:
+    """The answer to a `SusceptibilityQuery`."""
+
+    omega: Real
+    spin: Complex  # (N,)
+    charge: Complex  # (N,)
+    static_spin: float | None  # isothermal; None where it diverges
+    static_charge: float | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class BroadeningQuery(Query):
+    """Broaden a run's stored poles again, with another width."""
+
+    kind = "broadening"
+    needs = ("nrg",)
+    broadening: float = setting(None, "The new b of the log-Gaussian.", **BROADENING, flag="width")
+
+
+@dataclass(frozen=True, eq=False)
+class Rebroadened:
+    """The answer to a `BroadeningQuery`."""
+
+    spectra: Spectra
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FlowQuery(Query):
+    """Find the lowest NRG levels of each shell."""
+
+    kind = "flow"
+    needs = ("nrg",)
+    levels: int = setting(30, "Levels of each shell.", least=1, most=2000)
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The answer to a `FlowQuery`: one entry of each array per level."""
+
+    shell: Real
+    scale: Real  # the shell's energy scale
+    energy: Real  # above the shell's ground state, in units of its scale
+    charge: Real  # measured from half filling
+    spin: Real  # S for a paramagnet, else S_z
+    warnings: tuple[str, ...]

@@ -1,0 +1,38 @@
+"""Every observable of a result, declared once. Text, tables, exports and plots follow from this.
+
+One that has no field in the `Result` message travels in its map `observables`.
+"""
+
+from typing import NamedTuple
+
+
+class Observable(NamedTuple):
+    """A number that users read, tabulate and plot."""
+
+    name: str
+    label: str  # in words
+    symbol: str  # in TeX
+    dimension: int = 0  # the power of energy that it is
+    unit: str = ""  # in TeX, where that is no power of energy
+    per_spin: bool = False  # whether it is a pair (up, down)
+    digits: int = 6  # in text
+
+
+# In the order of the tables' columns, which scripts rely on: add to the end.
+OBSERVABLES = {
+    observable.name: observable
+    for observable in (
+        Observable("mu", "chemical potential mu", r"\mu", 1),
+        Observable("filling", "filling n", "n"),
+        Observable("magnetization", "magnetization m", "m"),
+        Observable(
+            "double_occupancy", "double occupancy d", r"d = \langle n_\uparrow n_\downarrow\rangle"
+        ),
+        Observable("kinetic_energy", "kinetic energy", r"E_\mathrm{kin}", 1),
+        Observable("total_energy", "total energy", "E", 1),
+        Observable("quasiparticle_weight", "quasiparticle weight Z", "Z", per_spin=True, digits=4),
+        Observable(
+            "dos_at_fermi_level", "A at the Fermi level", "A(0)", -1, per_spin=True, digits=5
+        ),
+    )
+}

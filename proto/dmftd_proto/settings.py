@@ -1,0 +1,97 @@
+"""Flat settings, such as {"model.U": 2.4}: how they fit together, and how stored ones age."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from . import support
+from .catalogue import FIELDS, SEED_WORDS
+from .fields import Field, SpecError, shown, suggestion
+
+Settings: TypeAlias = dict[str, Any]
+
+ID_PATTERN = re.compile(r"[0-9a-f]{1,32}")
+
+
+def field_for(key: str) -> Field:
+    """The field with this key, or a `SpecError` that says which was likely meant."""
+    if key in FIELDS:
+        return FIELDS[key]
+    name = key.rpartition(".")[2].lower()
+    elsewhere = [known for known in FIELDS if known.rpartition(".")[2].lower() == name]
+    meant = " or ".join(elsewhere) or suggestion(key, FIELDS)
+    mend = f"Did you mean {meant}?" if meant else "`dmftd init` writes a spec with all of them."
+    plain = key.isprintable() and 0 < len(key) <= 60
+    raise SpecError(key if plain else shown(key), f"is not a setting. {mend}")
+
+
+def check_clashes(settings: Settings) -> None:
+    """Refuse settings that rule each other out."""
+    for one, other in (
+        ("model.mu", "model.filling"),
+        ("model.dos_file", "model.dos"),
+        ("seed.file", "seed.hybridization"),
+    ):
+        if one in settings and other in settings:
+            raise SpecError(one, f"cannot be set together with {other}. Remove one of them.")
+    for low, high in (("min_states", "max_states"), ("mesh_min", "mesh_max")):
+        if settings.get(f"solver.{low}", 0) > settings.get(f"solver.{high}", float("inf")):
+            raise SpecError(f"solver.{low}", f"is above solver.{high}. Lower it.")
+    source = settings.get("seed.from", "auto")
+    if source not in SEED_WORDS and not ID_PATTERN.fullmatch(source):
+        meant = suggestion(source, SEED_WORDS)
+        raise SpecError(
+            "seed.from",
+            f"cannot be {shown(source)}. Give auto, free, insulator, polarized or a run's id"
+            + (f". Did you mean {meant}?" if meant else "; a file goes in seed.file."),
+        )
+    if "model.order" in settings:
+        support.require(settings["model.order"], settings, "model.order")
+
+
+def check_whole(settings: Settings) -> None:
+    """Refuse a spec that lacks something."""
+    if "model.U" not in settings:
+        raise SpecError("model.U", "is required. Set it, as in model.U=2.4.")
+    for file, prefix in (("model.dos_file", "model.dos_"), ("seed.file", "seed.")):
+        for key in (f"{prefix}column", f"{prefix}window"):
+            if key in settings and file not in settings:
+                raise SpecError(key, f"has no file to apply to. Set {file}, or remove it.")
+    has_gamma = "seed.file" in settings or "seed.hybridization" in settings
+    has_dos = "model.dos_file" in settings or "model.dos" in settings
+    for key, file, has_table in (
+        ("model.lattice", "model.dos_file", has_dos),
+        ("seed.from", "seed.file", has_gamma),
+    ):
+        if has_table and settings.get(key, "table") != "table":
+            raise SpecError(key, f"cannot be set together with {file}. Remove one of them.")
+        if not has_table and settings.get(key) == "table":
+            raise SpecError(key, f"is table, but there is none. Set {file}.")
+    if settings.get("model.lattice") == "none":
+        if not has_gamma:
+            raise SpecError("seed.file", "is required without a lattice: it gives the bath.")
+        if "model.filling" in settings:
+            raise SpecError("model.filling", "cannot be fixed without a lattice. Set model.mu.")
+
+
+def without_effect(requested: Iterable[str], resolved: Settings) -> list[str]:
+    """Notes on the settings that the user gave and that the run will not use."""
+    idle: dict[str, list[str]] = {}
+    for key in requested:
+        if failed := next((c for c in FIELDS[key].only_if if not c.holds(resolved)), None):
+            idle.setdefault(failed.otherwise, []).append(key)
+    return [
+        f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {reason}."
+        for reason, keys in idle.items()
+    ]
+
+
+def upgraded(stored: Settings, fields: Mapping[str, Field] = FIELDS) -> Settings:
+    """Stored settings, with those that were added since at the values that they in effect had."""
+    return {key: f.formerly for key, f in fields.items() if f.formerly is not None} | stored
+
+
+def as_first_stored(settings: Settings, fields: Mapping[str, Field] = FIELDS) -> Settings:
+    """The inverse of `upgraded`, under which a job still equals its twin from an older release."""
+    former = upgraded({}, fields)
+    return {k: value for k, value in settings.items() if k not in former or value != former[k]}

@@ -1,0 +1,82 @@
+"""The one table of what works for what. Every refusal of a combination comes from here.
+
+Facts are a run's settings, and its lattice's "bipartite" and "velocities". The client knows only
+the settings that the user gave, so a fact that is missing refuses nothing.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from .analyses import QUERIES
+from .fields import SpecError
+
+Facts: TypeAlias = Mapping[str, Any]
+
+
+class Need(NamedTuple):
+    """What an order or an analysis may require of a run."""
+
+    title: str
+    is_met: Callable[[Facts], bool]
+    field: str  # that a refusal begins with
+    reason: str
+
+
+NEEDS = {
+    "lattice": Need(
+        "a lattice",
+        lambda facts: facts.get("model.lattice") != "none",
+        "run",
+        "A lone impurity has no self-consistency.",
+    ),
+    "bipartite": Need(
+        "a bipartite lattice",
+        lambda facts: facts.get("bipartite", True),
+        "model.lattice",
+        "This DOS is not symmetric about its centre.",
+    ),
+    "velocities": Need(
+        "band velocities",
+        lambda facts: facts.get("velocities", True),
+        "model.lattice",
+        "A density of states does not fix them. Name a lattice, such as bethe or square.",
+    ),
+    "no field": Need(
+        "B = 0",
+        lambda facts: facts.get("model.B", 0) == 0,
+        "model.B",
+        "A field polarizes a paramagnet, and cants Neel order, which a collinear solver cannot "
+        "describe. Use uniform order, or set model.B = 0.",
+    ),
+    "one sublattice": Need(
+        "one sublattice",
+        lambda facts: facts.get("model.order") != "neel",
+        "model.order",
+        "It is available for paramagnetic and uniform runs, not for neel.",
+    ),
+    "nrg": Need(
+        "the NRG solver",
+        lambda facts: facts.get("solver.method") != "external",
+        "run",
+        "The run had an external one.",
+    ),
+}
+
+# The needs of each order, and of each analysis.
+TABLE = {
+    "paramagnetic": ("no field",),
+    "uniform": (),
+    "neel": ("lattice", "bipartite", "no field"),
+    **{kind: query.needs for kind, query in QUERIES.items()},
+}
+
+
+def unmet(feature: str, facts: Facts) -> Need | None:
+    """The first need of a row of the table that a run does not meet."""
+    return next((NEEDS[name] for name in TABLE[feature] if not NEEDS[name].is_met(facts)), None)
+
+
+def require(feature: str, facts: Facts, field: str | None = None) -> None:
+    """Refuse what does not work. `field` is what asked for it, where a setting did."""
+    if need := unmet(feature, facts):
+        raise SpecError(field or need.field, f"{feature} needs {need.title}. {need.reason}")

@@ -1,0 +1,37 @@
+"""A stored solution on the Matsubara axis. It is quick, so it is answered without a job."""
+
+import numpy as np
+
+from dmftd_proto.results import Matsubara
+
+from ..observables import imaginary_axis
+from ..observables.solution import Solution
+from ..work import InvalidInput
+
+
+def matsubara(solution: Solution, beta: float | None, count: int) -> Matsubara:
+    """G, Sigma and Delta at the first `count` frequencies. At T = 0, `beta` only sets them."""
+    scaled, T = solution.scaled, solution.problem.model.T
+    if T == 0 and beta is None:
+        raise InvalidInput("beta", "at T = 0 there are no Matsubara frequencies; give a beta")
+    if beta is not None and not 0 < beta < np.inf:
+        raise InvalidInput("beta", "it must be a positive number")
+    if T > 0 and beta is not None and abs(beta * T - 1) > 1e-6:
+        raise InvalidInput("beta", f"this run has beta = {1 / T:.9g}; leave it out")
+    beta = beta if T == 0 and beta is not None else 1 / T
+    D, weiss, spectra = scaled.D, solution.weiss_field(), solution.spectra
+    frequencies = (2 * np.arange(count) + 1) * np.pi / (beta * D)
+    if solution.poles:
+        self_energy = imaginary_axis.from_poles(scaled, solution.unbroadened())
+    else:
+        self_energy = imaginary_axis.from_real_axis(
+            scaled, spectra.self_energy / D, weiss.mu, spectra.hybridization / D, spectra.green * D
+        )
+    sigma = self_energy(frequencies)
+    if scaled.lattice is None:
+        green, delta = imaginary_axis.impurity_functions(
+            scaled, sigma, weiss.mu, weiss.gamma, frequencies
+        )
+    else:  # the lattice's bath, unlike the solver's, is free of broadening
+        green, delta = imaginary_axis.lattice_functions(scaled, sigma, weiss.mu, frequencies)
+    return Matsubara(beta, D * frequencies, green / D, D * sigma, D * delta)

@@ -1,0 +1,85 @@
+"""The leading eigenvalues of the map Gamma -> Gamma_new at a solution (Sec. VIII of the paper).
+
+About a paramagnet, changes that are even and odd in the spin do not mix, and the odd ones can close
+the loop by any embedding that the lattice allows. Each is a sector.
+"""
+
+from collections.abc import Sequence
+
+from dmftd_proto import support
+from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict, Stability, StabilityQuery
+
+from ...dmft.embeddings import BY_SECTOR, embedding_of
+from ...dmft.self_consistency import linearized
+from ...observables.fermi_level import is_mott_insulator
+from ...observables.solution import Solution
+from ...work import InvalidInput, Record, Work
+from .. import probes
+from ..base import Progress
+from ..probes import Probe, Probing
+from . import verdicts
+from .eigenvalues import Jacobian, leading_eigenvalues
+
+
+def check(solution: Solution, query: StabilityQuery) -> list[Sector]:
+    """The sectors to examine. Once the spins differ, there is only one."""
+    if solution.is_paramagnet:
+        facts = solution.scaled.facts
+        for sector in query.sectors:
+            support.require(BY_SECTOR[sector].order, facts, "sectors")
+        asked = query.sectors or BY_SECTOR
+        return [sector for sector in asked if not support.unmet(BY_SECTOR[sector].order, facts)]
+    own = embedding_of(solution.scaled)
+    for sector in query.sectors:
+        if sector not in (own.sector, *own.absorbed):
+            raise InvalidInput(
+                "sectors", f"{sector} does not apply: {own.one_sector}; ask for {own.sector}"
+            )
+    return [own.sector]
+
+
+def step(
+    solution: Solution, query: StabilityQuery, records: Sequence[Record]
+) -> Work[Progress | Stability]:
+    return probes.step(solution.scaled, _stability(solution, query), records)
+
+
+def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
+    scaled, weiss, result = solution.scaled, solution.weiss_field(), solution.result
+    paramagnet = solution.is_paramagnet
+    mott = paramagnet and scaled.T == 0 and is_mott_insulator(result)
+    # In a gap the filling does not depend on mu, so holding either is the same.
+    holds_filling = scaled.model.filling is not None and result.phase != "insulator"
+    (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
+
+    eigenvalues, sectors, warnings = list[Eigenvalue](), list[SectorVerdict](), []
+    for sector in check(solution, query):
+        embedding = BY_SECTOR[sector]
+        odd = paramagnet and embedding.magnetic
+        if odd and mott:
+            sectors.append(verdicts.free_spins(sector))
+            continue
+        lattice = linearized(scaled.with_order(embedding.order), base.self_energy, weiss.mu)
+        parity = 0 if not paramagnet else -1 if odd else 1
+        jacobian = Jacobian(sector, weiss, base, lattice, parity)
+        if holds_filling and not odd:
+            yield from jacobian.hold_filling()
+        found = yield from leading_eigenvalues(scaled, jacobian)
+        eigenvalues += found
+        sectors.append(verdicts.judge(sector, found, jacobian.solves))
+        if found[0].error > 0.1 * max(abs(complex(found[0].real, found[0].imag)), 0.5):
+            warnings.append(f"The leading {sector} eigenvalue is poorly resolved; see its error.")
+        if embedding.sublattices > 1 and odd and scaled.T == 0 and scaled.half_filled:
+            warnings.append(
+                "At T = 0 perfect nesting makes the staggered eigenvalue grow as the logarithm of "
+                "solver.mesh_min. Only its being above 1 has meaning."
+            )
+    eigenvalues.sort(key=lambda e: -abs(complex(e.real, e.imag)))
+    return Stability(
+        solution.spectra.omega,
+        tuple(eigenvalues),
+        tuple(sectors),
+        *verdicts.overall(sectors, eigenvalues),
+        "mu" if scaled.model.filling is None else "filling",
+        tuple(warnings),
+    )

@@ -1,0 +1,60 @@
+"""The chemical potential as an unknown, at fixed filling (Sec. IV of the paper)."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..problem import Scaled
+from ..work import Real
+
+# Thermal densities of states, times D, between which the filling stops determining mu.
+_IN_GAP, _IN_BAND = 1e-3, 1e-2
+# A gap's edge is where this much spectral weight lies between it and the Fermi level.
+_EDGE_WEIGHT = 0.01
+
+
+def thermal_dos(scaled: Scaled, spectral: Real) -> Real:
+    """A per spin, averaged over the thermal window -df/domega; A(0) at T = 0."""
+    mesh = scaled.mesh
+    if scaled.T < mesh.positive[0]:
+        return mesh.at_zero(spectral)
+    window = expit(mesh.omega / scaled.T) * expit(-mesh.omega / scaled.T)
+    return mesh.integrate(spectral * window) / mesh.integrate(window)
+
+
+def potential_step(scaled: Scaled, filling: float, spectral: Real) -> tuple[float, float]:
+    """The change of mu that the map proposes, and the filling error that it stands for.
+
+    The step is about Newton's for free electrons; the mixer learns the true compressibility. In a
+    gap the filling is 1 whatever mu is, up to the solver's error, so mu is sent to mid-gap.
+    """
+    target = scaled.model.filling
+    assert target is not None
+    shortfall = logit(target / 2) - logit(np.clip(filling / 2, 1e-12, 1 - 1e-12))
+    # dmu/dlogit(n/2) is pi/8 in the middle of the semicircle, and T when it is hot.
+    step = (0.4 + scaled.T) * float(np.tanh(shortfall))
+    error = abs(filling - target)
+    if target != 1:
+        return step, error
+    dos = max(float(thermal_dos(scaled, spectral).max()), _IN_GAP)
+    # A gap holds mu only if the filling is within a few per cent of 1, the solver's worst error.
+    gapped = _ramp(np.log(_IN_BAND / dos) / np.log(_IN_BAND / _IN_GAP)) * _ramp(2 - error / 0.02)
+    if gapped == 0:
+        return step, error
+    step = (1 - gapped) * step + gapped * _gap_centre(scaled, spectral.mean(axis=0))
+    return step, abs(step)
+
+
+def _gap_centre(scaled: Scaled, spectral: Real) -> float:
+    mesh = scaled.mesh
+    half, weights = mesh.positive.size, np.maximum(spectral, 0.0) * mesh.weights
+    above, below = (
+        np.interp(_EDGE_WEIGHT, np.cumsum(side) - side / 2, mesh.positive)
+        for side in (weights[half:], weights[half - 1 :: -1])
+    )
+    return float(above - below) / 2
+
+
+def _ramp(x: float) -> float:
+    """0 below 0, 1 above 1, and smooth between."""
+    x = min(max(x, 0.0), 1.0)
+    return x * x * (3 - 2 * x)

@@ -1,0 +1,1 @@
+"""The meshes of real and Matsubara frequencies, and transforms of functions on them."""

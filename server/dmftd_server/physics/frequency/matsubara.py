@@ -1,0 +1,59 @@
+"""Functions on the imaginary axis, and sums over Matsubara frequencies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..work import Complex, Real
+
+# Sigma (2, F) at i times some frequencies (F,).
+SelfEnergy = Callable[[Real], Complex]
+
+_EXPLICIT_TERMS = 40  # the midpoint rule's error on the rest is below 1e-7 of the sum
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """Sigma at the frequencies of a Matsubara sum."""
+
+    values: Complex  # (2, F)
+    frequencies: Real
+    weights: Real
+
+    @classmethod
+    def of(cls, T: float, self_energy: SelfEnergy) -> "Sampled":
+        frequencies, weights = frequency_sum(T)
+        return cls(self_energy(frequencies), frequencies, weights)
+
+    def sum(self, summand: Complex) -> Real:
+        """T times the sum over frequencies of both signs, per spin."""
+        total: Real = 2 * summand.real @ self.weights
+        return total
+
+
+def frequency_sum(T: float) -> tuple[Real, Real]:
+    """Frequencies and weights that give T times the sum over positive Matsubara frequencies.
+
+    The summand may fall as slowly as 1/omega^2.
+    """
+    spacing = 2 * np.pi * T
+    explicit = spacing * (np.arange(_EXPLICIT_TERMS if T else 0) + 0.5)
+    start = spacing * _EXPLICIT_TERMS
+    # omega = start + e^x makes the integrand fall off at both ends, and the trapezoid rule exact.
+    step = 0.5
+    offsets = np.exp(np.arange(np.log(max(start * 1e-6, 1e-9)), np.log(1e8 * (1 + start)), step))
+    weights = np.concatenate([np.full(explicit.size, T), step * offsets / (2 * np.pi)])
+    return np.concatenate([explicit, start + offsets]), weights
+
+
+def on_imaginary_axis(energies: Real, weights: Real, frequencies: Real) -> Complex:
+    """The sum of weight/(i frequency - energy), (..., F), for poles symmetric about zero."""
+    half = energies.size // 2
+    above, below = weights[..., half:], weights[..., half - 1 :: -1]
+    values = []
+    for chunk in np.array_split(frequencies, 1 + frequencies.size * half // 500_000):
+        kernel = 1 / (energies[half:, np.newaxis] ** 2 + chunk**2)
+        real = ((below - above) * energies[half:]) @ kernel
+        values.append(real - 1j * chunk * ((below + above) @ kernel))
+    return np.concatenate(values, axis=-1)

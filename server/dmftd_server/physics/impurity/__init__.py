@@ -1,0 +1,1 @@
+"""The impurity step of the loop. `solver.solve` is the way in."""

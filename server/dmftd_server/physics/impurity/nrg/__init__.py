@@ -1,0 +1,1 @@
+"""The numerical renormalization group for any site in a bath, one z value at a time."""

@@ -1,0 +1,156 @@
+"""Which states a shell keeps: chosen by energy, or repeated from an earlier solve.
+
+Choosing by energy makes the solver's output jump with its input, which stalls any quasi-Newton
+method and ruins finite differences. Repeating the count of every block and shell makes it smooth.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...work import Real, Record
+from .symmetry import Subspace, Symmetry
+
+Counts: TypeAlias = Mapping[Subspace, int]
+
+# The cut goes into the widest gap within this fraction of the cutoff energy.
+_WINDOW = 0.02
+# Levels closer than this, in units of the shell's scale, are degenerate and never separated.
+_DEGENERATE = 1e-7
+
+# The flow rests when its lowest levels move by less than the first figure, in units of the scale,
+# over two shells. It has moved on when they change by more than the second.
+_AT_REST, _MOVING = 1.5e-2, 1e-1
+_WATCHED_STATES = 48
+# At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
+_RESTING_CUTOFF = 6.0
+# Where the hoppings alternate, as they do between Hubbard bands, a cutoff of 10 times the largest
+# keeps several times the multiplets of a regular chain. Those few shells then take most of the
+# time, for a change of 0.1% in Sigma. So beyond this many the cutoff falls, to at most this share.
+_CROWDED, _CROWDED_SHARE = 800, 0.8
+# A spin multiplet near the cutoff holds about this many states.
+STATES_PER_MULTIPLET = 2.5
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """Keep states up to `energy` times the shell's scale, but between `least` and `most`."""
+
+    energy: float
+    least: int
+    most: int
+    multiplets: bool  # whether a spin multiplet counts as one
+    taper: bool = False  # whether to keep fewer at a fixed point, and in crowded shells
+
+    def choose(self, levels: Mapping[Subspace, Real], scale: float, symmetry: Symmetry) -> Counts:
+        """The number kept per subspace, for rising `levels` measured from the ground state."""
+        counted = Symmetry(symmetry.isospin, symmetry.spin and not self.multiplets)
+        energies = np.concatenate(list(levels.values()))
+        sizes = np.repeat(
+            [counted.multiplicity(subspace) for subspace in levels],
+            [e.size for e in levels.values()],
+        )
+        order = np.argsort(energies, kind="stable")
+        limit = self._limit(energies[order] / scale, np.cumsum(sizes[order])) * scale
+        return {subspace: int(e.searchsorted(limit)) for subspace, e in levels.items()}
+
+    def _energy_for(self, energies: Real, count: NDArray[np.int64]) -> float:
+        crowded = _CROWDED * (1 if self.multiplets else STATES_PER_MULTIPLET)
+        if not self.taper or count[-1] <= crowded:
+            return self.energy
+        reached = energies[count.searchsorted(crowded)]
+        return float(np.clip(reached, _CROWDED_SHARE * self.energy, self.energy))
+
+    def _limit(self, energies: Real, count: NDArray[np.int64]) -> float:
+        gaps = np.diff(energies, append=np.inf)
+        cuts = np.flatnonzero((gaps > _DEGENERATE) & (count >= min(self.least, count[-1])))
+        cuts = cuts[: max(1, int(count[cuts].searchsorted(self.most, side="right")))]
+        below, above = energies[cuts], energies[cuts] + gaps[cuts]
+        target = min(max(self._energy_for(energies, count), below[0]), below[-1])
+        near = np.flatnonzero((below <= target * (1 + _WINDOW)) & (above >= target * (1 - _WINDOW)))
+        if near.size == 0:  # the target lies inside a cluster of degenerate levels
+            near = np.array([below.searchsorted(target)])
+        best = cuts[near[np.argmax(gaps[cuts[near]])]]
+        return float(energies[best] + gaps[best] / 2)
+
+
+class Truncation:
+    """Applies a cutoff to shell after shell, watching the flow.
+
+    Keeping fewer states at a fixed point saves nearly as much as ending the chain there, and
+    cannot miss a lower scale: the full cutoff returns as soon as the levels move again.
+    """
+
+    def __init__(self, cutoff: Cutoff, symmetry: Symmetry) -> None:
+        self._cutoff, self._symmetry = cutoff, symmetry
+        self._resting = replace(
+            cutoff, energy=min(cutoff.energy, _RESTING_CUTOFF), least=min(cutoff.least, 40)
+        )
+        self._flow: list[Real] = []
+        self._calm = 0  # shells in a row at rest
+
+    def __call__(self, levels: Mapping[Subspace, Real], scale: float) -> Counts:
+        cutoff = (
+            self._resting if self._cutoff.taper and self._rests(levels, scale) else self._cutoff
+        )
+        return cutoff.choose(levels, scale, self._symmetry)
+
+    def _rests(self, levels: Mapping[Subspace, Real], scale: float) -> bool:
+        states = [
+            np.repeat(energies[:_WATCHED_STATES], self._symmetry.multiplicity(subspace))
+            for subspace, energies in levels.items()
+        ]
+        self._flow.append(np.sort(np.concatenate(states))[:_WATCHED_STATES] / scale)
+        if len(self._flow) > 3:  # the first shells have too few states to compare
+            moved = np.abs(self._flow[-1] - self._flow[-3]).max()
+            self._calm = self._calm + 1 if moved < (_MOVING if self._calm > 1 else _AT_REST) else 0
+        return self._calm > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Every discrete choice of one NRG solve. Repeating them makes the map smooth."""
+
+    symmetry: Symmetry
+    band_edges: Real  # (2, 2), of the discretization
+    kept: tuple[NDArray[np.int32], ...]  # per z value, as `to_rows` gives them
+
+    def to_record(self, prefix: str) -> Record:
+        return {
+            f"{prefix}symmetry": np.array(self.symmetry, dtype=np.int32),
+            f"{prefix}tops": self.band_edges,
+            f"{prefix}kept": np.concatenate(self.kept),
+            f"{prefix}rows": np.array([len(rows) for rows in self.kept]),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record, prefix: str) -> "Pattern | None":
+        if f"{prefix}kept" not in record:
+            return None
+        isospin, spin = record[f"{prefix}symmetry"]
+        kept = np.split(record[f"{prefix}kept"], np.cumsum(record[f"{prefix}rows"])[:-1])
+        return cls(Symmetry(bool(isospin), bool(spin)), record[f"{prefix}tops"], tuple(kept))
+
+
+def to_rows(shells: Sequence[Counts]) -> NDArray[np.int32]:
+    """Counts as rows of (shell, charge, spin, kept)."""
+    rows = [
+        (shell, *subspace, kept)
+        for shell, counts in enumerate(shells)
+        for subspace, kept in counts.items()
+        if kept
+    ]
+    return np.array(rows, dtype=np.int32).reshape(-1, 4)
+
+
+def from_rows(rows: NDArray[np.int32], made_with: Symmetry, wanted: Symmetry) -> list[Counts]:
+    """The counts of each shell, split where `wanted` is the lower symmetry."""
+    shells: list[Counter[Subspace]] = [Counter() for _ in range(rows[:, 0].max() + 1)]
+    for shell, charge, spin, kept in rows.tolist():
+        for subspace in made_with.split((charge, spin), wanted):
+            shells[shell][subspace] += kept
+    return list(shells)

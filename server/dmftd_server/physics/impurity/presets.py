@@ -1,0 +1,107 @@
+"""The solver's settings at each quality, their coarse versions, and the memory that they need."""
+
+from dataclasses import replace
+from math import ceil, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dmftd_proto.catalogue import Model, Order, Solver
+
+from ..problem import Scaled, spectral_reach
+from .nrg.truncation import STATES_PER_MULTIPLET
+
+
+class _Resolution(NamedTuple):
+    discretization: float
+    z_values: int
+    energy_cutoff: float
+    min_states: int  # in spin multiplets
+    max_states: int
+    broadening: float
+
+
+# With the mesh's ratio, and its least |omega| over D. `paper` is Sec. IV of the paper.
+_QUALITIES = {
+    "draft": (_Resolution(4.0, 4, 6.0, 40, 100, 0.35), 1.03, 1e-5),
+    "standard": (_Resolution(3.0, 6, 8.0, 100, 400, 0.18), 1.015, 1e-6),
+    "paper": (_Resolution(2.0, 8, 10.0, 500, 10_000, 0.1), 1.01, 5.03e-8),
+}
+# Near the Mott transition a corrector misleads if it has fewer states, by false modes at the peak's
+# width, or less broadening, by its own ripples in the Hubbard bands.
+# Each pair has the usual corrector, and one for a sharp solver, which costs enough to be worth it.
+_FOR_PARAMAGNETS = _Resolution(3.0, 3, 7.0, 50, 90, 0.2), _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
+# The edges of a Neel gap need more z values.
+_FOR_MAGNETS = _Resolution(4.0, 4, 6.0, 30, 60, 0.25), _Resolution(3.0, 8, 7.0, 60, 120, 0.2)
+
+
+def counts_multiplets(model: Model) -> bool:
+    """Whether solver.min_states and max_states count spin multiplets, and not states."""
+    return model.order == "paramagnetic"
+
+
+def solver_for(model: Model, **given: Any) -> Solver:
+    """A quality's settings for this model, with those that the user gave in their place."""
+    quality = Solver(**given).quality
+    resolution, ratio, least = _QUALITIES[quality]
+    solver = Solver(**resolution._asdict(), estimator="symmetric", mesh_ratio=ratio, taper=True)
+    if not counts_multiplets(model) and quality != "paper":
+        solver = counting_states(solver)
+    solver = replace(
+        solver,
+        min_states=min(solver.min_states, given.get("max_states", solver.min_states)),
+        max_states=max(solver.max_states, given.get("min_states", solver.max_states)),
+        # Nothing varies far below T.
+        mesh_min=max(least * model.D, min(model.T / 100, 1e-3 * model.D)),
+        # Ten bandwidths, as in the paper, and room for the tails that broadening adds.
+        mesh_max=max(20.0 * model.D, 2.5 * spectral_reach(model)),
+    )
+    return replace(solver, **given)
+
+
+def coarse_version(scaled: Scaled) -> Scaled | None:
+    """The same model and mesh with a much cheaper solver; None if the solver is cheap already."""
+    fine, multiplets = scaled.solver, counts_multiplets(scaled.model)
+    # Halfway between `draft` and `standard`, and between `standard` and `paper`.
+    cheap = fine.z_values < 3 or fine.max_states < 250 * (1 if multiplets else STATES_PER_MULTIPLET)
+    sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
+    if fine.method != "nrg" or cheap:
+        return None
+    coarse = (_FOR_PARAMAGNETS if multiplets else _FOR_MAGNETS)[sharp]
+    coarse = coarse._replace(
+        discretization=max(fine.discretization, coarse.discretization),
+        broadening=max(fine.broadening, coarse.broadening),
+    )
+    solver = replace(fine, **coarse._asdict())
+    return Scaled(scaled.model, solver if multiplets else counting_states(solver))
+
+
+def counting_states(solver: Solver) -> Solver:
+    """The same accuracy for a solver that counts states, from one that counts spin multiplets."""
+    least, most = (round(STATES_PER_MULTIPLET * n) for n in (solver.min_states, solver.max_states))
+    return replace(solver, min_states=least, max_states=most)
+
+
+def with_spins_apart(scaled: Scaled, order: Order) -> Scaled:
+    """The problem under a magnetic order, at the same accuracy."""
+    solver = counting_states(scaled.solver) if counts_multiplets(scaled.model) else scaled.solver
+    return Scaled(scaled.model, solver).with_order(order)
+
+
+def memory_per_task(scaled: Scaled) -> int:
+    """An estimate, in bytes, of one NRG worker's peak memory.
+
+    Eigenvectors dominate it: a shell with K kept states stores about 1.5 K^2 numbers.
+    """
+    solver, model = scaled.solver, scaled.model
+    base = 100_000_000 + 4000 * scaled.mesh.size  # the libraries, and the bins of the poles
+    # A free chain's states below the cutoff grow as exp(sqrt(cutoff)/ln Lambda). The factors
+    # give about 800 multiplets at `paper`, and the bound only keeps the number finite.
+    exponent = 1.45 * np.sqrt(solver.energy_cutoff) * np.log(2) / log(solver.discretization) * 1.25
+    per_multiplet = 1 if counts_multiplets(model) else STATES_PER_MULTIPLET
+    by_energy = per_multiplet * (2.5 * np.exp(min(exponent, 30)))
+    kept = float(np.clip(by_energy, solver.min_states, solver.max_states))
+    lowest = max(solver.mesh_min / 3, model.T / 20)  # where `solver.chains` ends the chain
+    shells = max(ceil(2 * log(spectral_reach(model) / lowest) / log(solver.discretization)), 6)
+    # Diagonalizing one shell takes about as much again as storing four.
+    return base + int(8 * 1.5 * kept**2 * (shells + 4))

@@ -1,0 +1,49 @@
+"""Sigma of Eq. (4) from the correlators G = <<c; c+>>, F = <<q; c+>> and I = <<q; q+>>.
+
+With the model's coupling U and q = [c, h] - s c, the symmetric estimator is Kugler's (Phys. Rev. B
+105, 245132), and the ratio is Bulla's, which the paper uses:
+
+    Sigma = U <{[c, h], c+}> + U^2 (I - F^2/G),    Sigma = U s + U F/G.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..frequency.bins import bins_for
+from ..frequency.broadening import broaden
+from ..frequency.kramers_kronig import retarded
+from ..problem import Scaled
+from ..work import Complex, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """All that Sigma follows from, before broadening."""
+
+    weights: Real  # (2, 3, bins): G, F and I per spin
+    hartree: Real  # (2,), over the model's coupling
+
+
+def from_poles(scaled: Scaled, poles: Poles, width: float) -> Complex:
+    """Sigma (2, N) on the mesh. One kernel broadens G, F and I, so that their errors cancel."""
+    weights = poles.weights
+    distinct = weights[:1] if np.array_equal(weights[0], weights[1]) else weights
+    spectra = broaden(scaled.mesh, bins_for(scaled.mesh), distinct, width, scaled.T)
+    return estimate(scaled, retarded(scaled.mesh, spectra), poles.hartree)
+
+
+def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
+    """Sigma (2, M) from G, F and I, (2, 3, M), and the Hartree term (2,) over the coupling."""
+    U, (G, F, I) = scaled.site.coupling, correlators.transpose(1, 0, 2)  # noqa: E741
+    G = np.where(G == 0, -1e-100j, G)
+    if scaled.solver.estimator == "ratio":
+        ratio = scaled.site.symmetric_mu + U * F / G
+        return causal(np.broadcast_to(ratio, (len(hartree), G.shape[-1])))
+    return causal(U * hartree[:, np.newaxis] + U**2 * (I - F**2 / G))
+
+
+def causal(self_energy: Complex) -> Complex:
+    """Any estimate can overshoot Im Sigma = 0 by its error, and the lattice sum needs causality."""
+    clipped: Complex = self_energy.real + 1j * np.minimum(self_energy.imag, 0.0)
+    return clipped

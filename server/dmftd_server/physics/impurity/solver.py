@@ -1,0 +1,135 @@
+"""The impurity step: from Gamma and mu to Sigma and the site's expectation values, Eq. (2)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..frequency.kramers_kronig import retarded
+from ..problem import Scaled
+from ..work import Complex, NumericalFailure, Real, Work
+from . import self_energy
+from .external import Question, Reply
+from .nrg.chain import chain_length
+from .nrg.discretization import choose_band_edges
+from .nrg.symmetry import Symmetry
+from .nrg.task import ChainProblem, Frozen, SpectralOutput, SpectralTask
+from .nrg.truncation import Cutoff, Pattern
+from .presets import counts_multiplets
+from .self_energy import Poles
+
+
+@dataclass(frozen=True, eq=False)
+class ImpuritySolution:
+    """In units of D. An external solver gives no poles or pattern, and perhaps no d or <h>."""
+
+    self_energy: Complex  # (2, N)
+    symmetry: Symmetry  # that the input had
+    occupancy: Real  # (2,)
+    double_occupancy: float | None = None
+    interaction: float | None = None  # the model's <h>
+    observables: Mapping[str, float] = field(default_factory=dict)  # the model's own
+    poles: Poles | None = None
+    pattern: Pattern | None = None
+    outputs: tuple[SpectralOutput, ...] = ()  # per z value
+
+
+def solve(
+    scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None
+) -> Work[ImpuritySolution]:
+    """Solve the impurity with Gamma (2, N), repeating `pattern` if there is one."""
+    if scaled.solver.method == "external":
+        solution = yield from _ask(scaled, gamma, mu)
+    else:
+        problems = chains(scaled, gamma, mu, pattern)
+        outputs = yield [SpectralTask(problem) for problem in problems]
+        solution = _z_average(scaled, problems[0], outputs)
+    if not (np.isfinite(solution.self_energy).all() and np.isfinite(solution.occupancy).all()):
+        raise NumericalFailure(
+            "The impurity solver's output is not finite. Check that Gamma is of a sensible size, "
+            "or try another solver.quality."
+        )
+    return solution
+
+
+def hybridization(scaled: Scaled, gamma: Real) -> Complex:
+    """Delta from Gamma."""
+    return retarded(scaled.mesh, gamma / np.pi)
+
+
+def symmetry_of(scaled: Scaled, gamma: Real, mu: float) -> Symmetry:
+    """The symmetry that this input has, of those that the site can have. A probe may break one."""
+
+    def equal(one: Real, other: Real) -> bool:
+        return bool(np.abs(one - other).max() <= 1e-13 * gamma.max())
+
+    site = scaled.site
+    return Symmetry(
+        isospin=abs(mu - site.symmetric_mu) < 1e-13 and equal(gamma[0], gamma[1, ::-1]),
+        spin=scaled.B == 0 and equal(gamma[0], gamma[1]),
+    ).common(Symmetry(site.operators.isospin is not None, site.operators.spin is not None))
+
+
+def chains(
+    scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry | None = None
+) -> list[ChainProblem]:
+    """One problem per z value, using all the symmetry that it may."""
+    solver, mesh = scaled.solver, scaled.mesh
+    symmetry = symmetry_of(scaled, gamma, mu).common(at_most or Symmetry(True, True))
+    rules: list[Cutoff | Frozen]
+    if pattern is None:
+        edges = choose_band_edges(mesh.omega, gamma)
+        # The full density matrix has no weight left on shells far below T.
+        lowest = max(mesh.positive[0] / 3, scaled.T / 20)
+        length = chain_length(edges, solver.discretization, lowest)
+        cutoff = Cutoff(
+            solver.energy_cutoff,
+            solver.min_states,
+            solver.max_states,
+            multiplets=counts_multiplets(scaled.model),
+            taper=solver.taper and scaled.T == 0,
+        )
+        rules = [cutoff] * solver.z_values
+    else:
+        symmetry, edges = symmetry.common(pattern.symmetry), pattern.band_edges
+        length = int(pattern.kept[0][:, 0].max()) + 1
+        rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
+    shared = mesh, gamma, scaled.site, scaled.potentials(mu), scaled.T, symmetry
+    return [
+        ChainProblem(*shared, solver.discretization, (number + 1) / len(rules), edges, length, rule)
+        for number, rule in enumerate(rules)
+    ]
+
+
+def _z_average(
+    scaled: Scaled, problem: ChainProblem, outputs: list[SpectralOutput]
+) -> ImpuritySolution:
+    means = np.mean([output.means for output in outputs], axis=0).tolist()
+    up, down, double, hartree_up, hartree_down, interaction, *own = means
+    weights = np.mean([output.weights for output in outputs], axis=0)
+    poles = Poles(weights, np.array([hartree_up, hartree_down]))
+    return ImpuritySolution(
+        self_energy.from_poles(scaled, poles, scaled.solver.broadening),
+        problem.symmetry,
+        np.array([up, down]),
+        double,
+        interaction,
+        dict(zip(scaled.site.operators.observables, own, strict=True)),
+        poles,
+        Pattern(problem.symmetry, problem.band_edges, tuple(output.kept for output in outputs)),
+        tuple(outputs),
+    )
+
+
+def _ask(scaled: Scaled, gamma: Real, mu: float) -> Work[ImpuritySolution]:
+    D, model = scaled.D, scaled.model
+    delta = D * hybridization(scaled, gamma)
+    reply: Reply
+    (reply,) = yield [Question(D * scaled.mesh.omega, delta, D * mu, model.U, model.B, model.T)]
+    return ImpuritySolution(
+        self_energy.causal(reply.self_energy) / D,
+        symmetry_of(scaled, gamma, mu),
+        np.array(reply.occupancy),
+        reply.double_occupancy,
+        interaction=reply.double_occupancy,  # a question is always about a Hubbard site
+    )

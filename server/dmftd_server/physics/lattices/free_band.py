@@ -1,0 +1,34 @@
+"""Rough figures of a band without interaction, for first guesses. In units of D."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logit
+
+from ..work import Real
+from .base import Lattice
+
+
+class FreeBand:
+    """A lattice at temperature T. No result depends on the accuracy of these sums."""
+
+    def __init__(self, lattice: Lattice, T: float) -> None:
+        self._lattice, self.T = lattice, T
+        low, high = lattice.edges
+        edges = np.linspace(low, high, 801)
+        energies, weights = (edges[1:] + edges[:-1]) / 2, np.diff(lattice.cumulative(edges))
+        self.deviation = float(np.sqrt(energies**2 @ weights))
+        median = np.interp(0.5, np.cumsum(weights), energies)
+        # |E_kin| of the half-filled band at T = 0.
+        self.kinetic_scale = float(np.abs(energies - median) @ weights)
+        self.levels = np.linspace(low - 4 * T, high + 4 * T, 801)  # rising chemical potentials
+
+    @cached_property
+    def fillings(self) -> Real:
+        """At each of `levels`, averaged over 40 quantiles of -df/de."""
+        thermal = self.T * logit(np.linspace(0.0125, 0.9875, 40))
+        below: Real = self._lattice.cumulative(self.levels[:, np.newaxis] + thermal).mean(axis=1)
+        return 2 * below
+
+    def fermi_level(self, filling: float) -> float:
+        return float(np.interp(filling, self.fillings, self.levels))

@@ -1,1 +1,0 @@
-"""The numerical renormalization group for the Anderson impurity model, one z value at a time."""

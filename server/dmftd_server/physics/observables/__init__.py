@@ -1,0 +1,1 @@
+"""From an evaluation of the map to the numbers that users read."""

@@ -1,0 +1,47 @@
+"""Energies from the sum rule of Galitskii and Migdal.
+
+With Sigma' = Sigma less its Hartree term, and sums over Matsubara frequencies,
+
+    E_kin = T sum Delta G over both spins,
+
+and T sum Sigma' G of either spin gives the model its interaction energy.
+
+NRG's truncation leaves Sigma' up to a few per cent too small. That lowers the first sum and raises
+the second by nearly as much, so their total is far more exact than either. The density matrix gives
+the interaction energy all but exactly, and E_kin is then best taken as the total less that.
+"""
+
+from typing import NamedTuple
+
+from ..dmft.map import Evaluation
+from ..frequency.matsubara import Sampled
+from ..problem import Scaled
+from .imaginary_axis import impurity_functions, lattice_functions
+
+
+class Energies(NamedTuple):
+    """Per site, in units of D. There are no energies without a lattice."""
+
+    kinetic: float | None
+    total: float | None
+    double_occupancy: float
+
+
+def energies(scaled: Scaled, evaluation: Evaluation, self_energy: Sampled) -> Energies:
+    """What an external solver leaves out comes from the sum rule."""
+    sigma, frequencies = self_energy.values, self_energy.frequencies
+    weiss, solution, site = evaluation.input, evaluation.impurity, scaled.site
+    if scaled.lattice is None:
+        green, delta = impurity_functions(scaled, sigma, weiss.mu, weiss.gamma, frequencies)
+    else:
+        green, delta = lattice_functions(scaled, sigma, weiss.mu, frequencies)
+    correlation = float(self_energy.sum((sigma - sigma[:, -1:].real) * green).mean())
+    by_rule = site.interaction_by_sum_rule(solution.occupancy, correlation)
+    interaction = by_rule if solution.interaction is None else solution.interaction
+    double = interaction if solution.double_occupancy is None else solution.double_occupancy
+    if scaled.lattice is None:
+        return Energies(None, None, double)
+    kinetic = float(self_energy.sum(delta * green).sum())
+    if scaled.solver.method == "nrg":
+        kinetic += site.coupling * (by_rule - interaction)
+    return Energies(kinetic, kinetic + site.coupling * interaction, double)

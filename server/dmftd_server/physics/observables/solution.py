@@ -1,0 +1,73 @@
+"""A stored solution, and the way back from it into the loop's terms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dmftd_proto.results import Result, Spectra
+
+from ..dmft.embeddings import embedding_of
+from ..dmft.map import WeissField
+from ..frequency.bins import bins_for
+from ..impurity.nrg.symmetry import Symmetry
+from ..impurity.self_energy import Poles
+from ..problem import Problem, Scaled
+from ..work import InvalidInput, Real, Record
+
+_UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The last iteration of a stored run, as seeds and analyses take it.
+
+    An imported run may have an empty checkpoint and no poles.
+    """
+
+    problem: Problem
+    result: Result
+    spectra: Spectra
+    checkpoint: Record = field(default_factory=dict)
+    poles: Record = field(default_factory=dict)
+
+    @property
+    def scaled(self) -> Scaled:
+        return self.problem.scaled
+
+    @property
+    def occupancy(self) -> Real:
+        """n per spin."""
+        n, m = self.result.filling, self.result.magnetization
+        return np.array([(n + m) / 2, (n - m) / 2])
+
+    @property
+    def is_paramagnet(self) -> bool:
+        """Whether the spins are equal, by choice or because the order has died away."""
+        scaled = self.scaled
+        unordered = scaled.B == 0 and abs(self.result.magnetization) < _UNORDERED
+        return not embedding_of(scaled).magnetic or (unordered and scaled.lattice is not None)
+
+    def weiss_field(self) -> WeissField:
+        """The last input in units of D, with the self-energy that it gave."""
+        scaled, spectra, embedding = self.scaled, self.spectra, embedding_of(self.scaled)
+        omega = scaled.D * scaled.mesh.omega
+        if spectra.omega.shape != omega.shape or not np.allclose(spectra.omega, omega, 1e-9, 0.0):
+            raise InvalidInput("run", "its frequencies are not those of its solver's mesh")
+        gamma = embedding.physical(-spectra.hybridization.imag) / scaled.D
+        symmetry = Symmetry(scaled.lattice is not None, self.is_paramagnet)
+        mu = scaled.scale_mu(self.result.mu) if scaled.mu is None else scaled.mu
+        return WeissField(
+            embedding.symmetrized(gamma, symmetry), mu, spectra.self_energy / scaled.D
+        )
+
+    def unbroadened(self) -> Poles:
+        # The first release stored no Hartree term. Its one model has that of the other spin's n.
+        return Poles(self.poles["weights"], self.poles.get("hartree", self.occupancy[::-1]))
+
+
+def poles_record(scaled: Scaled, poles: Poles | None) -> Record:
+    """The stored form of poles."""
+    if poles is None:
+        return {}
+    energies = scaled.D * bins_for(scaled.mesh).omega
+    return {"energies": energies, "weights": poles.weights, "hartree": poles.hartree}

@@ -1,0 +1,129 @@
+"""What is to be solved, and the same in units of D with energies from the band's centre."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dmftd_proto.catalogue import Convergence, Mixing, Model, Order, Solver
+from dmftd_proto.support import Facts
+
+from ..frequency.mesh import Mesh
+from ..lattices import Lattice, centre, lattice_for
+from ..lattices.free_band import FreeBand
+from ..models import site_for
+from ..models.base import Mott, SiteModel
+from ..work import Real
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One run, in the user's unit of energy."""
+
+    model: Model
+    solver: Solver
+    mixing: Mixing
+    convergence: Convergence
+
+    @cached_property
+    def scaled(self) -> "Scaled":
+        return Scaled(self.model, self.solver)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """All that the DMFT map depends on. Its own numbers are in units of D."""
+
+    model: Model  # in the user's unit
+    solver: Solver
+
+    def with_order(self, order: Order) -> "Scaled":
+        return Scaled(replace(self.model, order=order), self.solver)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        solver = self.solver
+        return Mesh.spanning(solver.mesh_min, solver.mesh_max, solver.mesh_ratio, self.D)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """None for a lone impurity."""
+        return None if self.model.lattice == "none" else lattice_for(self.model)
+
+    @cached_property
+    def site(self) -> SiteModel:
+        return site_for(self.model, self.D)
+
+    @cached_property
+    def band(self) -> FreeBand:
+        assert self.lattice is not None
+        return FreeBand(self.lattice, self.T)
+
+    @property
+    def facts(self) -> Facts:
+        """What the table of `dmftd_proto.support` may ask."""
+        return {f"model.{name}": value for name, value in vars(self.model).items()} | {
+            "solver.method": self.solver.method,
+            "bipartite": self.lattice is not None and self.lattice.bipartite,
+            "velocities": self.lattice is not None and self.lattice.velocities is not None,
+        }
+
+    @property
+    def D(self) -> float:
+        return self.model.D
+
+    @property
+    def B(self) -> float:
+        return self.model.B / self.D
+
+    @property
+    def T(self) -> float:
+        return self.model.T / self.D
+
+    @cached_property
+    def half_filled(self) -> bool:
+        """Whether the model has particle-hole symmetry, up to a spin flip."""
+        if self.lattice is not None and not self.lattice.symmetric:
+            return False
+        if self.model.mu is None:
+            return self.model.filling == 1
+        return abs(self.scale_mu(self.model.mu) - self.site.symmetric_mu) < 1e-12
+
+    @cached_property
+    def mu(self) -> float | None:
+        """The chemical potential, or None where it must be found."""
+        if self.half_filled:
+            return self.site.symmetric_mu
+        return None if self.model.mu is None else self.scale_mu(self.model.mu)
+
+    @cached_property
+    def mott(self) -> Mott | None:
+        """None where there is no Mott transition."""
+        return None if self.lattice is None else self.site.mott(self.band)
+
+    @property
+    def beyond_the_metal(self) -> bool:
+        """Whether the model is surely a Mott insulator."""
+        integer = self.half_filled or self.model.filling == 1
+        return integer and self.mott is not None and self.site.coupling > self.mott.end_of_metal
+
+    @cached_property
+    def _centre(self) -> float:
+        return centre(self.model)
+
+    def scale_mu(self, mu: float) -> float:
+        return (mu - self._centre) / self.D
+
+    def user_mu(self, mu: float) -> float:
+        return mu * self.D + self._centre if self.model.mu is None else self.model.mu
+
+    def potentials(self, mu: float) -> Real:
+        """mu_sigma, (2,)."""
+        return np.array([mu + self.B / 2, mu - self.B / 2])
+
+
+def spectral_reach(model: Model) -> float:
+    """An estimate, from above, of how far the spectrum reaches. In the user's unit."""
+    mu = None if model.mu is None else model.mu - centre(model)
+    # A pole of the site widens into a band of about D to either side, and more when it is warm.
+    return site_for(model, 1.0).reach(mu) + abs(model.B) / 2 + 2 * model.D + 3 * model.T

@@ -1,0 +1,1 @@
+"""A run: its settings, its first checkpoint, and one iteration after another."""

@@ -1,0 +1,74 @@
+"""What to tell the user when a run does not converge."""
+
+import numpy as np
+
+from dmftd_proto.results import Ending
+
+from ..dmft.embeddings import embedding_of
+from ..problem import Problem
+from .trend import LENGTH, Trend
+
+
+def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
+    """The ending of a Mott insulator at T = 0 whose moment keeps flipping."""
+    scaled = problem.scaled
+    if scaled.T > 0 or not embedding_of(scaled).free_spins or scaled.mott is None:
+        return None
+    moments = trend.magnetization[trend.insulating == 1]
+    saturated = moments[np.abs(moments) > 0.8]
+    flips = int((saturated[1:] * saturated[:-1] < 0).sum())
+    surely = scaled.beyond_the_metal
+    # Higher orders in D/U and the spread of the z values raise saturation by up to 12%.
+    unsaturated = abs(scaled.B) < 1.15 * scaled.mott.saturation_field
+    if (surely or last) and unsaturated and trend.error.size == LENGTH:
+        # Near saturation the z values flip one at a time, so m jumps without changing sign.
+        jumps = np.diff(moments[-10:])
+        if last and saturated.size:  # after a jump, m may creep back up through metals
+            jumps = np.diff(trend.magnetization)
+        flips = max(flips, int((np.abs(jumps) > 0.2).sum()))
+    # A metal that direct iteration cannot hold flips in the same way.
+    if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
+        return None
+    saturation = scaled.mott.saturation_field * scaled.D
+    message = (
+        "There is no fixed point in this insulator: at T = 0 the Mott insulator has free spins, "
+        f"and in a field up to saturation (near {saturation:.2g}) m flips between +1 and -1. "
+        "Set model.T above 0, or raise model.B."
+    )
+    if not surely:
+        message += " If you expect a metal here, reach it by a sweep from B = 0."
+    return Ending("no_fixed_point", message)
+
+
+def out_of_iterations(problem: Problem, trend: Trend) -> Ending:
+    """Say how the last iterations went, and what to try."""
+    ending, advice = _diagnosis(problem, trend), embedding_of(problem.scaled).doped_advice
+    if (
+        advice and not problem.scaled.half_filled and trend.error.min() > 1e-3
+    ):  # never near a solution
+        return Ending(ending.outcome, f"{ending.message} {advice}")
+    return ending
+
+
+def _diagnosis(problem: Problem, trend: Trend) -> Ending:
+    errors, cosines = trend.error, trend.cosine[1:]
+    half = max(len(errors) // 2, 1)
+    early, late = errors[:half], errors[-half:]
+    auto = problem.mixing.method == "auto"
+    other = "a lower mixing.alpha" if auto else 'mixing.method = "auto", or a lower mixing.alpha'
+    count = problem.convergence.max_iterations
+    after = f"after {count} iterations, with a residual of {errors[-1]:.1e}"
+    lower = late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min()
+    if len(errors) < 4 or (lower and errors[-1] < np.median(early)):
+        return Ending(
+            "slow",
+            f"It was still converging {after}. Resume it with a larger convergence.max_iterations.",
+        )
+    if np.mean(cosines[-half:]) < -0.5:
+        return Ending("oscillated", f"It oscillated {after}. Try {other}.")
+    if late.min() > 2 * early.min() and errors[-1] > 5 * errors.min():
+        return Ending("diverged", f"It diverged {after}. Try {other}, or another seed.from.")
+    advice = "a larger solver.broadening, a higher solver.quality, or a seed from a point nearby"
+    if not auto:
+        advice = f'mixing.method = "auto", {advice}'
+    return Ending("stalled", f"It stalled {after}. Try {advice}.")

@@ -1,0 +1,66 @@
+"""From the settings that a user gave to a problem with every default filled in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+from dmftd_proto.catalogue import FIELDS, Convergence, Mixing, Model, Solver, Table
+from dmftd_proto.settings import Settings, upgraded
+
+from ..impurity.presets import solver_for
+from ..lattices import half_bandwidth
+from ..models import site_for
+from ..problem import Problem
+from ..work import InvalidInput
+
+DOS, GAMMA = "model.dos", "seed.hybridization"
+Tables: TypeAlias = Mapping[str, Table]
+
+_DEFAULTS = {key: field.default for key, field in FIELDS.items() if field.default is not None}
+
+
+def resolved(requested: Settings, tables: Tables) -> Settings:
+    """Checked settings with their defaults. Neither holds the tables."""
+    settings: Settings = _DEFAULTS | requested
+    if GAMMA in tables:
+        settings["seed.from"] = "table"
+    if DOS in tables:
+        width = float(half_bandwidth(tables[DOS]))
+        # A resolved spec, which has both, may be sent again.
+        if not math.isclose(requested.get("model.D", width), width, rel_tol=1e-9):
+            raise InvalidInput("model.D", f"is set by the DOS table, to {width:.6g}. Remove it.")
+        settings |= {"model.lattice": "table", "model.D": FIELDS["model.D"].checked(width)}
+    if settings["model.lattice"] == "none":
+        settings.setdefault("model.mu", site_for(_model(settings, tables), 1.0).symmetric_mu)
+        if bath := tables.get(GAMMA):
+            if "model.D" not in requested:
+                mean = Table(bath.energy, bath.values.mean(axis=0, keepdims=True))
+                settings["model.D"] = FIELDS["model.D"].checked(half_bandwidth(mean))
+            if (bath.values[0] != bath.values[-1]).any():
+                settings.setdefault("model.order", "uniform")
+    if "model.mu" not in settings:
+        settings.setdefault("model.filling", 1.0)
+    settings.setdefault("model.order", "uniform" if settings["model.B"] else "paramagnetic")
+    solver = solver_for(_model(settings, tables), **_section(requested, "solver"))
+    return settings | {f"solver.{name}": value for name, value in asdict(solver).items()}
+
+
+def problem_for(settings: Settings, tables: Tables) -> Problem:
+    """The problem of resolved settings, whichever release stored them."""
+    settings = upgraded(settings)
+    return Problem(
+        _model(settings, tables),
+        Solver(**_section(settings, "solver")),
+        Mixing(**_section(settings, "mixing")),
+        Convergence(**_section(settings, "convergence")),
+    )
+
+
+def _model(settings: Settings, tables: Tables) -> Model:
+    return Model(**_section(settings, "model"), dos=tables.get(DOS))
+
+
+def _section(settings: Settings, name: str) -> dict[str, Any]:
+    prefix = f"{name}."
+    return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}

@@ -1,0 +1,1 @@
+"""The first input of a run: a guess, or what stored solutions predict."""

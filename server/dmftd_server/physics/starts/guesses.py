@@ -1,0 +1,75 @@
+"""Inputs for a cold start, each the bath of a simple self-energy. In units of D."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..dmft.embeddings import embedding_of
+from ..dmft.map import WeissField
+from ..dmft.self_consistency import lattice_step
+from ..frequency.matsubara import Sampled
+from ..observables.imaginary_axis import lattice_filling
+from ..problem import Scaled
+from ..work import Complex, Real
+
+_INTEGER = 0.005  # an estimated filling this close to 1 is taken for the insulator's
+
+
+def guess_filling(scaled: Scaled) -> float:
+    """The filling, or an estimate of it at fixed mu."""
+    if scaled.model.filling is not None or scaled.half_filled:
+        return scaled.model.filling or 1.0
+    assert scaled.mu is not None
+    filling = scaled.site.filling_at(scaled.band, scaled.mu)
+    return 1.0 if abs(filling - 1) < _INTEGER else filling
+
+
+def guess_mu(scaled: Scaled) -> float:
+    """The chemical potential, or an estimate of it at fixed filling."""
+    if scaled.mu is not None:
+        return scaled.mu
+    filling = guess_filling(scaled)
+    return scaled.band.fermi_level(filling) + scaled.site.level_shift(scaled.band, filling)
+
+
+def free(scaled: Scaled) -> WeissField:
+    """The bath of the free band at this filling."""
+    return _static(scaled, 0.0)
+
+
+def polarized(scaled: Scaled) -> WeissField:
+    """The bath of Hartree's state with saturated moments, along the field if there is one."""
+    filling = guess_filling(scaled)
+    localized = filling == 1 or embedding_of(scaled).sublattices > 1
+    splitting = scaled.site.exchange_splitting(scaled.band, filling, localized)
+    return _static(scaled, -splitting if scaled.B < 0 else splitting)
+
+
+def insulator(scaled: Scaled) -> WeissField:
+    """The bath of the half-filled atom's self-energy (Hubbard-I), which has a gap."""
+    mu = guess_mu(scaled)
+    atomic = scaled.site.atomic_self_energy(scaled.mesh.omega + mu)
+    return _bath(scaled, np.array([atomic] * len(embedding_of(scaled).components)), mu)
+
+
+def _static(scaled: Scaled, splitting: float) -> WeissField:
+    """A self-energy without dynamics, that gives the lattice its filling."""
+    filling, mu = guess_filling(scaled), guess_mu(scaled)
+    spins: Real = np.array([[-0.5], [0.5]]) * splitting
+    sampled = Sampled.of(scaled.T, lambda frequencies: spins + 0j * frequencies)
+
+    def excess(level: float) -> float:
+        return lattice_filling(scaled, sampled, level) - filling
+
+    assert scaled.lattice is not None
+    reach = max(np.abs(scaled.lattice.edges)) + abs(splitting) + abs(scaled.B) + 10 * scaled.T
+    if scaled.half_filled:
+        level = 0.0
+    elif filling != 1 and excess(-reach) < 0 < excess(reach):
+        level = brentq(excess, -reach, reach, xtol=1e-10)
+    else:  # in a gap, or at a band's very end
+        level = scaled.band.fermi_level(filling)
+    return _bath(scaled, spins + np.full(scaled.mesh.omega.size, mu - level + 0j), mu)
+
+
+def _bath(scaled: Scaled, self_energy: Complex, mu: float) -> WeissField:
+    return WeissField(lattice_step(scaled, self_energy, mu)[0], mu)
