@@ -22,9 +22,10 @@ demo: install
 	@data=$$(mktemp -d) && trap 'rm -rf "$$data"' EXIT && set -x && \
 	DMFTD_SERVER= DMFTD_DATABASE= $(BIN)/dmftd run examples/fig1.toml --data "$$data"
 
+# Files go in their own order: by number of tests, the few slow ones would start last.
 # make test ARGS="tests/physics -k lattice"
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
