@@ -57,9 +57,8 @@ def quasiparticle_weights(scaled: Scaled, self_energy: SelfEnergy) -> list[float
         spread = np.where(slope > 0, np.abs(other - slope) / np.maximum(slope, 1e-30), np.inf)
         # A window can be flat by chance, but not together with its neighbour. The last has none and
         # counts itself thrice instead, and the bound keeps a hopeless neighbour from deciding.
-        best = int(
-            np.argmin(spread + np.append(spread[1:], spread[-1].clip(max=1) * 3).clip(max=9))
-        )
+        neighbour = np.append(spread[1:], spread[-1].clip(max=1) * 3).clip(max=9)
+        best = int(np.argmin(spread + neighbour))
         a = float(slope[best])
         # An error of a changes Z by the share a/(1 + a) of it, so weak correlations need less.
         flat = a > 0 and spread[best] * min(2 * a / (1 + a), 1) < _PLATEAU

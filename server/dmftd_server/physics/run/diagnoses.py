@@ -15,7 +15,7 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
     if scaled.T > 0 or not embedding_of(scaled).free_spins or scaled.mott is None:
         return None
     moments = trend.magnetization[trend.insulating == 1]
-    saturated = moments[np.abs(moments) > 0.8]
+    saturated = moments[np.abs(moments) > 0.8]  # a free spin's is 1, less its charge fluctuations
     flips = int((saturated[1:] * saturated[:-1] < 0).sum())
     surely = scaled.beyond_the_metal
     # Higher orders in D/U and the spread of the z values raise saturation by up to 12%.
@@ -26,7 +26,7 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
         if last and saturated.size:  # after a jump, m may creep back up through metals
             jumps = np.diff(trend.magnetization)
         flips = max(flips, int((np.abs(jumps) > 0.2).sum()))
-    # A metal that direct iteration cannot hold flips in the same way.
+    # Two whole cycles are no transient. A metal that direct iteration cannot hold flips likewise.
     if flips < 4 or not (surely or (problem.mixing.method == "auto" and (last or flips > 6))):
         return None
     saturation = scaled.mott.saturation_field * scaled.D
@@ -43,9 +43,8 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
 def out_of_iterations(problem: Problem, trend: Trend) -> Ending:
     """Say how the last iterations went, and what to try."""
     ending, advice = _diagnosis(problem, trend), embedding_of(problem.scaled).doped_advice
-    if (
-        advice and not problem.scaled.half_filled and trend.error.min() > 1e-3
-    ):  # never near a solution
+    far = trend.error.min() > 1e-3  # nearer to a solution, only the truncation holds a run up
+    if advice and far and not problem.scaled.half_filled:
         return Ending(ending.outcome, f"{ending.message} {advice}")
     return ending
 
@@ -58,6 +57,7 @@ def _diagnosis(problem: Problem, trend: Trend) -> Ending:
     other = "a lower mixing.alpha" if auto else 'mixing.method = "auto", or a lower mixing.alpha'
     count = problem.convergence.max_iterations
     after = f"after {count} iterations, with a residual of {errors[-1]:.1e}"
+    # The error of a stalled run wanders by tens of per cent, so each verdict needs more than that.
     lower = late.max() < 0.7 * early.max() and late.min() < 0.7 * early.min()
     if len(errors) < 4 or (lower and errors[-1] < np.median(early)):
         return Ending(

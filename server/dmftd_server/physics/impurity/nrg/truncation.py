@@ -28,7 +28,7 @@ _AT_REST, _MOVING = 1.5e-2, 1e-1
 _WATCHED_STATES = 48
 # At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
 _RESTING_CUTOFF = 6.0
-# Where the hoppings alternate, as they do between Hubbard bands, a cutoff of 10 times the largest
+# Where the hoppings alternate, as they do between two bands, a cutoff of 10 times the largest
 # keeps several times the multiplets of a regular chain. Those few shells then take most of the
 # time, for a change of 0.1% in Sigma. So beyond this many the cutoff falls, to at most this share.
 _CROWDED, _CROWDED_SHARE = 800, 0.8
