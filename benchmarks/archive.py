@@ -19,7 +19,8 @@ from sqlalchemy import insert, text
 
 from dmftd_proto.v1.jobs_pb2 import Job as JobMessage
 from dmftd_proto.v1.service_pb2 import Range
-from dmftd_server.jobs import archive, specs, stored
+from dmftd_server.jobs import archive, stored
+from dmftd_server.physics.run.settings import problem_for
 from dmftd_server.store import search
 from dmftd_server.store.models import Base, Job, Seed
 from tests.api.harness import Api, Server, spec
@@ -74,7 +75,7 @@ def fill(server: Server, count: int) -> None:
             if batch == 0 and index < 100:
                 job |= {"parent_id": SWEEP, "position": index}
             jobs.append(job)
-            problem = specs.problem_for(job["settings"], {})
+            problem = problem_for(job["settings"], {})
             seed = archive.entry(job["id"], problem, stored.result_of(Job(result=job["result"])))
             assert seed is not None
             seeds.append(columns(seed))

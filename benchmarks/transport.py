@@ -5,8 +5,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from dmftd_proto.analyses import Transport
 from dmftd_server.physics import library
-from dmftd_server.physics.analyses.transport import Transport, transport
+from dmftd_server.physics.analyses.transport import transport
 
 CASES: dict[str, dict[str, Any]] = {
     "metal, U = 2": {"U": 2.0},
