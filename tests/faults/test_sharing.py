@@ -1,6 +1,5 @@
 """Several servers, commands and clients on one store."""
 
-import datetime
 import re
 import stat
 import subprocess
@@ -10,15 +9,13 @@ from contextlib import closing
 
 import grpc
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
 from dmftd_server.errors import BadInput
 from dmftd_server.local import find_server
 from tests.api.harness import CHANNEL_OPTIONS, PATIENCE, Api, forced, refused, until
+from tests.certificate import write_certificate
 from tests.faults.processes import ROOT
 
 EMBEDDED = """
@@ -94,26 +91,15 @@ def test_32_clients_submit_while_runs_commit_and_none_sees_an_error(start, datab
 
 
 def test_tls_serves_remote_clients_while_local_commands_still_find_the_server(start, tmp_path):
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name.from_rfc4514_string("CN=localhost")
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(1)
-    certificate = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-        .add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), critical=False)
-        .sign(key, hashes.SHA256())
-        .public_bytes(serialization.Encoding.PEM)
-    )
-    form = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    (tmp_path / "key").write_bytes(key.private_bytes(serialization.Encoding.PEM, *form))
-    (tmp_path / "certificate").write_bytes(certificate)
+    write_certificate(tmp_path / "certificate", tmp_path / "key")
     token = upkeep.create_token(tmp_path / "data", "ada", "read")
     server = start(tls_certificate=str(tmp_path / "certificate"), tls_key=str(tmp_path / "key"))
 
     assert server.api.GetStatus().caller == "local"
     port = until(lambda: re.search(r"listening on 127.0.0.1:(\d+) \(TLS\)", server.log))[1]
-    options = (*CHANNEL_OPTIONS, ("grpc.ssl_target_name_override", "localhost"))
     address = f"127.0.0.1:{port}"
-    channel = grpc.secure_channel(address, grpc.ssl_channel_credentials(certificate), options)
+    trust = grpc.ssl_channel_credentials((tmp_path / "certificate").read_bytes())
+    channel = grpc.secure_channel(address, trust, CHANNEL_OPTIONS)
     with closing(Api(address, token, channel)) as secure, closing(Api(address, token)) as clear:
         assert secure.GetStatus().caller == "ada"
         with refused("UNAVAILABLE"):

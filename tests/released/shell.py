@@ -10,8 +10,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from dmftd.cli import main
+from tests.certificate import write_certificate
 from tests.client.serving import Server, free_port
-from tests.released.certificate import write_certificate
 from tests.released.exports import column_names
 
 
