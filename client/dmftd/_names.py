@@ -1,5 +1,6 @@
 """The public classes by name. They load when first used, so a quick command needs no NumPy."""
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +13,7 @@ _MODULES = (
 )
 
 
+@cache
 def find(name: str) -> Any:
     modules = (import_module(f".{module}", __package__) for module in _MODULES)
     return next(getattr(module, name) for module in modules if hasattr(module, name))
