@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from dmftd_proto.catalogue import Model
+from dmftd_proto.catalogue import Model, Solver
 from dmftd_server.physics.analyses.transport import transport
 from dmftd_server.physics.lattices import NAMED
+from dmftd_server.physics.problem import Scaled
 from tests.physics.cheap import draft, solved
 
 POSITIVE = np.geomspace(1e-7, 100, 1500)
@@ -20,7 +21,7 @@ def solve(sigma, *, mu=0.0, T=0.0, B=0.0, U=1.0, D=1.0, lattice="bethe", phase="
     model = Model(U * D, lattice, D, None, mu * D, B * D, T * D, "uniform")
     return transport(
         SimpleNamespace(
-            problem=SimpleNamespace(model=model),
+            scaled=Scaled(model, Solver()),
             result=SimpleNamespace(mu=mu * D, phase=phase),
             spectra=SimpleNamespace(omega=D * OMEGA, self_energy=D * np.array([sigma, sigma])),
         )

@@ -28,10 +28,5 @@ def matsubara(solution: Solution, beta: float | None, count: int) -> Matsubara:
             scaled, spectra.self_energy / D, weiss.mu, spectra.hybridization / D, spectra.green * D
         )
     sigma = self_energy(frequencies)
-    if scaled.lattice is None:
-        green, delta = imaginary_axis.impurity_functions(
-            scaled, sigma, weiss.mu, weiss.gamma, frequencies
-        )
-    else:  # the lattice's bath, unlike the solver's, is free of broadening
-        green, delta = imaginary_axis.lattice_functions(scaled, sigma, weiss.mu, frequencies)
+    green, delta = imaginary_axis.green_and_bath(scaled, sigma, weiss, frequencies)
     return Matsubara(beta, D * frequencies, green / D, D * sigma, D * delta)

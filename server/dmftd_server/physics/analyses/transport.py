@@ -18,9 +18,7 @@ from scipy.special import expit
 
 from dmftd_proto.analyses import Transport, TransportQuery
 
-from ..lattices import lattice_for
 from ..lattices.velocity import TransportFunction
-from ..models import site_for
 from ..observables.solution import Solution
 from ..work import Complex, Real, Record, Work
 
@@ -72,13 +70,13 @@ class _Spin:
 
 def transport(solution: Solution, cancelled: object = None) -> Transport:
     """The transport coefficients of a converged run. As a task, it runs to its end."""
-    model, spectra = solution.problem.model, solution.spectra
-    lattice, interacting = lattice_for(model), site_for(model, model.D).coupling != 0
-    assert lattice.velocities is not None
+    scaled, spectra = solution.scaled, solution.spectra
+    lattice, interacting = scaled.lattice, scaled.site.coupling != 0
+    assert lattice is not None and lattice.velocities is not None
     (axes, units), phi = lattice.velocities, lattice.transport_function()
-    D, T = model.D, model.T / model.D
+    D, T = scaled.D, scaled.T
     omega = spectra.omega / D
-    potentials = solution.result.mu + np.array([[0.5], [-0.5]]) * model.B
+    potentials = solution.result.mu + np.array([[0.5], [-0.5]]) * scaled.model.B
     shifts = (potentials - spectra.self_energy) / D
     spins = [_Spin(omega, shift) for shift in shifts[: 2 - np.array_equal(*shifts)]]
     share = 2 / len(spins) / axes

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..dmft.map import Evaluation
 from ..frequency.matsubara import Sampled
 from ..problem import Scaled
-from .imaginary_axis import impurity_functions, lattice_functions
+from .imaginary_axis import green_and_bath
 
 
 class Energies(NamedTuple):
@@ -29,12 +29,8 @@ class Energies(NamedTuple):
 
 def energies(scaled: Scaled, evaluation: Evaluation, self_energy: Sampled) -> Energies:
     """What an external solver leaves out comes from the sum rule."""
-    sigma, frequencies = self_energy.values, self_energy.frequencies
-    weiss, solution, site = evaluation.input, evaluation.impurity, scaled.site
-    if scaled.lattice is None:
-        green, delta = impurity_functions(scaled, sigma, weiss.mu, weiss.gamma, frequencies)
-    else:
-        green, delta = lattice_functions(scaled, sigma, weiss.mu, frequencies)
+    sigma, solution, site = self_energy.values, evaluation.impurity, scaled.site
+    green, delta = green_and_bath(scaled, sigma, evaluation.input, self_energy.frequencies)
     correlation = float(self_energy.sum((sigma - sigma[:, -1:].real) * green).mean())
     by_rule = site.interaction_by_sum_rule(solution.occupancy, correlation)
     interaction = by_rule if solution.interaction is None else solution.interaction

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dmft.embeddings import embedding_of
-from ..dmft.map import Evaluation
+from ..dmft.map import Evaluation, WeissField
 from ..frequency.bins import bins_for
 from ..frequency.matsubara import Sampled, SelfEnergy, on_imaginary_axis
 from ..impurity import self_energy as estimators
@@ -59,28 +59,26 @@ def from_real_axis(
     return self_energy
 
 
-def lattice_functions(
-    scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real
+def green_and_bath(
+    scaled: Scaled, self_energy: Complex, weiss: WeissField, frequencies: Real
 ) -> tuple[Complex, Complex]:
-    """G_loc and Delta, (2, F)."""
-    zeta = 1j * frequencies + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    delta = embedding_of(scaled).hybridization(zeta)
+    """G and Delta, (2, F). A lattice gives its own bath, which is free of broadening."""
+    zeta, mesh = _zeta(scaled, self_energy, weiss.mu, frequencies), scaled.mesh
+    if scaled.lattice is None:
+        # A sum over the mesh misses what lies between its innermost points.
+        resolved = np.maximum(frequencies, 10 * mesh.positive[0])
+        delta = on_imaginary_axis(mesh.omega, weiss.gamma * mesh.weights / np.pi, resolved)
+    else:
+        delta = embedding_of(scaled).hybridization(zeta)
     return 1 / (zeta - delta), delta
 
 
 def lattice_filling(scaled: Scaled, self_energy: Sampled, mu: float) -> float:
     """n from G_loc."""
-    green = lattice_functions(scaled, self_energy.values, mu, self_energy.frequencies)[0]
+    zeta = _zeta(scaled, self_energy.values, mu, self_energy.frequencies)
+    green = 1 / (zeta - embedding_of(scaled).hybridization(zeta))
     return 1 + float(self_energy.sum(green).sum())
 
 
-def impurity_functions(
-    scaled: Scaled, self_energy: Complex, mu: float, gamma: Real, frequencies: Real
-) -> tuple[Complex, Complex]:
-    """G and Delta, (2, F), of the impurity in the bath `gamma`."""
-    mesh = scaled.mesh
-    # A sum over the mesh misses what lies between its innermost points.
-    resolved = np.maximum(frequencies, 10 * mesh.positive[0])
-    delta = on_imaginary_axis(mesh.omega, gamma * mesh.weights / np.pi, resolved)
-    zeta = 1j * frequencies + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    return 1 / (zeta - delta), delta
+def _zeta(scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real) -> Complex:
+    return 1j * frequencies + (scaled.potentials(mu)[:, np.newaxis] - self_energy)

@@ -41,6 +41,11 @@ class Solution:
         return np.array([(n + m) / 2, (n - m) / 2])
 
     @property
+    def gamma(self) -> Real:
+        """Of the last input, in units of D, at the stored frequencies."""
+        return embedding_of(self.scaled).physical(self.spectra.gamma) / self.scaled.D
+
+    @property
     def is_paramagnet(self) -> bool:
         """Whether the spins are equal, by choice or because the order has died away."""
         scaled = self.scaled
@@ -53,11 +58,10 @@ class Solution:
         omega = scaled.D * scaled.mesh.omega
         if spectra.omega.shape != omega.shape or not np.allclose(spectra.omega, omega, 1e-9, 0.0):
             raise InvalidInput("run", "its frequencies are not those of its solver's mesh")
-        gamma = embedding.physical(-spectra.hybridization.imag) / scaled.D
         symmetry = Symmetry(scaled.lattice is not None, self.is_paramagnet)
         mu = scaled.scale_mu(self.result.mu) if scaled.mu is None else scaled.mu
         return WeissField(
-            embedding.symmetrized(gamma, symmetry), mu, spectra.self_energy / scaled.D
+            embedding.symmetrized(self.gamma, symmetry), mu, spectra.self_energy / scaled.D
         )
 
     def unbroadened(self) -> Poles:

@@ -88,10 +88,9 @@ def offset(source: Scaled, target: Scaled) -> Real:
 
 
 def _carried(scaled: Scaled, solution: Solution) -> WeissField:
-    source, spectra = solution.scaled, solution.spectra
-    gamma = embedding_of(source).physical(-spectra.hybridization.imag) / source.D
+    source = solution.scaled
     return WeissField(
-        scaled.mesh.resample(spectra.omega / source.D, gamma),
+        scaled.mesh.resample(solution.spectra.omega / source.D, solution.gamma),
         carried_mu(scaled, source, source.scale_mu(solution.result.mu)),
     )
 
