@@ -76,6 +76,8 @@ def _message(message: Any) -> Any:
         return tuple(_field(message, field) for field in message.DESCRIPTOR.fields)
     if name == "Quantity":
         return _value(getattr(message, kind)) if (kind := message.WhichOneof("kind")) else None
+    if name == "ErrorPart":
+        return _value(message.sizes)
     if name == "Timestamp":
         return message.ToDatetime(UTC)
     if name == "SweepPoint":

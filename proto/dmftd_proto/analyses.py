@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 from .catalogue import BROADENING, ENERGY
 from .fields import Field, fields_of, setting
 from .observables import Observable
-from .results import Complex, Real, Spectra
+from .results import Complex, ErrorParts, Errors, Real, Spectra, empty
 
 Sector = Literal["symmetric", "uniform", "staggered"]
 
@@ -81,6 +81,9 @@ class Stability:
     verdict: str
     held: Literal["mu", "filling"]
     warnings: tuple[str, ...]
+    errors: Errors = empty()
+    error_parts: ErrorParts = empty()
+    untested: tuple[str, ...] = ()  # the channels about which the verdict says nothing
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,7 @@ class Release:
     ratio: Real  # (S - 1,): signed ratio of successive differences, from the second step on
     spectral: Real  # (S, 2, N): A at each step
     warnings: tuple[str, ...]
+    errors: Errors = empty()
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,7 @@ class Response:
     response: Real  # (E, 2, N)
     nonlinearity: Real  # (E,): relative change of R when a is halved
     warnings: tuple[str, ...]
+    errors: Errors = empty()
 
 
 @dataclass(frozen=True)
@@ -164,6 +169,8 @@ class Transport:
     f_sum_expected: float  # from the kinetic energy with the same self-energy
     units: str  # the transport function and the units, in words
     warnings: tuple[str, ...]
+    errors: Errors = empty()
+    error_parts: ErrorParts = empty()
 
 
 @dataclass(frozen=True)
@@ -188,6 +195,8 @@ class Susceptibility:
     static_spin: float | None  # isothermal; None where it diverges
     static_charge: float | None
     warnings: tuple[str, ...]
+    errors: Errors = empty()
+    error_parts: ErrorParts = empty()
 
 
 @dataclass(frozen=True)
@@ -196,7 +205,14 @@ class BroadeningQuery(Query):
 
     kind = "broadening"
     needs = ("nrg",)
-    broadening: float = setting(None, "The new b of the log-Gaussian.", **BROADENING, flag="width")
+    broadening: float | None = setting(
+        None,
+        "The new b of the log-Gaussian. Required unless it is adaptive.",
+        **BROADENING,
+        flag="width",
+        optional_with="adaptive",
+    )
+    adaptive: bool = setting(False, "Set each pole's width by how it moves with z.", formerly=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +221,7 @@ class Rebroadened:
 
     spectra: Spectra
     warnings: tuple[str, ...]
+    errors: Errors = empty()
 
 
 @dataclass(frozen=True)
@@ -226,3 +243,4 @@ class Flow:
     charge: Real  # measured from half filling
     spin: Real  # S for a paramagnet, else S_z
     warnings: tuple[str, ...]
+    errors: Errors = empty()

@@ -156,6 +156,19 @@ class Solver:
         _NRG,
         _ZERO_T,
     )
+    errors: bool = setting(
+        True,
+        "Estimate each value's error, and remove broadening's bias. False saves their time.",
+        only_if=(_NRG,),
+        formerly=True,
+    )
+    extend_mesh: bool = setting(
+        None,
+        "Lower mesh_min until the NRG flow has ended. By default true, unless mesh_min is given.",
+        example=True,
+        only_if=(_NRG,),
+        formerly=False,
+    )
 
 
 @dataclass(frozen=True)

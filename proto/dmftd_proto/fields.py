@@ -71,6 +71,7 @@ class Field:
     repeated: bool = False  # a list, each of whose entries has this kind and these limits
     in_units_of_D: bool = False  # of the default
     flag: str = ""  # an analysis's option on the command line, where that is not its name
+    optional_with: str = ""  # the switch under which an analysis does without this argument
     example: object = None  # for `dmftd init`, where there is no default
     only_if: tuple[Condition, ...] = ()
     # For a setting added after the first release: the value that does what was done without it.

@@ -34,5 +34,14 @@ OBSERVABLES = {
         Observable(
             "dos_at_fermi_level", "A at the Fermi level", "A(0)", -1, per_spin=True, digits=5
         ),
+        Observable(
+            "scattering_rate",
+            "scattering rate",
+            r"-\mathrm{Im}\,\Sigma(0)",
+            1,
+            per_spin=True,
+            digits=4,
+        ),
+        Observable("gap", "gap", r"E_\mathrm{gap}", 1, digits=4),
     )
 }

@@ -20,6 +20,16 @@ else:  # NumPy is slow to import, and most commands need none
 Phase = Literal["metal", "insulator"]
 # A number or a pair. None stands for what cannot be resolved.
 Quantity: TypeAlias = float | tuple[float | None, ...] | None
+# By a value's name, its estimated distance from the exact one: a pair for a pair, and None where
+# the value is None. Empty if there is no estimate.
+Errors: TypeAlias = Mapping[str, Quantity]
+# By a key of `error_parts.ERROR_PARTS`, what that part contributes to each error.
+ErrorParts: TypeAlias = Mapping[str, Errors]
+
+
+def empty() -> Any:
+    """Declare a field of a dataclass as a mapping that is empty by default."""
+    return field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,13 @@ class Result:
     truncation_uncertainty: Uncertainty | None = None  # on the last iteration of an NRG run
     warnings: tuple[str, ...] = ()
     # Further observables, by name.
-    observables: Mapping[str, Quantity] = field(default_factory=dict, hash=False)
+    observables: Mapping[str, Quantity] = empty()
+    # These three are None in a result of numerics 2 or older.
+    scattering_rate: tuple[float | None, float | None] | None = None  # -Im Sigma(0)
+    gap: float | None = None  # at the Fermi level; 0 in a metal, and None if it is not resolved
+    hybridization_error: float | None = None  # the relative miss of the sum rule of Delta
+    errors: Errors = empty()  # on the last iteration only
+    error_parts: ErrorParts = empty()
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,13 +55,14 @@ def test_numbers_pairs_and_missing_values_survive_export_and_import(client, tmp_
     with h5py.File(path, "r+") as file:  # as a later release would write them
         observables = file["iterations/1/result/observables"]
         observables.create_group(f"{name}/pair").attrs["down"] = 0.0
-        observables.create_group("gap")
+        observables.create_group("pairing")
     if name != "rates":
         with pytest.raises(InvalidInput, match="plain word"):
             client.import_run(path)
         return
     client.export(client.import_run(path), tmp_path / "again.h5", "hdf5")
     again = client.import_run(tmp_path / "again.h5")
-    assert again.result.observables == {"holes": run.result.holes, "rates": (None, 0), "gap": None}
+    expected = {"holes": run.result.holes, "rates": (None, 0), "pairing": None}
+    assert again.result.observables == expected
     assert "none (up), 0 (down)" in repr(again)
     assert client.matsubara(again, beta=10.0, count=1).green.imag.max() < 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dmftd_proto.observables import Observable
+from dmftd_proto.results import Errors, empty
 
 from .._files.text_export import Tables
 from .._pictures.base import Picture
@@ -18,6 +19,7 @@ class Answer(Summarised):
     id: str  # of the analysis
     run_id: str
     warnings: tuple[str, ...]
+    errors: Errors = empty()  # by the name of each scalar
     _panels: ClassVar[Collection[str]]  # the names that `--what` takes
 
     def _tables(self) -> Tables:

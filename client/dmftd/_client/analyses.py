@@ -114,10 +114,18 @@ class Analyses(Session):
         return cast("Susceptibility", self._await(job, None, progress))
 
     def broadening(
-        self, run: Run | str, broadening: float, *, progress: Progress | None = None
+        self,
+        run: Run | str,
+        broadening: float | None = None,
+        *,
+        adaptive: bool = False,
+        progress: Progress | None = None,
     ) -> Rebroadened:
-        """The spectra at another width b of the log-Gaussian, from the stored poles."""
-        job = self.submit_analysis(run, "broadening", broadening=broadening)
+        """The spectra at another width b of the log-Gaussian, from the stored poles.
+
+        `adaptive` sets each pole's width by how it moves with z, and makes `broadening` optional.
+        """
+        job = self.submit_analysis(run, "broadening", broadening=broadening, adaptive=adaptive)
         return cast("Rebroadened", self._await(job, None, progress))
 
     def flow(

@@ -99,7 +99,8 @@ def _option(field: Field) -> dict[str, Any]:
     if field.kind == "boolean":
         return {"action": "store_true", "help": field.help}
     default = f" (default {field.default}{' D' * field.in_units_of_D})" if field.default else ""
-    option: dict[str, Any] = {"help": field.help + default, "required": field.default is None}
+    required = field.default is None and not field.optional_with
+    option: dict[str, Any] = {"help": field.help + default, "required": required}
     option |= {"choices": field.choices} if field.choices else {"metavar": "X"}
     if field.repeated:
         return option | {"action": "append"}

@@ -26,13 +26,33 @@ from dmftd_proto.v1 import arrays_pb2 as dmftd__proto_dot_v1_dot_arrays__pb2
 from dmftd_proto.v1 import results_pb2 as dmftd__proto_dot_v1_dot_results__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x64mftd_proto/v1/analyses.proto\x12\x08\x64mftd.v1\x1a\x1b\x64mftd_proto/v1/arrays.proto\x1a\x1c\x64mftd_proto/v1/results.proto\"\xd4\x02\n\x05Query\x12-\n\tstability\x18\x01 \x01(\x0b\x32\x18.dmftd.v1.StabilityQueryH\x00\x12)\n\x07release\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ReleaseQueryH\x00\x12+\n\x08response\x18\x03 \x01(\x0b\x32\x17.dmftd.v1.ResponseQueryH\x00\x12-\n\ttransport\x18\x04 \x01(\x0b\x32\x18.dmftd.v1.TransportQueryH\x00\x12\x37\n\x0esusceptibility\x18\x05 \x01(\x0b\x32\x1d.dmftd.v1.SusceptibilityQueryH\x00\x12/\n\nbroadening\x18\x06 \x01(\x0b\x32\x19.dmftd.v1.BroadeningQueryH\x00\x12#\n\x04\x66low\x18\x07 \x01(\x0b\x32\x13.dmftd.v1.FlowQueryH\x00\x42\x06\n\x04kind\"\xb3\x02\n\x06\x41nswer\x12(\n\tstability\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.StabilityH\x00\x12$\n\x07release\x18\x02 \x01(\x0b\x32\x11.dmftd.v1.ReleaseH\x00\x12&\n\x08response\x18\x03 \x01(\x0b\x32\x12.dmftd.v1.ResponseH\x00\x12(\n\ttransport\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.TransportH\x00\x12\x32\n\x0esusceptibility\x18\x05 \x01(\x0b\x32\x18.dmftd.v1.SusceptibilityH\x00\x12+\n\nbroadening\x18\x06 \x01(\x0b\x32\x15.dmftd.v1.RebroadenedH\x00\x12\x1e\n\x04\x66low\x18\x07 \x01(\x0b\x32\x0e.dmftd.v1.FlowH\x00\x42\x06\n\x04kind\"!\n\x0eStabilityQuery\x12\x0f\n\x07sectors\x18\x01 \x03(\t\"m\n\nEigenvalue\x12\x0c\n\x04real\x18\x01 \x01(\x01\x12\x0c\n\x04imag\x18\x02 \x01(\x01\x12\r\n\x05\x65rror\x18\x03 \x01(\x01\x12\x0e\n\x06sector\x18\x04 \x01(\t\x12$\n\x04mode\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\"\xb4\x01\n\rSectorVerdict\x12\x0e\n\x06sector\x18\x01 \x01(\t\x12\x0e\n\x06stable\x18\x02 \x01(\x08\x12\x1d\n\x10max_linear_alpha\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0emonotone_alpha\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07verdict\x18\x05 \x01(\t\x12\x0e\n\x06solves\x18\x06 \x01(\x05\x42\x13\n\x11_max_linear_alphaB\x11\n\x0f_monotone_alpha\"\xe9\x01\n\tStability\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12)\n\x0b\x65igenvalues\x18\x02 \x03(\x0b\x32\x14.dmftd.v1.Eigenvalue\x12(\n\x07sectors\x18\x03 \x03(\x0b\x32\x17.dmftd.v1.SectorVerdict\x12\x1d\n\x10max_linear_alpha\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07verdict\x18\x05 \x01(\t\x12\x0c\n\x04held\x18\x06 \x01(\t\x12\x10\n\x08warnings\x18\x07 \x03(\tB\x13\n\x11_max_linear_alpha\"\x8e\x01\n\x0cReleaseQuery\x12\x12\n\x05steps\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x17\n\nallow_neel\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x12\n\x05\x61lpha\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x11\n\x04push\x18\x04 \x01(\x01H\x03\x88\x01\x01\x42\x08\n\x06_stepsB\r\n\x0b_allow_neelB\x08\n\x06_alphaB\x07\n\x05_push\"\xdd\x01\n\x07Release\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12*\n\rmagnetization\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08residual\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\"\n\x05ratio\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08spectral\x18\x05 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x06 \x03(\t\"e\n\rResponseQuery\x12\x10\n\x08\x65nergies\x18\x01 \x03(\x01\x12\x16\n\tamplitude\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05width\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_amplitudeB\x08\n\x06_width\"\xb9\x01\n\x08Response\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08\x65nergies\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08response\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12)\n\x0cnonlinearity\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x05 \x03(\t\"\x10\n\x0eTransportQuery\"\xc6\x02\n\tTransport\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x31\n\x14optical_conductivity\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x14\n\x0c\x64rude_weight\x18\x03 \x01(\x01\x12\x1c\n\x0f\x64\x63_conductivity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bresistivity\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x0bthermopower\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\r\n\x05\x66_sum\x18\x07 \x01(\x01\x12\x16\n\x0e\x66_sum_expected\x18\x08 \x01(\x01\x12\r\n\x05units\x18\t \x01(\t\x12\x10\n\x08warnings\x18\n \x03(\tB\x12\n\x10_dc_conductivityB\x0e\n\x0c_resistivityB\x0e\n\x0c_thermopower\"\x15\n\x13SusceptibilityQuery\"\xec\x01\n\x0eSusceptibility\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12$\n\x04spin\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12&\n\x06\x63harge\x18\x03 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\x18\n\x0bstatic_spin\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rstatic_charge\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08warnings\x18\x06 \x03(\tB\x0e\n\x0c_static_spinB\x10\n\x0e_static_charge\"9\n\x0f\x42roadeningQuery\x12\x17\n\nbroadening\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_broadening\"C\n\x0bRebroadened\x12\"\n\x07spectra\x18\x01 \x01(\x0b\x32\x11.dmftd.v1.Spectra\x12\x10\n\x08warnings\x18\x02 \x03(\t\"+\n\tFlowQuery\x12\x13\n\x06levels\x18\x01 \x01(\x05H\x00\x88\x01\x01\x42\t\n\x07_levels\"\xcd\x01\n\x04\x46low\x12\"\n\x05shell\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\"\n\x05scale\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12#\n\x06\x65nergy\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12#\n\x06\x63harge\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12!\n\x04spin\x18\x05 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x06 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x64mftd_proto/v1/analyses.proto\x12\x08\x64mftd.v1\x1a\x1b\x64mftd_proto/v1/arrays.proto\x1a\x1c\x64mftd_proto/v1/results.proto\"\xd4\x02\n\x05Query\x12-\n\tstability\x18\x01 \x01(\x0b\x32\x18.dmftd.v1.StabilityQueryH\x00\x12)\n\x07release\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ReleaseQueryH\x00\x12+\n\x08response\x18\x03 \x01(\x0b\x32\x17.dmftd.v1.ResponseQueryH\x00\x12-\n\ttransport\x18\x04 \x01(\x0b\x32\x18.dmftd.v1.TransportQueryH\x00\x12\x37\n\x0esusceptibility\x18\x05 \x01(\x0b\x32\x1d.dmftd.v1.SusceptibilityQueryH\x00\x12/\n\nbroadening\x18\x06 \x01(\x0b\x32\x19.dmftd.v1.BroadeningQueryH\x00\x12#\n\x04\x66low\x18\x07 \x01(\x0b\x32\x13.dmftd.v1.FlowQueryH\x00\x42\x06\n\x04kind\"\xb3\x02\n\x06\x41nswer\x12(\n\tstability\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.StabilityH\x00\x12$\n\x07release\x18\x02 \x01(\x0b\x32\x11.dmftd.v1.ReleaseH\x00\x12&\n\x08response\x18\x03 \x01(\x0b\x32\x12.dmftd.v1.ResponseH\x00\x12(\n\ttransport\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.TransportH\x00\x12\x32\n\x0esusceptibility\x18\x05 \x01(\x0b\x32\x18.dmftd.v1.SusceptibilityH\x00\x12+\n\nbroadening\x18\x06 \x01(\x0b\x32\x15.dmftd.v1.RebroadenedH\x00\x12\x1e\n\x04\x66low\x18\x07 \x01(\x0b\x32\x0e.dmftd.v1.FlowH\x00\x42\x06\n\x04kind\"!\n\x0eStabilityQuery\x12\x0f\n\x07sectors\x18\x01 \x03(\t\"m\n\nEigenvalue\x12\x0c\n\x04real\x18\x01 \x01(\x01\x12\x0c\n\x04imag\x18\x02 \x01(\x01\x12\r\n\x05\x65rror\x18\x03 \x01(\x01\x12\x0e\n\x06sector\x18\x04 \x01(\t\x12$\n\x04mode\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\"\xb4\x01\n\rSectorVerdict\x12\x0e\n\x06sector\x18\x01 \x01(\t\x12\x0e\n\x06stable\x18\x02 \x01(\x08\x12\x1d\n\x10max_linear_alpha\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0emonotone_alpha\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07verdict\x18\x05 \x01(\t\x12\x0e\n\x06solves\x18\x06 \x01(\x05\x42\x13\n\x11_max_linear_alphaB\x11\n\x0f_monotone_alpha\"\xf1\x03\n\tStability\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12)\n\x0b\x65igenvalues\x18\x02 \x03(\x0b\x32\x14.dmftd.v1.Eigenvalue\x12(\n\x07sectors\x18\x03 \x03(\x0b\x32\x17.dmftd.v1.SectorVerdict\x12\x1d\n\x10max_linear_alpha\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07verdict\x18\x05 \x01(\t\x12\x0c\n\x04held\x18\x06 \x01(\t\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12/\n\x06\x65rrors\x18\x08 \x03(\x0b\x32\x1f.dmftd.v1.Stability.ErrorsEntry\x12\x38\n\x0b\x65rror_parts\x18\t \x03(\x0b\x32#.dmftd.v1.Stability.ErrorPartsEntry\x12\x10\n\x08untested\x18\n \x03(\t\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x1a\x46\n\x0f\x45rrorPartsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.ErrorPart:\x02\x38\x01\x42\x13\n\x11_max_linear_alpha\"\x8e\x01\n\x0cReleaseQuery\x12\x12\n\x05steps\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x17\n\nallow_neel\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x12\n\x05\x61lpha\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x11\n\x04push\x18\x04 \x01(\x01H\x03\x88\x01\x01\x42\x08\n\x06_stepsB\r\n\x0b_allow_neelB\x08\n\x06_alphaB\x07\n\x05_push\"\xcf\x02\n\x07Release\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12*\n\rmagnetization\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08residual\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\"\n\x05ratio\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08spectral\x18\x05 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12-\n\x06\x65rrors\x18\x07 \x03(\x0b\x32\x1d.dmftd.v1.Release.ErrorsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\"e\n\rResponseQuery\x12\x10\n\x08\x65nergies\x18\x01 \x03(\x01\x12\x16\n\tamplitude\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05width\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_amplitudeB\x08\n\x06_width\"\xac\x02\n\x08Response\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08\x65nergies\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x08response\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12)\n\x0cnonlinearity\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12.\n\x06\x65rrors\x18\x06 \x03(\x0b\x32\x1e.dmftd.v1.Response.ErrorsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\"\x10\n\x0eTransportQuery\"\xbc\x04\n\tTransport\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x31\n\x14optical_conductivity\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x14\n\x0c\x64rude_weight\x18\x03 \x01(\x01\x12\x1c\n\x0f\x64\x63_conductivity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bresistivity\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x0bthermopower\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\r\n\x05\x66_sum\x18\x07 \x01(\x01\x12\x16\n\x0e\x66_sum_expected\x18\x08 \x01(\x01\x12\r\n\x05units\x18\t \x01(\t\x12\x10\n\x08warnings\x18\n \x03(\t\x12/\n\x06\x65rrors\x18\x0b \x03(\x0b\x32\x1f.dmftd.v1.Transport.ErrorsEntry\x12\x38\n\x0b\x65rror_parts\x18\x0c \x03(\x0b\x32#.dmftd.v1.Transport.ErrorPartsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x1a\x46\n\x0f\x45rrorPartsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.ErrorPart:\x02\x38\x01\x42\x12\n\x10_dc_conductivityB\x0e\n\x0c_resistivityB\x0e\n\x0c_thermopower\"\x15\n\x13SusceptibilityQuery\"\xec\x03\n\x0eSusceptibility\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12$\n\x04spin\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12&\n\x06\x63harge\x18\x03 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\x18\n\x0bstatic_spin\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rstatic_charge\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x34\n\x06\x65rrors\x18\x07 \x03(\x0b\x32$.dmftd.v1.Susceptibility.ErrorsEntry\x12=\n\x0b\x65rror_parts\x18\x08 \x03(\x0b\x32(.dmftd.v1.Susceptibility.ErrorPartsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x1a\x46\n\x0f\x45rrorPartsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.ErrorPart:\x02\x38\x01\x42\x0e\n\x0c_static_spinB\x10\n\x0e_static_charge\"]\n\x0f\x42roadeningQuery\x12\x17\n\nbroadening\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x61\x64\x61ptive\x18\x02 \x01(\x08H\x01\x88\x01\x01\x42\r\n\x0b_broadeningB\x0b\n\t_adaptive\"\xb9\x01\n\x0bRebroadened\x12\"\n\x07spectra\x18\x01 \x01(\x0b\x32\x11.dmftd.v1.Spectra\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12\x31\n\x06\x65rrors\x18\x03 \x03(\x0b\x32!.dmftd.v1.Rebroadened.ErrorsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\"+\n\tFlowQuery\x12\x13\n\x06levels\x18\x01 \x01(\x05H\x00\x88\x01\x01\x42\t\n\x07_levels\"\xbc\x02\n\x04\x46low\x12\"\n\x05shell\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\"\n\x05scale\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12#\n\x06\x65nergy\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12#\n\x06\x63harge\x18\x04 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12!\n\x04spin\x18\x05 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12*\n\x06\x65rrors\x18\x07 \x03(\x0b\x32\x1a.dmftd.v1.Flow.ErrorsEntry\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'dmftd_proto.v1.analyses_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_STABILITY_ERRORSENTRY']._loaded_options = None
+  _globals['_STABILITY_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_STABILITY_ERRORPARTSENTRY']._loaded_options = None
+  _globals['_STABILITY_ERRORPARTSENTRY']._serialized_options = b'8\001'
+  _globals['_RELEASE_ERRORSENTRY']._loaded_options = None
+  _globals['_RELEASE_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_RESPONSE_ERRORSENTRY']._loaded_options = None
+  _globals['_RESPONSE_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_TRANSPORT_ERRORSENTRY']._loaded_options = None
+  _globals['_TRANSPORT_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_TRANSPORT_ERRORPARTSENTRY']._loaded_options = None
+  _globals['_TRANSPORT_ERRORPARTSENTRY']._serialized_options = b'8\001'
+  _globals['_SUSCEPTIBILITY_ERRORSENTRY']._loaded_options = None
+  _globals['_SUSCEPTIBILITY_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_SUSCEPTIBILITY_ERRORPARTSENTRY']._loaded_options = None
+  _globals['_SUSCEPTIBILITY_ERRORPARTSENTRY']._serialized_options = b'8\001'
+  _globals['_REBROADENED_ERRORSENTRY']._loaded_options = None
+  _globals['_REBROADENED_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_FLOW_ERRORSENTRY']._loaded_options = None
+  _globals['_FLOW_ERRORSENTRY']._serialized_options = b'8\001'
   _globals['_QUERY']._serialized_start=103
   _globals['_QUERY']._serialized_end=443
   _globals['_ANSWER']._serialized_start=446
@@ -44,29 +64,49 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SECTORVERDICT']._serialized_start=902
   _globals['_SECTORVERDICT']._serialized_end=1082
   _globals['_STABILITY']._serialized_start=1085
-  _globals['_STABILITY']._serialized_end=1318
-  _globals['_RELEASEQUERY']._serialized_start=1321
-  _globals['_RELEASEQUERY']._serialized_end=1463
-  _globals['_RELEASE']._serialized_start=1466
-  _globals['_RELEASE']._serialized_end=1687
-  _globals['_RESPONSEQUERY']._serialized_start=1689
-  _globals['_RESPONSEQUERY']._serialized_end=1790
-  _globals['_RESPONSE']._serialized_start=1793
-  _globals['_RESPONSE']._serialized_end=1978
-  _globals['_TRANSPORTQUERY']._serialized_start=1980
-  _globals['_TRANSPORTQUERY']._serialized_end=1996
-  _globals['_TRANSPORT']._serialized_start=1999
-  _globals['_TRANSPORT']._serialized_end=2325
-  _globals['_SUSCEPTIBILITYQUERY']._serialized_start=2327
-  _globals['_SUSCEPTIBILITYQUERY']._serialized_end=2348
-  _globals['_SUSCEPTIBILITY']._serialized_start=2351
-  _globals['_SUSCEPTIBILITY']._serialized_end=2587
-  _globals['_BROADENINGQUERY']._serialized_start=2589
-  _globals['_BROADENINGQUERY']._serialized_end=2646
-  _globals['_REBROADENED']._serialized_start=2648
-  _globals['_REBROADENED']._serialized_end=2715
-  _globals['_FLOWQUERY']._serialized_start=2717
-  _globals['_FLOWQUERY']._serialized_end=2760
-  _globals['_FLOW']._serialized_start=2763
-  _globals['_FLOW']._serialized_end=2968
+  _globals['_STABILITY']._serialized_end=1582
+  _globals['_STABILITY_ERRORSENTRY']._serialized_start=1424
+  _globals['_STABILITY_ERRORSENTRY']._serialized_end=1489
+  _globals['_STABILITY_ERRORPARTSENTRY']._serialized_start=1491
+  _globals['_STABILITY_ERRORPARTSENTRY']._serialized_end=1561
+  _globals['_RELEASEQUERY']._serialized_start=1585
+  _globals['_RELEASEQUERY']._serialized_end=1727
+  _globals['_RELEASE']._serialized_start=1730
+  _globals['_RELEASE']._serialized_end=2065
+  _globals['_RELEASE_ERRORSENTRY']._serialized_start=1424
+  _globals['_RELEASE_ERRORSENTRY']._serialized_end=1489
+  _globals['_RESPONSEQUERY']._serialized_start=2067
+  _globals['_RESPONSEQUERY']._serialized_end=2168
+  _globals['_RESPONSE']._serialized_start=2171
+  _globals['_RESPONSE']._serialized_end=2471
+  _globals['_RESPONSE_ERRORSENTRY']._serialized_start=1424
+  _globals['_RESPONSE_ERRORSENTRY']._serialized_end=1489
+  _globals['_TRANSPORTQUERY']._serialized_start=2473
+  _globals['_TRANSPORTQUERY']._serialized_end=2489
+  _globals['_TRANSPORT']._serialized_start=2492
+  _globals['_TRANSPORT']._serialized_end=3064
+  _globals['_TRANSPORT_ERRORSENTRY']._serialized_start=1424
+  _globals['_TRANSPORT_ERRORSENTRY']._serialized_end=1489
+  _globals['_TRANSPORT_ERRORPARTSENTRY']._serialized_start=1491
+  _globals['_TRANSPORT_ERRORPARTSENTRY']._serialized_end=1561
+  _globals['_SUSCEPTIBILITYQUERY']._serialized_start=3066
+  _globals['_SUSCEPTIBILITYQUERY']._serialized_end=3087
+  _globals['_SUSCEPTIBILITY']._serialized_start=3090
+  _globals['_SUSCEPTIBILITY']._serialized_end=3582
+  _globals['_SUSCEPTIBILITY_ERRORSENTRY']._serialized_start=1424
+  _globals['_SUSCEPTIBILITY_ERRORSENTRY']._serialized_end=1489
+  _globals['_SUSCEPTIBILITY_ERRORPARTSENTRY']._serialized_start=1491
+  _globals['_SUSCEPTIBILITY_ERRORPARTSENTRY']._serialized_end=1561
+  _globals['_BROADENINGQUERY']._serialized_start=3584
+  _globals['_BROADENINGQUERY']._serialized_end=3677
+  _globals['_REBROADENED']._serialized_start=3680
+  _globals['_REBROADENED']._serialized_end=3865
+  _globals['_REBROADENED_ERRORSENTRY']._serialized_start=1424
+  _globals['_REBROADENED_ERRORSENTRY']._serialized_end=1489
+  _globals['_FLOWQUERY']._serialized_start=3867
+  _globals['_FLOWQUERY']._serialized_end=3910
+  _globals['_FLOW']._serialized_start=3913
+  _globals['_FLOW']._serialized_end=4229
+  _globals['_FLOW_ERRORSENTRY']._serialized_start=1424
+  _globals['_FLOW_ERRORSENTRY']._serialized_end=1489
 # @@protoc_insertion_point(module_scope)

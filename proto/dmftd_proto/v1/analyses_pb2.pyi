@@ -201,6 +201,42 @@ class Stability(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     OMEGA_FIELD_NUMBER: builtins.int
     EIGENVALUES_FIELD_NUMBER: builtins.int
     SECTORS_FIELD_NUMBER: builtins.int
@@ -208,6 +244,9 @@ class Stability(google.protobuf.message.Message):
     VERDICT_FIELD_NUMBER: builtins.int
     HELD_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
+    UNTESTED_FIELD_NUMBER: builtins.int
     max_linear_alpha: builtins.float
     """Over all sectors asked for. Unset if no alpha converges."""
     verdict: builtins.str
@@ -223,6 +262,16 @@ class Stability(google.protobuf.message.Message):
     def sectors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___SectorVerdict]: ...
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """As in a Result, by the names of the numbers above."""
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
+    @property
+    def untested(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The channels about which the verdict says nothing."""
+
     def __init__(
         self,
         *,
@@ -233,9 +282,12 @@ class Stability(google.protobuf.message.Message):
         verdict: builtins.str = ...,
         held: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
+        untested: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_max_linear_alpha", b"_max_linear_alpha", "max_linear_alpha", b"max_linear_alpha", "omega", b"omega"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_linear_alpha", b"_max_linear_alpha", "eigenvalues", b"eigenvalues", "held", b"held", "max_linear_alpha", b"max_linear_alpha", "omega", b"omega", "sectors", b"sectors", "verdict", b"verdict", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_max_linear_alpha", b"_max_linear_alpha", "eigenvalues", b"eigenvalues", "error_parts", b"error_parts", "errors", b"errors", "held", b"held", "max_linear_alpha", b"max_linear_alpha", "omega", b"omega", "sectors", b"sectors", "untested", b"untested", "verdict", b"verdict", "warnings", b"warnings"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_max_linear_alpha", b"_max_linear_alpha"]) -> typing.Literal["max_linear_alpha"] | None: ...
 
 global___Stability = Stability
@@ -283,12 +335,31 @@ class Release(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     OMEGA_FIELD_NUMBER: builtins.int
     MAGNETIZATION_FIELD_NUMBER: builtins.int
     RESIDUAL_FIELD_NUMBER: builtins.int
     RATIO_FIELD_NUMBER: builtins.int
     SPECTRAL_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
     @property
@@ -309,6 +380,10 @@ class Release(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """Empty, since this answer has no scalars."""
+
     def __init__(
         self,
         *,
@@ -318,9 +393,10 @@ class Release(google.protobuf.message.Message):
         ratio: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         spectral: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["magnetization", b"magnetization", "omega", b"omega", "ratio", b"ratio", "residual", b"residual", "spectral", b"spectral"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["magnetization", b"magnetization", "omega", b"omega", "ratio", b"ratio", "residual", b"residual", "spectral", b"spectral", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "magnetization", b"magnetization", "omega", b"omega", "ratio", b"ratio", "residual", b"residual", "spectral", b"spectral", "warnings", b"warnings"]) -> None: ...
 
 global___Release = Release
 
@@ -363,11 +439,30 @@ class Response(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     OMEGA_FIELD_NUMBER: builtins.int
     ENERGIES_FIELD_NUMBER: builtins.int
     RESPONSE_FIELD_NUMBER: builtins.int
     NONLINEARITY_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
     @property
@@ -384,6 +479,10 @@ class Response(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """Empty, since this answer has no scalars."""
+
     def __init__(
         self,
         *,
@@ -392,9 +491,10 @@ class Response(google.protobuf.message.Message):
         response: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         nonlinearity: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["energies", b"energies", "nonlinearity", b"nonlinearity", "omega", b"omega", "response", b"response"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["energies", b"energies", "nonlinearity", b"nonlinearity", "omega", b"omega", "response", b"response", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["energies", b"energies", "errors", b"errors", "nonlinearity", b"nonlinearity", "omega", b"omega", "response", b"response", "warnings", b"warnings"]) -> None: ...
 
 global___Response = Response
 
@@ -416,6 +516,42 @@ class Transport(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     OMEGA_FIELD_NUMBER: builtins.int
     OPTICAL_CONDUCTIVITY_FIELD_NUMBER: builtins.int
     DRUDE_WEIGHT_FIELD_NUMBER: builtins.int
@@ -426,6 +562,8 @@ class Transport(google.protobuf.message.Message):
     F_SUM_EXPECTED_FIELD_NUMBER: builtins.int
     UNITS_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
     drude_weight: builtins.float
     """Of the delta function at T = 0, else 0."""
     dc_conductivity: builtins.float
@@ -448,6 +586,12 @@ class Transport(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """As in a Result, by the names of the numbers above."""
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
     def __init__(
         self,
         *,
@@ -461,9 +605,11 @@ class Transport(google.protobuf.message.Message):
         f_sum_expected: builtins.float = ...,
         units: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_resistivity", b"_resistivity", "_thermopower", b"_thermopower", "dc_conductivity", b"dc_conductivity", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "thermopower", b"thermopower"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_resistivity", b"_resistivity", "_thermopower", b"_thermopower", "dc_conductivity", b"dc_conductivity", "drude_weight", b"drude_weight", "f_sum", b"f_sum", "f_sum_expected", b"f_sum_expected", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "thermopower", b"thermopower", "units", b"units", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_resistivity", b"_resistivity", "_thermopower", b"_thermopower", "dc_conductivity", b"dc_conductivity", "drude_weight", b"drude_weight", "error_parts", b"error_parts", "errors", b"errors", "f_sum", b"f_sum", "f_sum_expected", b"f_sum_expected", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "thermopower", b"thermopower", "units", b"units", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_dc_conductivity", b"_dc_conductivity"]) -> typing.Literal["dc_conductivity"] | None: ...
     @typing.overload
@@ -491,12 +637,50 @@ class Susceptibility(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     OMEGA_FIELD_NUMBER: builtins.int
     SPIN_FIELD_NUMBER: builtins.int
     CHARGE_FIELD_NUMBER: builtins.int
     STATIC_SPIN_FIELD_NUMBER: builtins.int
     STATIC_CHARGE_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
     static_spin: builtins.float
     """Isothermal; unset where it diverges."""
     static_charge: builtins.float
@@ -512,6 +696,12 @@ class Susceptibility(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """As in a Result, by the names of the numbers above."""
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
     def __init__(
         self,
         *,
@@ -521,9 +711,11 @@ class Susceptibility(google.protobuf.message.Message):
         static_spin: builtins.float | None = ...,
         static_charge: builtins.float | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_static_charge", b"_static_charge", "_static_spin", b"_static_spin", "charge", b"charge", "omega", b"omega", "spin", b"spin", "static_charge", b"static_charge", "static_spin", b"static_spin"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_static_charge", b"_static_charge", "_static_spin", b"_static_spin", "charge", b"charge", "omega", b"omega", "spin", b"spin", "static_charge", b"static_charge", "static_spin", b"static_spin", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_static_charge", b"_static_charge", "_static_spin", b"_static_spin", "charge", b"charge", "error_parts", b"error_parts", "errors", b"errors", "omega", b"omega", "spin", b"spin", "static_charge", b"static_charge", "static_spin", b"static_spin", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_static_charge", b"_static_charge"]) -> typing.Literal["static_charge"] | None: ...
     @typing.overload
@@ -538,15 +730,22 @@ class BroadeningQuery(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     BROADENING_FIELD_NUMBER: builtins.int
+    ADAPTIVE_FIELD_NUMBER: builtins.int
     broadening: builtins.float
-    """Required."""
+    """Required, unless adaptive."""
+    adaptive: builtins.bool
+    """Set each pole's width by how it moves with z."""
     def __init__(
         self,
         *,
         broadening: builtins.float | None = ...,
+        adaptive: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "broadening", b"broadening"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "broadening", b"broadening"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_broadening", b"_broadening", "adaptive", b"adaptive", "broadening", b"broadening"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_broadening", b"_broadening", "adaptive", b"adaptive", "broadening", b"broadening"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_adaptive", b"_adaptive"]) -> typing.Literal["adaptive"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_broadening", b"_broadening"]) -> typing.Literal["broadening"] | None: ...
 
 global___BroadeningQuery = BroadeningQuery
@@ -557,20 +756,44 @@ class Rebroadened(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SPECTRA_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     @property
     def spectra(self) -> dmftd_proto.v1.results_pb2.Spectra: ...
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """Empty, since this answer has no scalars."""
+
     def __init__(
         self,
         *,
         spectra: dmftd_proto.v1.results_pb2.Spectra | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["spectra", b"spectra"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["spectra", b"spectra", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "spectra", b"spectra", "warnings", b"warnings"]) -> None: ...
 
 global___Rebroadened = Rebroadened
 
@@ -599,12 +822,31 @@ class Flow(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SHELL_FIELD_NUMBER: builtins.int
     SCALE_FIELD_NUMBER: builtins.int
     ENERGY_FIELD_NUMBER: builtins.int
     CHARGE_FIELD_NUMBER: builtins.int
     SPIN_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     @property
     def shell(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
     @property
@@ -625,6 +867,10 @@ class Flow(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """Empty, since this answer has no scalars."""
+
     def __init__(
         self,
         *,
@@ -634,8 +880,9 @@ class Flow(google.protobuf.message.Message):
         charge: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         spin: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["charge", b"charge", "energy", b"energy", "scale", b"scale", "shell", b"shell", "spin", b"spin"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["charge", b"charge", "energy", b"energy", "scale", b"scale", "shell", b"shell", "spin", b"spin", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["charge", b"charge", "energy", b"energy", "errors", b"errors", "scale", b"scale", "shell", b"shell", "spin", b"spin", "warnings", b"warnings"]) -> None: ...
 
 global___Flow = Flow

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from dmftd_proto.v1 import arrays_pb2 as dmftd__proto_dot_v1_dot_arrays__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x64mftd_proto/v1/results.proto\x12\x08\x64mftd.v1\x1a\x1b\x64mftd_proto/v1/arrays.proto\"\xd1\x04\n\x06Result\x12\n\n\x02mu\x18\x01 \x01(\x01\x12\x0f\n\x07\x66illing\x18\x02 \x01(\x01\x12\x15\n\rmagnetization\x18\x03 \x01(\x01\x12\x18\n\x10\x64ouble_occupancy\x18\x04 \x01(\x01\x12\x1b\n\x0ekinetic_energy\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0ctotal_energy\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05phase\x18\x07 \x01(\t\x12\x30\n\x14quasiparticle_weight\x18\x08 \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12.\n\x12\x64os_at_fermi_level\x18\t \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12\x16\n\x0esum_rule_error\x18\n \x01(\x01\x12\x19\n\x11spectral_mismatch\x18\x0b \x01(\x01\x12\x18\n\x10\x66illing_mismatch\x18\x0c \x01(\x01\x12\x16\n\x0e\x63lipped_weight\x18\r \x01(\x01\x12\x35\n\x16truncation_uncertainty\x18\x0e \x01(\x0b\x32\x15.dmftd.v1.Uncertainty\x12\x10\n\x08warnings\x18\x0f \x03(\t\x12\x36\n\x0bobservables\x18\x10 \x03(\x0b\x32!.dmftd.v1.Result.ObservablesEntry\x1a\x46\n\x10ObservablesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x42\x11\n\x0f_kinetic_energyB\x0f\n\r_total_energy\"H\n\x08Quantity\x12\x10\n\x06number\x18\x01 \x01(\x01H\x00\x12\"\n\x04pair\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.SpinPairH\x00\x42\x06\n\x04kind\"\x9d\x01\n\x0bUncertainty\x12\x18\n\x10\x64ouble_occupancy\x18\x01 \x01(\x01\x12\x0f\n\x07\x66illing\x18\x02 \x01(\x01\x12\x15\n\rmagnetization\x18\x03 \x01(\x01\x12!\n\x14quasiparticle_weight\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08residual\x18\x05 \x01(\x01\x42\x17\n\x15_quasiparticle_weight\"\xb0\x02\n\x07Spectra\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12-\n\rhybridization\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12&\n\tgamma_out\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12+\n\x0bself_energy\x18\x04 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12%\n\x05green\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12-\n\rlattice_green\x18\x06 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\'\n\ncorrection\x18\x07 \x01(\x0b\x32\x13.dmftd.v1.RealArray\"*\n\x06\x45nding\x12\x0f\n\x07outcome\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"\xd6\x02\n\tIteration\x12\x0e\n\x06number\x18\x01 \x01(\x05\x12\x10\n\x08residual\x18\x02 \x01(\x01\x12\x1c\n\x0fspectrum_change\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rfilling_error\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06\x66rozen\x18\x05 \x01(\x08\x12\x18\n\x10\x61uxiliary_solves\x18\x06 \x01(\x05\x12\x0f\n\x07\x61\x63tions\x18\x07 \x03(\t\x12 \n\x06result\x18\x08 \x01(\x0b\x32\x10.dmftd.v1.Result\x12\"\n\x07spectra\x18\t \x01(\x0b\x32\x11.dmftd.v1.Spectra\x12 \n\x06\x65nding\x18\n \x01(\x0b\x32\x10.dmftd.v1.Ending\x12\x0f\n\x07seconds\x18\x0b \x01(\x01\x12\x13\n\x0bhas_spectra\x18\x0c \x01(\x08\x42\x12\n\x10_spectrum_changeB\x10\n\x0e_filling_error\"\xc0\x01\n\tMatsubara\x12\x0c\n\x04\x62\x65ta\x18\x01 \x01(\x01\x12\"\n\x05omega\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x05green\x18\x03 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12+\n\x0bself_energy\x18\x04 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12-\n\rhybridization\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\"\xaa\x01\n\x08Question\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12-\n\rhybridization\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\n\n\x02mu\x18\x03 \x01(\x01\x12\t\n\x01U\x18\x04 \x01(\x01\x12\t\n\x01\x42\x18\x05 \x01(\x01\x12\t\n\x01T\x18\x06 \x01(\x01\x12\x0e\n\x06job_id\x18\x07 \x01(\t\x12\x0e\n\x06number\x18\x08 \x01(\x05\"\x8f\x01\n\x05Reply\x12+\n\x0bself_energy\x18\x01 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12%\n\toccupancy\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12\x1d\n\x10\x64ouble_occupancy\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x13\n\x11_double_occupancyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x64mftd_proto/v1/results.proto\x12\x08\x64mftd.v1\x1a\x1b\x64mftd_proto/v1/arrays.proto\"\xc2\x07\n\x06Result\x12\n\n\x02mu\x18\x01 \x01(\x01\x12\x0f\n\x07\x66illing\x18\x02 \x01(\x01\x12\x15\n\rmagnetization\x18\x03 \x01(\x01\x12\x18\n\x10\x64ouble_occupancy\x18\x04 \x01(\x01\x12\x1b\n\x0ekinetic_energy\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0ctotal_energy\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05phase\x18\x07 \x01(\t\x12\x30\n\x14quasiparticle_weight\x18\x08 \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12.\n\x12\x64os_at_fermi_level\x18\t \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12\x16\n\x0esum_rule_error\x18\n \x01(\x01\x12\x19\n\x11spectral_mismatch\x18\x0b \x01(\x01\x12\x18\n\x10\x66illing_mismatch\x18\x0c \x01(\x01\x12\x16\n\x0e\x63lipped_weight\x18\r \x01(\x01\x12\x35\n\x16truncation_uncertainty\x18\x0e \x01(\x0b\x32\x15.dmftd.v1.Uncertainty\x12\x10\n\x08warnings\x18\x0f \x03(\t\x12\x36\n\x0bobservables\x18\x10 \x03(\x0b\x32!.dmftd.v1.Result.ObservablesEntry\x12+\n\x0fscattering_rate\x18\x11 \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12\x10\n\x03gap\x18\x12 \x01(\x01H\x02\x88\x01\x01\x12 \n\x13hybridization_error\x18\x13 \x01(\x01H\x03\x88\x01\x01\x12,\n\x06\x65rrors\x18\x14 \x03(\x0b\x32\x1c.dmftd.v1.Result.ErrorsEntry\x12\x35\n\x0b\x65rror_parts\x18\x15 \x03(\x0b\x32 .dmftd.v1.Result.ErrorPartsEntry\x1a\x46\n\x10ObservablesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x1a\x41\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\x1a\x46\n\x0f\x45rrorPartsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.ErrorPart:\x02\x38\x01\x42\x11\n\x0f_kinetic_energyB\x0f\n\r_total_energyB\x06\n\x04_gapB\x16\n\x14_hybridization_error\"H\n\x08Quantity\x12\x10\n\x06number\x18\x01 \x01(\x01H\x00\x12\"\n\x04pair\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.SpinPairH\x00\x42\x06\n\x04kind\"|\n\tErrorPart\x12-\n\x05sizes\x18\x01 \x03(\x0b\x32\x1e.dmftd.v1.ErrorPart.SizesEntry\x1a@\n\nSizesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.Quantity:\x02\x38\x01\"\x9d\x01\n\x0bUncertainty\x12\x18\n\x10\x64ouble_occupancy\x18\x01 \x01(\x01\x12\x0f\n\x07\x66illing\x18\x02 \x01(\x01\x12\x15\n\rmagnetization\x18\x03 \x01(\x01\x12!\n\x14quasiparticle_weight\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08residual\x18\x05 \x01(\x01\x42\x17\n\x15_quasiparticle_weight\"\xb0\x02\n\x07Spectra\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12-\n\rhybridization\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12&\n\tgamma_out\x18\x03 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12+\n\x0bself_energy\x18\x04 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12%\n\x05green\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12-\n\rlattice_green\x18\x06 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\'\n\ncorrection\x18\x07 \x01(\x0b\x32\x13.dmftd.v1.RealArray\"*\n\x06\x45nding\x12\x0f\n\x07outcome\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"\xd6\x02\n\tIteration\x12\x0e\n\x06number\x18\x01 \x01(\x05\x12\x10\n\x08residual\x18\x02 \x01(\x01\x12\x1c\n\x0fspectrum_change\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rfilling_error\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06\x66rozen\x18\x05 \x01(\x08\x12\x18\n\x10\x61uxiliary_solves\x18\x06 \x01(\x05\x12\x0f\n\x07\x61\x63tions\x18\x07 \x03(\t\x12 \n\x06result\x18\x08 \x01(\x0b\x32\x10.dmftd.v1.Result\x12\"\n\x07spectra\x18\t \x01(\x0b\x32\x11.dmftd.v1.Spectra\x12 \n\x06\x65nding\x18\n \x01(\x0b\x32\x10.dmftd.v1.Ending\x12\x0f\n\x07seconds\x18\x0b \x01(\x01\x12\x13\n\x0bhas_spectra\x18\x0c \x01(\x08\x42\x12\n\x10_spectrum_changeB\x10\n\x0e_filling_error\"\xc0\x01\n\tMatsubara\x12\x0c\n\x04\x62\x65ta\x18\x01 \x01(\x01\x12\"\n\x05omega\x18\x02 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12%\n\x05green\x18\x03 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12+\n\x0bself_energy\x18\x04 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12-\n\rhybridization\x18\x05 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\"\xaa\x01\n\x08Question\x12\"\n\x05omega\x18\x01 \x01(\x0b\x32\x13.dmftd.v1.RealArray\x12-\n\rhybridization\x18\x02 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12\n\n\x02mu\x18\x03 \x01(\x01\x12\t\n\x01U\x18\x04 \x01(\x01\x12\t\n\x01\x42\x18\x05 \x01(\x01\x12\t\n\x01T\x18\x06 \x01(\x01\x12\x0e\n\x06job_id\x18\x07 \x01(\t\x12\x0e\n\x06number\x18\x08 \x01(\x05\"\x8f\x01\n\x05Reply\x12+\n\x0bself_energy\x18\x01 \x01(\x0b\x32\x16.dmftd.v1.ComplexArray\x12%\n\toccupancy\x18\x02 \x01(\x0b\x32\x12.dmftd.v1.SpinPair\x12\x1d\n\x10\x64ouble_occupancy\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x13\n\x11_double_occupancyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,24 +34,38 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_RESULT_OBSERVABLESENTRY']._loaded_options = None
   _globals['_RESULT_OBSERVABLESENTRY']._serialized_options = b'8\001'
+  _globals['_RESULT_ERRORSENTRY']._loaded_options = None
+  _globals['_RESULT_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_RESULT_ERRORPARTSENTRY']._loaded_options = None
+  _globals['_RESULT_ERRORPARTSENTRY']._serialized_options = b'8\001'
+  _globals['_ERRORPART_SIZESENTRY']._loaded_options = None
+  _globals['_ERRORPART_SIZESENTRY']._serialized_options = b'8\001'
   _globals['_RESULT']._serialized_start=72
-  _globals['_RESULT']._serialized_end=665
-  _globals['_RESULT_OBSERVABLESENTRY']._serialized_start=559
-  _globals['_RESULT_OBSERVABLESENTRY']._serialized_end=629
-  _globals['_QUANTITY']._serialized_start=667
-  _globals['_QUANTITY']._serialized_end=739
-  _globals['_UNCERTAINTY']._serialized_start=742
-  _globals['_UNCERTAINTY']._serialized_end=899
-  _globals['_SPECTRA']._serialized_start=902
-  _globals['_SPECTRA']._serialized_end=1206
-  _globals['_ENDING']._serialized_start=1208
-  _globals['_ENDING']._serialized_end=1250
-  _globals['_ITERATION']._serialized_start=1253
-  _globals['_ITERATION']._serialized_end=1595
-  _globals['_MATSUBARA']._serialized_start=1598
-  _globals['_MATSUBARA']._serialized_end=1790
-  _globals['_QUESTION']._serialized_start=1793
-  _globals['_QUESTION']._serialized_end=1963
-  _globals['_REPLY']._serialized_start=1966
-  _globals['_REPLY']._serialized_end=2109
+  _globals['_RESULT']._serialized_end=1034
+  _globals['_RESULT_OBSERVABLESENTRY']._serialized_start=757
+  _globals['_RESULT_OBSERVABLESENTRY']._serialized_end=827
+  _globals['_RESULT_ERRORSENTRY']._serialized_start=829
+  _globals['_RESULT_ERRORSENTRY']._serialized_end=894
+  _globals['_RESULT_ERRORPARTSENTRY']._serialized_start=896
+  _globals['_RESULT_ERRORPARTSENTRY']._serialized_end=966
+  _globals['_QUANTITY']._serialized_start=1036
+  _globals['_QUANTITY']._serialized_end=1108
+  _globals['_ERRORPART']._serialized_start=1110
+  _globals['_ERRORPART']._serialized_end=1234
+  _globals['_ERRORPART_SIZESENTRY']._serialized_start=1170
+  _globals['_ERRORPART_SIZESENTRY']._serialized_end=1234
+  _globals['_UNCERTAINTY']._serialized_start=1237
+  _globals['_UNCERTAINTY']._serialized_end=1394
+  _globals['_SPECTRA']._serialized_start=1397
+  _globals['_SPECTRA']._serialized_end=1701
+  _globals['_ENDING']._serialized_start=1703
+  _globals['_ENDING']._serialized_end=1745
+  _globals['_ITERATION']._serialized_start=1748
+  _globals['_ITERATION']._serialized_end=2090
+  _globals['_MATSUBARA']._serialized_start=2093
+  _globals['_MATSUBARA']._serialized_end=2285
+  _globals['_QUESTION']._serialized_start=2288
+  _globals['_QUESTION']._serialized_end=2458
+  _globals['_REPLY']._serialized_start=2461
+  _globals['_REPLY']._serialized_end=2604
 # @@protoc_insertion_point(module_scope)

@@ -37,6 +37,42 @@ class Result(google.protobuf.message.Message):
         def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     MU_FIELD_NUMBER: builtins.int
     FILLING_FIELD_NUMBER: builtins.int
     MAGNETIZATION_FIELD_NUMBER: builtins.int
@@ -53,6 +89,11 @@ class Result(google.protobuf.message.Message):
     TRUNCATION_UNCERTAINTY_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
     OBSERVABLES_FIELD_NUMBER: builtins.int
+    SCATTERING_RATE_FIELD_NUMBER: builtins.int
+    GAP_FIELD_NUMBER: builtins.int
+    HYBRIDIZATION_ERROR_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
     mu: builtins.float
     filling: builtins.float
     magnetization: builtins.float
@@ -71,6 +112,10 @@ class Result(google.protobuf.message.Message):
     """Lattice minus impurity filling."""
     clipped_weight: builtins.float
     """The integral of the negative Gamma cut from this input, over D^2."""
+    gap: builtins.float
+    """The width of the gap at the Fermi level: 0 in a metal, and unset where it cannot be resolved."""
+    hybridization_error: builtins.float
+    """The relative miss of the sum rule of Delta."""
     @property
     def quasiparticle_weight(self) -> dmftd_proto.v1.arrays_pb2.SpinPair:
         """A side is unset where Im Sigma(i omega)/omega has no plateau."""
@@ -85,7 +130,23 @@ class Result(google.protobuf.message.Message):
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
     @property
     def observables(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Quantity]:
-        """Further observables, by name. Later releases add names here, and no fields above."""
+        """Further observables, by name. Later releases add names here."""
+
+    @property
+    def scattering_rate(self) -> dmftd_proto.v1.arrays_pb2.SpinPair:
+        """The next three are unset in a result of numerics 2 or older.
+        -Im Sigma(0). A side is unset where it cannot be resolved.
+        """
+
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Quantity]:
+        """By an observable's name, its estimated distance from the exact DMFT value. Only on a run's
+        last iteration, and empty if there is no estimate.
+        """
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___ErrorPart]:
+        """By truncation, discretization, broadening and residual. Later releases may add parts."""
 
     def __init__(
         self,
@@ -106,9 +167,18 @@ class Result(google.protobuf.message.Message):
         truncation_uncertainty: global___Uncertainty | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
         observables: collections.abc.Mapping[builtins.str, global___Quantity] | None = ...,
+        scattering_rate: dmftd_proto.v1.arrays_pb2.SpinPair | None = ...,
+        gap: builtins.float | None = ...,
+        hybridization_error: builtins.float | None = ...,
+        errors: collections.abc.Mapping[builtins.str, global___Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, global___ErrorPart] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "dos_at_fermi_level", b"dos_at_fermi_level", "kinetic_energy", b"kinetic_energy", "quasiparticle_weight", b"quasiparticle_weight", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "clipped_weight", b"clipped_weight", "dos_at_fermi_level", b"dos_at_fermi_level", "double_occupancy", b"double_occupancy", "filling", b"filling", "filling_mismatch", b"filling_mismatch", "kinetic_energy", b"kinetic_energy", "magnetization", b"magnetization", "mu", b"mu", "observables", b"observables", "phase", b"phase", "quasiparticle_weight", b"quasiparticle_weight", "spectral_mismatch", b"spectral_mismatch", "sum_rule_error", b"sum_rule_error", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_gap", b"_gap", "_hybridization_error", b"_hybridization_error", "_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "dos_at_fermi_level", b"dos_at_fermi_level", "gap", b"gap", "hybridization_error", b"hybridization_error", "kinetic_energy", b"kinetic_energy", "quasiparticle_weight", b"quasiparticle_weight", "scattering_rate", b"scattering_rate", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_gap", b"_gap", "_hybridization_error", b"_hybridization_error", "_kinetic_energy", b"_kinetic_energy", "_total_energy", b"_total_energy", "clipped_weight", b"clipped_weight", "dos_at_fermi_level", b"dos_at_fermi_level", "double_occupancy", b"double_occupancy", "error_parts", b"error_parts", "errors", b"errors", "filling", b"filling", "filling_mismatch", b"filling_mismatch", "gap", b"gap", "hybridization_error", b"hybridization_error", "kinetic_energy", b"kinetic_energy", "magnetization", b"magnetization", "mu", b"mu", "observables", b"observables", "phase", b"phase", "quasiparticle_weight", b"quasiparticle_weight", "scattering_rate", b"scattering_rate", "spectral_mismatch", b"spectral_mismatch", "sum_rule_error", b"sum_rule_error", "total_energy", b"total_energy", "truncation_uncertainty", b"truncation_uncertainty", "warnings", b"warnings"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gap", b"_gap"]) -> typing.Literal["gap"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hybridization_error", b"_hybridization_error"]) -> typing.Literal["hybridization_error"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_kinetic_energy", b"_kinetic_energy"]) -> typing.Literal["kinetic_energy"] | None: ...
     @typing.overload
@@ -138,6 +208,44 @@ class Quantity(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["number", "pair"] | None: ...
 
 global___Quantity = Quantity
+
+@typing.final
+class ErrorPart(google.protobuf.message.Message):
+    """What one source of error contributes."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class SizesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SIZES_FIELD_NUMBER: builtins.int
+    @property
+    def sizes(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Quantity]:
+        """With the keys of `errors`."""
+
+    def __init__(
+        self,
+        *,
+        sizes: collections.abc.Mapping[builtins.str, global___Quantity] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["sizes", b"sizes"]) -> None: ...
+
+global___ErrorPart = ErrorPart
 
 @typing.final
 class Uncertainty(google.protobuf.message.Message):

@@ -170,6 +170,8 @@ class Solver(google.protobuf.message.Message):
     MESH_MIN_FIELD_NUMBER: builtins.int
     MESH_MAX_FIELD_NUMBER: builtins.int
     TAPER_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    EXTEND_MESH_FIELD_NUMBER: builtins.int
     quality: builtins.str
     """draft, standard or paper."""
     method: builtins.str
@@ -192,6 +194,10 @@ class Solver(google.protobuf.message.Message):
     mesh_max: builtins.float
     taper: builtins.bool
     """At T = 0, keep fewer states at a fixed point of the NRG flow, and in crowded shells."""
+    errors: builtins.bool
+    """Estimate each value's error, and remove broadening's bias."""
+    extend_mesh: builtins.bool
+    """Lower mesh_min until the NRG flow has ended. By default true, unless mesh_min is given."""
     def __init__(
         self,
         *,
@@ -208,9 +214,11 @@ class Solver(google.protobuf.message.Message):
         mesh_min: builtins.float | None = ...,
         mesh_max: builtins.float | None = ...,
         taper: builtins.bool | None = ...,
+        errors: builtins.bool | None = ...,
+        extend_mesh: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_estimator", b"_estimator", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "estimator", b"estimator", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_broadening", b"_broadening"]) -> typing.Literal["broadening"] | None: ...
     @typing.overload
@@ -218,7 +226,11 @@ class Solver(google.protobuf.message.Message):
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_energy_cutoff", b"_energy_cutoff"]) -> typing.Literal["energy_cutoff"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_errors", b"_errors"]) -> typing.Literal["errors"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_estimator", b"_estimator"]) -> typing.Literal["estimator"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_extend_mesh", b"_extend_mesh"]) -> typing.Literal["extend_mesh"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_states", b"_max_states"]) -> typing.Literal["max_states"] | None: ...
     @typing.overload

@@ -9,7 +9,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from dmftd_proto import arrays
 from dmftd_proto.v1.arrays_pb2 import ComplexArray, RealArray, SpinPair
-from dmftd_proto.v1.results_pb2 import Quantity
+from dmftd_proto.v1.results_pb2 import ErrorPart, Quantity
 
 from ..errors import BadInput
 
@@ -49,6 +49,8 @@ def _set(target: Message, value: Any) -> None:
         fill(target, {"up": value[0], "down": value[1]})
     elif isinstance(target, Quantity):
         fill(target, {"pair" if isinstance(value, list) else "number": value})
+    elif isinstance(target, ErrorPart):
+        fill(target, {"sizes": value})
     else:
         fill(target, value)
 
@@ -71,6 +73,8 @@ def _value(value: Any, name: str) -> Any:
         return list(plain(value).values())
     if isinstance(value, Quantity):
         return plain(value).get(value.WhichOneof("kind") or "")
+    if isinstance(value, ErrorPart):
+        return _value(value.sizes, name)
     if isinstance(value, Message):
         return plain(value)
     if isinstance(value, Mapping):

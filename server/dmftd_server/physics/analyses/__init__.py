@@ -19,7 +19,7 @@ def resolve(solution: Solution, kind: str, given: Mapping[str, Any]) -> Query:
     """The query with its defaults, or `InvalidInput` if it cannot be asked of this solution."""
     arguments = QUERIES[kind].arguments().items()
     D = solution.problem.model.D
-    query = QUERIES[kind](**{name: _value(f, given.get(name), D) for name, f in arguments})
+    query = QUERIES[kind](**{name: _value(f, name, given, D) for name, f in arguments})
     solution.weiss_field()  # which refuses an imported run whose mesh is not its solver's
     support.require(kind, solution.scaled.facts)
     if hasattr(analysis := _ANALYSES[kind], "check"):
@@ -32,9 +32,10 @@ def step(solution: Solution, query: Query, records: Sequence[Record]) -> Work[An
     return _ANALYSES[query.kind].step(solution, query, records)
 
 
-def _value(field: Field, given: Any, D: float) -> Any:
+def _value(field: Field, name: str, arguments: Mapping[str, Any], D: float) -> Any:
+    given = arguments.get(name)
     if given is None or (field.repeated and not given):
-        if field.default is None:
+        if field.default is None and not arguments.get(field.optional_with):
             raise InvalidInput(field.key, f"is required. Give {field.allowed}.")
         return cast(float, field.default) * D if field.in_units_of_D else field.default
     if not field.repeated:

@@ -51,6 +51,7 @@ def solver_for(model: Model, **given: Any) -> Solver:
         solver,
         min_states=min(solver.min_states, given.get("max_states", solver.min_states)),
         max_states=max(solver.max_states, given.get("min_states", solver.max_states)),
+        extend_mesh="mesh_min" not in given,
         # Nothing varies far below T.
         mesh_min=max(least * model.D, min(model.T / 100, 1e-3 * model.D)),
         # Ten bandwidths, as in the paper, and room for the tails that broadening adds.
