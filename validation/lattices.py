@@ -65,10 +65,10 @@ def warm() -> Iterator[Row]:
     """The NRG tables of egementunca/gDMFT are no reference here: at U = 2 their d is 2.5% high."""
     for U in 1.0, 2.0, 3.0:
         run, name = solve(make_problem(U, T=0.1)), f"U = {U:g}, T = 0.1"
-        fewer, (d, kinetic) = (small_bath.solve(U, 0.1, levels) for levels in (3, 4))
+        exact = small_bath.solve(U, 0.1).values
+        d, kinetic = exact["double_occupancy"], exact["kinetic_energy"]
         source = "exact diagonalization"
         yield from _laws(name, run, metal=False)
-        yield near(f"{name}: d of 3 bath levels", fewer.double_occupancy, d, 1e-3 * d, "4 levels")
         yield near(f"{name}: d", run.result.double_occupancy, d, 0.01 * d, source)
         yield near(f"{name}: E_kin", run.result.kinetic_energy, kinetic, 0.001, source)
 

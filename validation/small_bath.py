@@ -1,89 +1,199 @@
-"""DMFT by exact diagonalization, for the half-filled Bethe lattice with D = 1 at T > 0.
+"""DMFT by exact diagonalization, on the named lattices with D = 1, at T from about 0.05 up.
 
-It shares nothing with the NRG. At T = 0.1 a few bath levels fit Delta(i omega) almost exactly, so
-its results converge with their number, and no broadening enters.
+It shares nothing with the NRG. At such T a few bath levels fit Delta(i omega) almost exactly, so
+its results converge quickly with their number, and no broadening enters.
 """
 
-from functools import reduce
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import least_squares
 
 from dmftd_server.physics.work import Complex, Real
 
-_FREQUENCIES = 200
-_TOLERANCE, _MOST_ITERATIONS = 1e-7, 100
+from . import diagonalization
+
+_FREQUENCIES = 24  # they give the Fermi function to 1e-10, up to 200 T
+_TOLERANCE, _MOST_ITERATIONS, _HISTORY = 1e-8, 200, 6
+_LINEAR = 1e-3  # above this residual, extrapolation could lead an ordered state to the paramagnet
+_SAFETY = 5.0
 
 
 class Exact(NamedTuple):
-    """Self-consistent values."""
+    """Reference values and their own errors, by the names of `Result`."""
 
-    double_occupancy: float
-    kinetic_energy: float
-
-
-def solve(U: float, T: float, levels: int) -> Exact:
-    """With a bath of `levels` levels, which lie symmetrically about zero."""
-    omega = np.pi * T * (2 * np.arange(_FREQUENCIES, dtype=np.float64) + 1)
-    green = 2j * (omega - np.sqrt(omega**2 + 1))
-    pairs = levels // 2
-
-    def bath(parameters: Real) -> tuple[Real, Real]:
-        energies, couplings = parameters[:pairs], parameters[pairs:]
-        middle = np.zeros(levels % 2)
-        return np.r_[-energies, energies, middle], np.r_[couplings[:pairs], couplings]
-
-    def misfit(parameters: Real, delta: Complex) -> Real:
-        energies, couplings = bath(parameters)
-        error: Real = ((couplings**2 / (1j * omega[:, None] - energies)).sum(axis=1) - delta).imag
-        return error
-
-    parameters = np.r_[np.linspace(0.3, 1.3, pairs), np.full(levels - pairs, 0.2)]
-    for _ in range(_MOST_ITERATIONS):
-        parameters = least_squares(misfit, parameters, gtol=1e-14, args=(green / 4,)).x
-        previous, (green, double) = green, _impurity(U, T, *bath(parameters), omega)
-        if np.abs(green - previous).max() < _TOLERANCE:
-            # 2 T sum(Delta G) over both signs of omega, with its tail summed exactly.
-            return Exact(double, float(T * ((green**2).real + omega**-2).sum() - 1 / (8 * T)))
-    raise RuntimeError("the exact diagonalization's loop did not converge")
+    values: dict[str, float]
+    errors: dict[str, float]
 
 
-def _impurity(
-    U: float, T: float, energies: Real, couplings: Real, omega: Real
-) -> tuple[Complex, float]:
-    """G(i omega) and d."""
-    sites = energies.size + 1
-    string, create, one = np.diag([1.0, -1.0]), np.array([[0.0, 0.0], [1.0, 0.0]]), np.eye(2)
-    created = np.array(
-        [reduce(np.kron, [string] * i + [create] + [one] * (sites - i - 1)) for i in range(sites)]
-    )
-    hopping = np.diag(np.r_[-U / 2, energies])
-    hopping[0, 1:] = hopping[1:, 0] = couplings
-    free = np.einsum("ij,iab,jcb->ac", hopping, created, created, optimize=True)
-    on_site, count = np.einsum("ab,ab->a", created[0], created[0]), (created**2).sum(axis=(0, 2))
-    states = [np.flatnonzero(count == n) for n in range(sites + 1)]  # of one spin
+def _band(lattice: str) -> tuple[Real, Real]:
+    """Energies and weights that sum rho_0 to 1e-9 against a pole 0.15 from the real axis."""
+    if lattice == "bethe":
+        angle = np.pi * np.arange(1, 100) / 100
+        energy, weight = np.cos(angle), np.sin(angle) ** 2
+    elif lattice == "flat":
+        energy, weight = np.polynomial.legendre.leggauss(100)
+    elif lattice == "hypercubic":
+        energy = np.linspace(-4, 4, 201)
+        weight = np.exp(-2 * energy**2)
+    else:
+        dimension, points = {"square": (2, 40), "cubic": (3, 24)}[lattice]
+        cosine = np.cos(np.pi * (np.arange(points) + 0.5) / points)
+        every = np.mean(np.meshgrid(*[cosine] * dimension), axis=0)
+        energy, weight = np.unique(every.round(13), return_counts=True)
+    return energy, weight / weight.sum()
 
-    blocks = {}
-    for n, up in enumerate(states):
-        for m, down in enumerate(states):
-            both = np.kron(on_site[up], on_site[down])
-            matrix = np.kron(free[np.ix_(up, up)], np.eye(down.size)) + U * np.diag(both)
-            matrix += np.kron(np.eye(up.size), free[np.ix_(down, down)])
-            values, vectors = np.linalg.eigh(matrix)
-            blocks[n, m] = values, vectors, both @ vectors**2
-    ground = min(values[0] for values, _, _ in blocks.values())
-    weights = {key: np.exp((ground - block[0]) / T) for key, block in blocks.items()}
-    total = sum(weight.sum() for weight in weights.values())
 
-    green = np.zeros(omega.size, complex)
-    for (n, m), (values, vectors, _) in blocks.items():
-        if n < sites:
-            raised = np.kron(created[0][np.ix_(states[n + 1], states[n])], np.eye(states[m].size))
-            ends, end_vectors, _ = blocks[n + 1, m]
-            residues = (end_vectors.T @ raised @ vectors) ** 2
-            residues *= (weights[n + 1, m][:, None] + weights[n, m]) / total
-            large = residues > 1e-12
-            poles = (ends[:, None] - values)[large]
-            green += (residues[large] / (1j * omega[:, None] - poles)).sum(axis=1)
-    return green, float(sum(weights[key] @ block[2] for key, block in blocks.items()) / total)
+def _frequencies(T: float) -> tuple[Real, Real]:
+    """Ozaki's poles of the Fermi function: T sum f(i omega_n) is weights @ Re f(i omega)."""
+    odd = 2.0 * np.arange(2 * _FREQUENCIES) + 1
+    values, vectors = eigh_tridiagonal(0 * odd, 0.5 / np.sqrt(odd[1:] * odd[:-1]))
+    values, first = values[_FREQUENCIES:][::-1], vectors[0, _FREQUENCIES:][::-1]
+    return T / values, T * first**2 / (2 * values**2)
+
+
+@dataclass
+class _Loop:
+    """The self-consistency, with its present Delta, mu and fitted baths."""
+
+    U: float
+    T: float
+    lattice: str = "bethe"
+    filling: float | None = None
+    mu: float | None = None
+    B: float = 0.0
+    order: str = "paramagnetic"
+
+    def __post_init__(self) -> None:
+        if self.mu is None and self.filling in (None, 1):
+            self.filling, self.mu = None, self.U / 2
+        self.omega, self.weights = _frequencies(self.T)
+        self.spins = 2 if self.B or self.order != "paramagnetic" else 1
+        self.level = self.U / 2 * (self.filling or 1) if self.mu is None else self.mu
+        push = 0.5 * self.U * (self.order == "neel") * np.array([[1], [-1]])
+        self.delta = self._lattice(1j * self.omega + push + np.zeros((2, 1)))[1]
+        self.baths = np.array([[[-0.5, 0.5], [0.35, 0.35]]] * 2)
+
+    @cached_property
+    def band(self) -> tuple[Real, Real]:
+        return _band(self.lattice)
+
+    def _lattice(self, zeta: Complex) -> tuple[Complex, Complex]:
+        """G_loc and Delta. The band is even, so that one formula holds for every order."""
+        energy, weight = self.band
+        other = zeta[::-1] if self.order == "neel" else zeta
+        inverse = 1 / ((zeta * other)[..., None] - energy**2)
+        green = other * (inverse @ weight)
+        return green, inverse @ (weight * energy**2) / green
+
+    def _hybridization(self, bath: Real) -> Complex:
+        delta: Complex = (bath[1] ** 2 / (1j * self.omega[:, None] - bath[0])).sum(axis=1)
+        return delta
+
+    def _fit(self, delta: Complex, bath: Real) -> tuple[float, Real]:
+        """The miss, and the best bath near this one."""
+        scale = np.sqrt(self.weights) / self.omega
+
+        def misfit(x: Real) -> Real:
+            error = scale * (self._hybridization(x.reshape(2, -1)) - delta)
+            return np.concatenate([error.real, error.imag])
+
+        def slopes(x: Real) -> Real:
+            energies, couplings = x.reshape(2, -1)
+            ratio = couplings / (1j * self.omega[:, None] - energies)
+            both = scale[:, None] * np.hstack([ratio**2, 2 * ratio])
+            return np.vstack([both.real, both.imag])
+
+        fit = least_squares(
+            misfit,
+            bath.ravel(),
+            slopes,
+            method="lm",
+            ftol=1e-14,
+            xtol=1e-13,
+            gtol=1e-14,
+            max_nfev=300,
+        )
+        return float(np.linalg.norm(fit.fun)), fit.x.reshape(2, -1)
+
+    def add_level(self) -> None:
+        """Fit one level more, from a few starts, since the fit has local minima."""
+        count = self.baths.shape[-1] + 1
+        spread, couplings = np.linspace(-1, 1, count), np.full(count, 0.5 / np.sqrt(count))
+        baths = []
+        for delta, bath in zip(self.delta[: self.spins], self.baths, strict=False):
+            starts = [
+                np.array(
+                    [np.linspace(bath[0].min() - wider, bath[0].max() + wider, count), couplings]
+                )
+                for wider in (0.2, 1.0)
+            ]
+            starts.append(np.array([spread, couplings]))
+            baths.append(min((self._fit(delta, start) for start in starts), key=lambda f: f[0])[1])
+        self.baths = np.array([baths[0], baths[-1]])
+
+    def _step(self) -> tuple[Complex, float, dict[str, float]]:
+        """The new Delta, the fit's miss, and the observables."""
+        fits = [self._fit(self.delta[s], self.baths[s]) for s in range(self.spins)]
+        self.baths = np.array([fits[0][1], fits[-1][1]])
+        levels = -self.level - np.array([0.5, -0.5]) * self.B
+        site = diagonalization.solve(self.U, self.T, levels, self.baths, self.omega)
+        fitted = np.array([self._hybridization(bath) for bath in self.baths])
+        green, delta = self._lattice(1 / site.green + fitted)
+        kinetic = float((delta * green).real.sum(axis=0) @ self.weights)
+        up, down = site.occupancy.tolist()
+        return (
+            delta,
+            max(miss for miss, _ in fits),
+            {
+                "mu": self.level,
+                "filling": up + down,
+                "magnetization": up - down,
+                "double_occupancy": site.double_occupancy,
+                "kinetic_energy": kinetic,
+                "total_energy": kinetic + self.U * site.double_occupancy,
+            },
+        )
+
+    def converge(self) -> tuple[dict[str, float], float]:
+        """The observables and the fit's miss, by Anderson's mixing of Delta and mu."""
+        inputs: list[Real] = []
+        residuals: list[Real] = []
+        for _ in range(_MOST_ITERATIONS):
+            delta, miss, values = self._step()
+            lack = 0.0 if self.filling is None else self.filling - values["filling"]
+            x = np.r_[self.delta.view(float).ravel(), self.level]
+            residual = np.r_[(delta - self.delta).view(float).ravel(), lack * (0.5 + self.T)]
+            size = np.abs(residual).max()
+            if size < max(_TOLERANCE, 1e-4 * miss):
+                return values, miss
+            far = size > _LINEAR * (1 if self.order == "neel" else 30)
+            kept = 0 if far else _HISTORY
+            inputs = [*inputs[len(inputs) - min(kept, len(inputs)) :], x]
+            residuals = [*residuals[len(residuals) + 1 - len(inputs) :], residual]
+            steps, changes = np.diff(inputs, axis=0), np.diff(residuals, axis=0)
+            shares = np.linalg.lstsq(changes.T, residual, rcond=1e-8)[0]
+            x = x + (0.7 if far else 1) * residual - shares @ (steps + changes)
+            self.delta, self.level = x[:-1].view(complex).reshape(2, -1), float(x[-1])
+        raise RuntimeError("the exact diagonalization's loop did not converge")
+
+
+def solve(U: float, T: float, *, most_levels: int = 5, goal: float = 1e-6, **model: Any) -> Exact:
+    """Add bath levels until every error is below `goal` (1 + T). `model` is as for `make_problem`.
+
+    The last level's change is the error without that level. It shrinks as the fit's miss does.
+    """
+    loop = _Loop(U, T, **model)
+    values, miss = loop.converge()
+    while True:
+        loop.add_level()
+        before, missed = values, miss
+        values, miss = loop.converge()
+        share = min(1.0, _SAFETY * miss / missed)
+        floor = miss / 10 + 10 * _TOLERANCE * (1 + T)
+        errors = {key: share * abs(values[key] - before[key]) + floor for key in values}
+        if max(errors.values()) < goal * (1 + T) or loop.baths.shape[-1] >= most_levels:
+            return Exact(values, errors)

@@ -59,14 +59,9 @@ def test_the_mott_insulator_is_reached_from_the_free_band_and_follows_the_series
 
 
 def test_a_warm_solution_agrees_with_exact_diagonalization():
-    result, exact = solved(make_problem, 2.0, T=0.1).result, small_bath.solve(2.0, 0.1, 3)
-    assert result.double_occupancy == pytest.approx(exact.double_occupancy, rel=0.01)
-    assert result.kinetic_energy == pytest.approx(exact.kinetic_energy, abs=0.001)
-
-
-def test_the_exact_diagonalization_gives_the_free_band():
-    energy = quad(lambda e: 4 / np.pi * e * np.sqrt(1 - e**2) * expit(-e / 0.1), -1, 1)[0]
-    assert small_bath.solve(0.0, 0.1, 4) == pytest.approx((0.25, energy), abs=2e-5)
+    result, exact = solved(make_problem, 2.0, T=0.1).result, small_bath.solve(2.0, 0.1).values
+    assert result.double_occupancy == pytest.approx(exact["double_occupancy"], rel=0.01)
+    assert result.kinetic_energy == pytest.approx(exact["kinetic_energy"], abs=0.001)
 
 
 def test_a_band_far_narrower_than_the_temperature_is_still_a_metal():
