@@ -7,7 +7,7 @@ import numpy as np
 from dmftd_server.physics.library import Run, make_problem, solve
 
 from . import small_bath
-from .rows import Row, at_most, converged, near
+from .rows import Row, at_most, converged, near, within
 
 _NRG = "NRG Ljubljana"
 _ED = "ED tables of egementunca/gDMFT"
@@ -61,16 +61,23 @@ def mott_insulator() -> Iterator[Row]:
     yield near("U = 4: E", run.result.total_energy, -0.0318, 0.03 * 0.0318, series)
 
 
+def _diagonalized(*points: tuple[float, float]) -> Iterator[Row]:
+    for U, T in points:
+        run, name = solve(make_problem(U, T=T)), f"U = {U:g}, T = {T:g}"
+        exact = small_bath.solve(U, T).values
+        yield from _laws(name, run, metal=False)
+        for label, key in ("d", "double_occupancy"), ("E_kin", "kinetic_energy"):
+            value = getattr(run.result, key)
+            yield within(f"{name}: {label}", value, exact[key], 0.003, "exact diagonalization")
+
+
 def warm() -> Iterator[Row]:
     """The NRG tables of egementunca/gDMFT are no reference here: at U = 2 their d is 2.5% high."""
-    for U in 1.0, 2.0, 3.0:
-        run, name = solve(make_problem(U, T=0.1)), f"U = {U:g}, T = 0.1"
-        exact = small_bath.solve(U, 0.1).values
-        d, kinetic = exact["double_occupancy"], exact["kinetic_energy"]
-        source = "exact diagonalization"
-        yield from _laws(name, run, metal=False)
-        yield near(f"{name}: d", run.result.double_occupancy, d, 0.01 * d, source)
-        yield near(f"{name}: E_kin", run.result.kinetic_energy, kinetic, 0.001, source)
+    yield from _diagonalized((1, 0.1), (2, 0.1), (3, 0.1), (10, 0.1), (4, 0.5))
+
+
+def hot() -> Iterator[Row]:
+    yield from _diagonalized((4, 1), (6, 1), (2, 2), (10, 5), (1, 10), (10, 10))
 
 
 def _doped(quality: str) -> Iterator[Row]:
@@ -97,4 +104,13 @@ def antiferromagnet() -> Iterator[Row]:
     yield near(f"{name}: m", run.result.magnetization, 0.852, 0.015, "the EDIpack paper's data")
 
 
-CHECKS = doped_at_paper_quality, free_band, metals, mott_insulator, warm, doped, antiferromagnet
+CHECKS = (
+    doped_at_paper_quality,
+    free_band,
+    metals,
+    mott_insulator,
+    warm,
+    hot,
+    doped,
+    antiferromagnet,
+)

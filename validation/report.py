@@ -3,38 +3,75 @@
 import argparse
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, TextIO
 
 from threadpoolctl import threadpool_limits
 
-from . import analyses, impurities, lattices, mixers, seeds
+from . import analyses, bands, calibration, impurities, lattices, mixers, scalars, seeds
+from .misses import Calibration, Miss, judge, table
 from .rows import Check, Row
 
-CHECKS: dict[str, Check] = {
+CHECKS: dict[str, Check | Calibration] = {
     f"{module.__name__.rpartition('.')[2]}.{check.__name__}": check
-    for module in (lattices, impurities, mixers, seeds, analyses)
+    for module in (calibration, lattices, scalars, bands, impurities, mixers, seeds, analyses)
     for check in module.CHECKS
 }
 
 
-def _run(name: str) -> list[Row]:
+def _run(name: str, case: Any) -> list[Row] | list[Miss]:
+    check = CHECKS[name]
     with threadpool_limits(1):
-        return list(CHECKS[name]())
+        return check.measure(case) if isinstance(check, Calibration) else list(check())
+
+
+def _submit(pool: ProcessPoolExecutor, name: str) -> list[Future[Any]]:
+    check = CHECKS[name]
+    cases = check.cases() if isinstance(check, Calibration) else [None]
+    return [pool.submit(_run, name, case) for case in cases]
+
+
+def _rows(name: str, parts: list[Future[Any]], saved: TextIO) -> Iterator[Row]:
+    """Print what is no row, and save each miss as it arrives."""
+    print(f"\n{name}", flush=True)
+    if not isinstance(CHECKS[name], Calibration):
+        yield from parts[0].result()
+        return
+    misses: list[Miss] = []
+    for part in parts:
+        misses += part.result()
+        print(*part.result(), sep="\n", file=saved, flush=True)
+    print(*table(misses), sep="\n")
+    yield from judge(misses)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"parts of names among: {', '.join(CHECKS)}")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument(
+        "--misses",
+        type=Path,
+        default=os.devnull,
+        metavar="FILE",
+        help="save the calibrations' values, as lines of JSON",
+    )
     arguments = parser.parse_args()
     names = [name for name in CHECKS if any(part in name for part in arguments.only or [""])]
     if not names:
         parser.error("no check has such a name")
     passed = failed = 0
-    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        for name, rows in zip(names, pool.map(_run, names), strict=True):
-            print(f"\n{name}", *rows, sep="\n", flush=True)
-            passed += sum(row.holds for row in rows)
-            failed += sum(not row.holds for row in rows)
+    pool = ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn"))
+    try:
+        with arguments.misses.open("w") as saved:
+            for name, parts in [(name, _submit(pool, name)) for name in names]:
+                rows = list(_rows(name, parts, saved))
+                print(*rows, sep="\n", flush=True)
+                passed += sum(row.holds for row in rows)
+                failed += sum(not row.holds for row in rows)
+    finally:
+        pool.shutdown(cancel_futures=True)
     print(f"\n{passed} passed, {failed} failed")
     return int(failed > 0)

@@ -36,6 +36,10 @@ def near(name: str, value: float | None, reference: float, tolerance: float, sou
     return Row(name, value, reference - tolerance, reference + tolerance, text)
 
 
+def within(name: str, value: float | None, reference: float, share: float, source: str) -> Row:
+    return near(name, value, reference, share * abs(reference), source)
+
+
 def at_most(name: str, value: float | None, limit: float) -> Row:
     return Row(name, value, -inf, limit, f"at most {limit:.3g}")
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import least_squares
 
+from dmftd_proto.catalogue import Table
 from dmftd_server.physics.work import Complex, Real
 
 from . import diagonalization
@@ -29,9 +30,12 @@ class Exact(NamedTuple):
     errors: dict[str, float]
 
 
-def _band(lattice: str) -> tuple[Real, Real]:
+def _band(lattice: str, dos: Table | None) -> tuple[Real, Real]:
     """Energies and weights that sum rho_0 to 1e-9 against a pole 0.15 from the real axis."""
-    if lattice == "bethe":
+    if dos is not None:  # an even one, in its own unit
+        energy = np.linspace(dos.energy[0], dos.energy[-1], 4001)
+        weight = np.interp(energy, dos.energy, dos.values[0]) * np.r_[0.5, np.ones(3999), 0.5]
+    elif lattice == "bethe":
         angle = np.pi * np.arange(1, 100) / 100
         energy, weight = np.cos(angle), np.sin(angle) ** 2
     elif lattice == "flat":
@@ -66,6 +70,7 @@ class _Loop:
     mu: float | None = None
     B: float = 0.0
     order: str = "paramagnetic"
+    dos: Table | None = None
 
     def __post_init__(self) -> None:
         if self.mu is None and self.filling in (None, 1):
@@ -79,7 +84,7 @@ class _Loop:
 
     @cached_property
     def band(self) -> tuple[Real, Real]:
-        return _band(self.lattice)
+        return _band(self.lattice, self.dos)
 
     def _lattice(self, zeta: Complex) -> tuple[Complex, Complex]:
         """G_loc and Delta. The band is even, so that one formula holds for every order."""

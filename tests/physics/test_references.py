@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from validation import free_bands, small_bath
+from validation.misses import Miss, judge
 
 
 @pytest.mark.parametrize("lattice", free_bands.DOS)
@@ -30,3 +31,23 @@ def test_the_small_bath_keeps_the_maxwell_relation_in_a_doped_metal():
 
     by_mu = at(2, 0.31)["double_occupancy"] - at(2, 0.29)["double_occupancy"]
     assert at(2.01, 0.3)["filling"] - at(1.99, 0.3)["filling"] == pytest.approx(-by_mu, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("bar", "reference_error", "missed"),
+    [
+        (1.0, 0.0, []),
+        (0.1, 0.0, ["share within", "largest miss, in bars"]),
+        (10.0, 0.0, ["median"]),
+        (None, 0.0, ["share within", "largest miss, in bars"]),
+        (1e-3, 1e-3, ["left out", "their largest", "share within", "largest miss, in bars"]),
+    ],
+)
+def test_the_calibration_fails_bars_that_are_narrow_wide_or_absent(bar, reference_error, missed):
+    misses = [
+        Miss("draft", {}, True, "mu", value, bar, 0.0, reference_error, {})
+        for value in np.linspace(-1, 1, 20)
+    ]
+    failed = [row.name for row in judge(misses) if not row.holds]
+    assert len(failed) == len(missed)
+    assert all(part in name for part, name in zip(missed, failed, strict=True))
