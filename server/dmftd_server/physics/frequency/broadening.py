@@ -15,6 +15,7 @@ from .mesh import Mesh
 # The Gaussian's standard deviation over T. It raises a Fermi liquid's scattering rate, which goes
 # as omega^2 + (pi T)^2, by 1.6%; a narrower one lets the discrete levels below T show.
 _THERMAL_WIDTH = 0.4
+_WIDEST = 0.08  # in units of D: bands and gaps keep their size however hot they are
 # The Gaussian fades out around this many of its widths, where the log-Gaussian is the wider.
 _THERMAL_REACH = 20.0
 
@@ -45,7 +46,7 @@ def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Re
     if T == 0:
         spectrum: Real = shares[..., inside] / cells
         return spectrum
-    sigma = _THERMAL_WIDTH * T
+    sigma = min(_THERMAL_WIDTH * T, _WIDEST)
     near = np.exp(-((wide.omega / (_THERMAL_REACH * sigma)) ** 4))
     spectrum = (shares * (1 - near))[..., inside] / cells
     warm: Real = spectrum + _gaussian(mesh.omega, wide.omega, shares * near, sigma)

@@ -6,9 +6,8 @@ With Sigma' = Sigma less its Hartree term, and sums over Matsubara frequencies,
 
 and T sum Sigma' G of either spin gives the model its interaction energy.
 
-NRG's truncation leaves Sigma' up to a few per cent too small. That lowers the first sum and raises
-the second by nearly as much, so their total is far more exact than either. The density matrix gives
-the interaction energy all but exactly, and E_kin is then best taken as the total less that.
+The density matrix gives the interaction energy better, where there is one. The two are not mixed:
+the rule's small error in d, times a large U, would swamp E_kin.
 """
 
 from typing import NamedTuple
@@ -38,6 +37,4 @@ def energies(scaled: Scaled, evaluation: Evaluation, self_energy: Sampled) -> En
     if scaled.lattice is None:
         return Energies(None, None, double)
     kinetic = float(self_energy.sum(delta * green).sum())
-    if scaled.solver.method == "nrg":
-        kinetic += site.coupling * (by_rule - interaction)
     return Energies(kinetic, kinetic + site.coupling * interaction, double)

@@ -1,12 +1,17 @@
 """The full density matrix (Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402).
 
-The discarded states of all shells form a complete basis. Each has its Boltzmann weight, times 4
-for every site still to come. Tracing those sites out gives each shell a matrix on its kept states.
+The discarded states of all shells form a complete basis. Tracing out the later sites gives each
+shell a matrix on its kept states.
+
+Only kept states ever gain the free energy of those sites' hopping, so Boltzmann's weights on that
+basis favour them, by per cents in d where T is near the bandwidth. Here each shell shares out the
+weight that reaches it by its own energies. And once its cut lies among the thermal states, its kept
+states take their own weights too: later shells would add less than they spoil.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import log
+from math import exp
 
 import numpy as np
 
@@ -16,6 +21,8 @@ from .symmetry import Subspace, Symmetry, parent
 
 # A shell with less thermal weight than this has none, which spares its discarded-discarded terms.
 _NEGLIGIBLE = 1e-15
+# A cut lies among the thermal states if it discards this share of a shell's weight.
+_THERMAL_CUT = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,33 +37,38 @@ def density_matrices(shells: Sequence[Shell], symmetry: Symmetry, T: float) -> l
     """The density matrix of every shell at temperature T > 0."""
     densities = []
     kept: dict[Subspace, Real] = {}
-    for shell, discarded in zip(shells[::-1], _boltzmann(shells, symmetry, T)[::-1], strict=True):
+    thermal = _boltzmann(shells, symmetry, T)
+    for shell, (weights, share) in zip(shells[::-1], thermal[::-1], strict=True):
+        discarded, own = {}, min(share / _THERMAL_CUT, 1.0) ** 2
+        for subspace, weight in weights.items():
+            count = shell.blocks[subspace].kept
+            if count:
+                kept[subspace] = (1 - own) * kept[subspace] + own * np.diag(weight[:count])
+            if count < weight.size:
+                discarded[subspace] = weight[count:]
         densities.append(Density(kept, discarded))
         kept = _trace_out_site(shell, densities[-1], symmetry)
     return densities[::-1]
 
 
-def _boltzmann(shells: Sequence[Shell], symmetry: Symmetry, T: float) -> list[dict[Subspace, Real]]:
-    # Summed from the chain's end, so that small steps are not lost beside large ones.
-    above_last = np.append(-np.cumsum([shell.ground for shell in shells[:0:-1]])[::-1], 0.0)
-    exponents = [
-        {
-            subspace: -log(4) * number - (above_last[number] + block.energies[block.kept :]) / T
-            for subspace, block in shell.blocks.items()
-            if block.kept < block.energies.size
-        }
-        for number, shell in enumerate(shells)
-    ]
-    peaks = [max((e[0] for e in shell.values()), default=-np.inf) for shell in exponents]
-    peak = max(peaks)
-    weights = [
-        {subspace: np.exp(e - peak) for subspace, e in shell.items()}
-        if highest - peak > log(_NEGLIGIBLE)
-        else {}
-        for shell, highest in zip(exponents, peaks, strict=True)
-    ]
-    total = sum(symmetry.multiplicity(s) * w.sum() for shell in weights for s, w in shell.items())
-    return [{subspace: w / total for subspace, w in shell.items()} for shell in weights]
+def _boltzmann(
+    shells: Sequence[Shell], symmetry: Symmetry, T: float
+) -> list[tuple[dict[Subspace, Real], float]]:
+    """Per shell, the weights of all its states, and the discarded ones' share of them."""
+    reaching = 1.0
+    found: list[tuple[dict[Subspace, Real], float]] = []
+    for shell in shells:
+        if reaching * exp(-shell.lowest_discarded / T) < _NEGLIGIBLE:
+            found.append(({}, 0.0))
+            continue
+        factors, whole, kept = {}, 0.0, 0.0
+        for subspace, block in shell.blocks.items():
+            factors[subspace] = factor = np.exp(-block.energies / T)
+            whole += symmetry.multiplicity(subspace) * factor.sum()
+            kept += symmetry.multiplicity(subspace) * factor[: block.kept].sum()
+        found.append(({s: reaching / whole * f for s, f in factors.items()}, 1 - kept / whole))
+        reaching *= kept / whole
+    return found
 
 
 def _trace_out_site(shell: Shell, density: Density, symmetry: Symmetry) -> dict[Subspace, Real]:
