@@ -34,6 +34,20 @@ def spectral_weights(
     """The binned poles, (2, 3, bins): G, F and I per spin. `operators` are the first shell's."""
     windows = Windows(bins, T)
     batches = Batch(0, windows), Batch(1, windows)
+    gather(operators, shells, densities, symmetry, windows, batches, cancelled)
+    return complete(windows.joined(), symmetry)
+
+
+def gather(
+    operators: Operator,
+    shells: Sequence[Shell],
+    densities: Sequence[Density],
+    symmetry: Symmetry,
+    windows: Windows,
+    batches: Sequence[Batch],
+    cancelled: Callable[[], bool],
+) -> None:
+    """Hand the poles of every shell to the batch of their spin."""
     for shell, density in zip(shells[1:], densities[1:], strict=True):
         if cancelled():
             raise Cancelled
@@ -57,10 +71,9 @@ def spectral_weights(
                 batch.add(matrix.swapaxes(0, 1), spectral_factor(symmetry, to, start), left, right)
         for batch in batches:
             batch.flush()
-    return _complete(windows.joined(), symmetry)
 
 
-def _complete(weights: Real, symmetry: Symmetry) -> Real:
+def complete(weights: Real, symmetry: Symmetry) -> Real:
     """All weights from those of the stored blocks, on energies symmetric about 0."""
     if symmetry.spin:
         weights = weights[[0, 0]]
