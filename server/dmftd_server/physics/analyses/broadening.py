@@ -14,19 +14,23 @@ from ..observables.scalars import spectra_of
 from ..observables.solution import Solution
 from ..problem import checks
 from ..work import InvalidInput, Record, Work
+from . import adaptive
+from .base import Progress
 
 
 def check(solution: Solution, query: BroadeningQuery) -> None:
-    if not solution.poles:
+    if not (solution.poles or query.adaptive):
         raise InvalidInput("run", "it has no stored poles; restart it to compute them")
-    problem = solution.problem
-    checks.check(replace(problem, solver=replace(problem.solver, broadening=query.broadening)))
+    if query.broadening is not None:
+        solver = replace(solution.problem.solver, broadening=query.broadening)
+        checks.check(replace(solution.problem, solver=solver))
 
 
 def step(
     solution: Solution, query: BroadeningQuery, records: Sequence[Record]
-) -> Work[Rebroadened]:
-    yield from ()
+) -> Work[Progress | Rebroadened]:
+    if query.adaptive or query.broadening is None:
+        return (yield from adaptive.step(solution, query.broadening, records))
     scaled, weiss = solution.scaled, solution.weiss_field()
     sigma = self_energy.from_poles(scaled, solution.unbroadened(), query.broadening)
     symmetry = symmetry_of(scaled, weiss.gamma, weiss.mu)

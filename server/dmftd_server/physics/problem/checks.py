@@ -18,7 +18,7 @@ from . import Problem, Scaled, spectral_reach
 # correlated metal's peak. Below the second, NRG's levels are closer than the rounding of D.
 _COARSEST, _FINEST = 0.01, 1e-12
 # A log-Gaussian of this many mesh steps still sums to its weight within 1e-9.
-_NARROWEST = 1.5
+NARROWEST = 1.5
 
 
 def check(problem: Problem) -> tuple[str, ...]:
@@ -26,11 +26,11 @@ def check(problem: Problem) -> tuple[str, ...]:
     scaled, solver = problem.scaled, problem.solver
     support.require(problem.model.order, scaled.facts, "model.order")
     _check_mesh(scaled)
-    if solver.method == "nrg" and solver.broadening < _NARROWEST * log(solver.mesh_ratio):
+    if solver.method == "nrg" and solver.broadening < NARROWEST * log(solver.mesh_ratio):
         raise InvalidInput(
             "solver.broadening",
             "the mesh cannot hold peaks this narrow; raise it to "
-            f"{_NARROWEST * log(solver.mesh_ratio):.3g}, or lower solver.mesh_ratio",
+            f"{NARROWEST * log(solver.mesh_ratio):.3g}, or lower solver.mesh_ratio",
         )
     return (*_table_notes(problem.model), *_solver_notes(solver))
 

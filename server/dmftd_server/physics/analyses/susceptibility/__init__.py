@@ -50,4 +50,6 @@ def step(
                 "fluctuations slower than solver.mesh_min, which the dynamic one does not resolve."
             )
     spin, charge = spectra / D
-    return Susceptibility(solution.spectra.omega, spin, charge, values[0], values[1], tuple(warnings))
+    return Susceptibility(
+        solution.spectra.omega, spin, charge, values[0], values[1], tuple(warnings)
+    )
