@@ -9,6 +9,7 @@ from ._results import Ending, Result
 from ._tabular import Facts, Summarised, Summary, cell, warning_lines
 
 UNFINISHED = ("QUEUED", "RUNNING", "WAITING")
+_WITHOUT_ERRORS = ("1", "2")  # versions of the numerics
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,7 +49,31 @@ def remarks(job: Job) -> list[str]:
     """All that the user should be told about a job, besides its numbers."""
     warnings = job.result.warnings if isinstance(job, Run) and job.result else ()
     lines = [f"note: {note}" for note in job.notes] + warning_lines(warnings)
+    if isinstance(job, Run) and job.result and not job.result.errors and _is_older(job):
+        lines.append(
+            f"note: Numerics {job.versions['numerics']} gave no full error estimate, and some of "
+            "its results are wrong: docs/storage.md says which to compute again."
+        )
     return lines + ([job.message] if job.message else [])
+
+
+def _is_older(run: "Run") -> bool:
+    return run.versions.get("numerics") in _WITHOUT_ERRORS
+
+
+def why_no_errors(run: "Run") -> str | None:
+    """Why a run's result has no error estimate; None if it has one."""
+    if run.result is None or run.result.errors:
+        return None
+    if run.spec["solver.method"] == "external":
+        return "the solver is external"
+    if _is_older(run):
+        return f"it was computed with numerics {run.versions['numerics']}"
+    if not run.spec.get("solver.errors", True):
+        return "solver.errors is false"
+    if run.imported_from is not None:
+        return "it was imported without one"
+    return "it is made only when a run ends"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,6 +111,9 @@ class Run(Job):
         if self.result:
             effort = f"{self.iterations} in {self.seconds:.1f} s, residual {cell(self.residual, 2)}"
             facts += [("iterations", effort), *self.result._facts()]
+        if reason := why_no_errors(self):
+            partial = self.result and self.result.truncation_uncertainty
+            facts.append(("no error estimate", reason + "; +- is truncation alone" * bool(partial)))
         caution = ["These numbers are of the last iteration, and are not a converged solution."]
         unsure = self.result and not self.converged
         return Summary(self._title(), facts, None, caution if unsure else (), remarks(self))

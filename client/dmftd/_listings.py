@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ._error_bars import with_error
 from ._jobs import Run, quality_of
-from ._results import result_columns, tidy
+from ._results import FIRST_COLUMNS, result_columns, tidy
 from ._tabular import Rows
 
 _MODEL = ("lattice", "order", "U", "D", "B", "T")
 _RESULT = [*result_columns(None)]
 # No column ever moves, so only the first release's observables stand before the label.
-_FIRST = _RESULT.index("dos_at_fermi_level_down") + 1
 COLUMNS = (
-    *("id", "state", *_MODEL, "quality", "iterations", "residual", "phase", *_RESULT[:_FIRST]),
-    *("seeded_from", "owner", "create_time", "label", *_RESULT[_FIRST:]),
+    *("id", "state", *_MODEL, "quality", "iterations", "residual", "phase"),
+    *_RESULT[:FIRST_COLUMNS],
+    *("seeded_from", "owner", "create_time", "label"),
+    *_RESULT[FIRST_COLUMNS:],
 )
 _SHORT = {
     "iterations": "iter",
@@ -48,8 +50,13 @@ def brief_runs(runs: Sequence[Run]) -> Rows:
 
 
 def brief(table: Rows, names: list[str], headings: dict[str, str]) -> Rows:
-    rows = [
-        [tidy(value) if name == "magnetization" else value for name, value in zip(names, row)]  # noqa: B905
-        for row in table.only(names).rows
-    ]
+    """Some columns for reading, each value rounded to the error that the table has for it."""
+
+    def entry(row: dict[str, Any], name: str) -> Any:
+        value, error = row[name], row.get(f"{name}_error")
+        if name == "magnetization":
+            value, error = tidy(value), tidy(error)
+        return with_error(value, error, 5) if error else value
+
+    rows = [[entry(row, name) for name in names] for row in table.records()]
     return Rows([(_SHORT | headings).get(name, name) for name in names], rows)

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 from dmftd_proto import results
 from dmftd_proto.observables import OBSERVABLES, Observable
 
+from ._error_bars import advice, columns, described, largest_part
 from ._tabular import Facts, Summarised, Summary, cell, warning_lines
 
 Ending = results.Ending
 Uncertainty = results.Uncertainty
+FIRST_COLUMNS = 10  # of `result_columns`, those that the first release had
 
 
 class Result(Summarised, results.Result):
@@ -24,23 +26,27 @@ class Result(Summarised, results.Result):
 
     def _facts(self) -> Facts:
         facts: Facts = [("phase", self.phase)]
-        values = {name: getattr(self, name) for name in OBSERVABLES}
+        values = {name: getattr(self, name) for name in OBSERVABLES} | dict(self.observables)
+        errors: dict[str, Any] = dict(self.errors)
+        if not errors and self.truncation_uncertainty:
+            errors = {k: e for k, e in vars(self.truncation_uncertainty).items() if tidy(e)}
         values["magnetization"] = tidy(self.magnetization)
-        errors = vars(self.truncation_uncertainty) if self.truncation_uncertainty else {}
-        for name, value in {**values, **self.observables}.items():
+        errors["magnetization"] = tidy(errors.get("magnetization"))
+        for name, value in values.items():
             # A newer server may give names that this client does not know.
             observable = OBSERVABLES.get(name, Observable(name, name, name))
-            if value is not None or name in self.observables:
-                text, error = _text(value, observable.digits), errors.get(name, 0)
-                measured = error and error > 1e-12 and text != "none"
-                facts.append((observable.label, f"{text} +- {error:.1g}" if measured else text))
+            if value is not None or name in self.observables or name in self.errors:
+                text = described(self, name, value, errors.get(name), observable.digits)
+                facts.append((observable.label, text))
         checks = f"sum rule {self.sum_rule_error:.1g}"
         if self.kinetic_energy is not None:
             checks += (
                 f", |A - rho| {self.spectral_mismatch:.1g}, lattice - impurity filling "
                 f"{self.filling_mismatch:.1g}, clipped weight {self.clipped_weight:.1g}"
             )
-        return [*facts, ("errors", checks)]
+        if self.hybridization_error is not None:
+            checks += f", sum rule of Delta {self.hybridization_error:.1g}"
+        return [*facts, ("checks", checks), *advice(largest_part(self, name) for name in values)]
 
     def _summary(self) -> Summary:
         return Summary("Result", self._facts(), remarks=warning_lines(self.warnings))
@@ -63,23 +69,18 @@ class Iteration(Summarised, results.IterationFigures):
 
 
 def result_columns(result: Result | None) -> dict[str, float | None]:
-    """Every observable as tables hold it, with a column for each spin of a pair."""
-    columns = {}
-    for name, observable in OBSERVABLES.items():
-        value = getattr(result, name, None)
-        if observable.per_spin:
-            columns[f"{name}_up"], columns[f"{name}_down"] = value or (None, None)
-        else:
-            columns[name] = value
-    return columns
+    """Every observable and its error as tables hold them, with a column for each spin of a pair.
+
+    No column ever moves: the first release's values come first, then their errors, and then each
+    later value with its error.
+    """
+    found = [column for each in OBSERVABLES.values() for column in columns(result, each)]
+    table = {name: value for name, value, _ in found[:FIRST_COLUMNS]}
+    for name, value, error in found:
+        table |= {name: value, f"{name}_error": error}
+    return table
 
 
 def tidy(magnetization: float | None) -> float | None:
     """Without the rounding noise that makes a zero hard to see."""
     return None if magnetization is None else round(magnetization, 12)
-
-
-def _text(value: Any, digits: int) -> str:
-    pair = value if isinstance(value, tuple) else (value, value)
-    up, down = ("none" if part is None else cell(part, digits) for part in pair)
-    return up if up == down else f"{up} (up), {down} (down)"

@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ._jobs import Job, Run, remarks
+from ._error_bars import advice_for_all
+from ._jobs import Job, Run, remarks, why_no_errors
 from ._listings import COLUMNS, brief, run_row
 from ._tabular import Facts, Rows, Summary
+
+MARK = "<- discontinuous"
+_SHOWN = ("mu", "filling", "magnetization", "double_occupancy", "total_energy")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,6 +21,7 @@ class SweepPoint:
     branch: str  # out or back
     run: Run | None  # None until the sweep gets here, or if the run was deleted
     jump: bool  # its phase differs from that of the last converged point
+    discontinuous: bool | None  # the solution left its branch since that point; None if unknown
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,9 +50,23 @@ class Sweep(Job):
                 where.setdefault(line, []).append(f"{point.value:g}")
         for line, values in where.items():
             if line not in lines:
-                places = ", ".join(values) if len(values) < 6 else f"{len(values)} points"
-                lines.append(f"{line} (at {varied(self)}: {places})")
-        return Summary(self._title(), facts, _brief_table(self) if self.points else None, (), lines)
+                lines.append(f"{line} (at {varied(self)}: {_places(values)})")
+        table = _brief_table(self) if self.points else None
+        return Summary(self._title(), facts, table, _findings(self), lines)
+
+
+def _findings(sweep: Sweep) -> list[str]:
+    reasons = dict.fromkeys(filter(None, (why_no_errors(r) for r in sweep.runs if r.converged)))
+    lines = advice_for_all([run.result for run in sweep.runs if run.result], _SHOWN)
+    lines += [f"No error estimate: {reason}." for reason in reasons]
+    if sweep.finished and (unknown := [p for p in sweep.points if p.discontinuous is None]):
+        places = _places([f"{point.value:g}" for point in unknown])
+        lines.append(f"It is not known whether the solution left its branch at {places}.")
+    return lines
+
+
+def _places(values: list[str]) -> str:
+    return ", ".join(values) if len(values) < 6 else f"{len(values)} points"
 
 
 def varied(sweep: Sweep) -> str:
@@ -55,14 +74,21 @@ def varied(sweep: Sweep) -> str:
 
 
 def sweep_table(sweep: Sweep) -> Rows:
-    rows = [[p.value, p.branch, int(p.jump), *run_row(p.run)] for p in sweep.points]
-    return Rows(("value", "branch", "jump", *COLUMNS), rows)
+    old = COLUMNS.index("label") + 1  # the first release's columns end there
+    rows = []
+    for point in sweep.points:
+        run, left = (
+            run_row(point.run),
+            None if point.discontinuous is None else int(point.discontinuous),
+        )
+        rows.append([point.value, point.branch, int(point.jump), *run[:old], left, *run[old:]])
+    return Rows(("value", "branch", "jump", *COLUMNS[:old], "discontinuous", *COLUMNS[old:]), rows)
 
 
 def _brief_table(sweep: Sweep) -> Rows:
-    names = ["value", "branch", "id", "state", "iterations", "mu", "filling", "magnetization"]
-    names += ["double_occupancy", "total_energy", "quasiparticle_weight_up", "phase", "jump"]
+    names = ["value", "branch", "id", "state", "iterations", *_SHOWN]
+    names += ["quasiparticle_weight_up", "phase", "discontinuous"]
     if not sweep.both_ways:
         names.remove("branch")
-    table = brief(sweep_table(sweep), names, {"value": varied(sweep), "jump": ""})
-    return Rows(table.header, [[*row[:-1], "<- jump" if row[-1] else ""] for row in table.rows])
+    table = brief(sweep_table(sweep), names, {"value": varied(sweep), "discontinuous": ""})
+    return Rows(table.header, [[*row[:-1], MARK if row[-1] else ""] for row in table.rows])

@@ -34,9 +34,8 @@ class Rows:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
-    def only(self, names: Sequence[str]) -> "Rows":
-        columns = [self.header.index(name) for name in names]
-        return Rows(names, [[row[column] for column in columns] for row in self.rows])
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.header, row, strict=True)) for row in self.rows]
 
     def text(self) -> str:
         lines = [self.header, *([cell(value, 5) for value in row] for row in self.rows)]

@@ -42,7 +42,7 @@ def test_a_models_own_observable_is_shown_exported_and_drawn(client, tmp_path, c
     shown = json.loads(capsys.readouterr().out)["result"]
     assert shown["holes"] == shown["observables"]["holes"] == results[0].holes
     (table,) = client.export(sweep, tmp_path / "sweep")
-    assert np.loadtxt(table)[:, -1] == pytest.approx(expected)
+    assert np.loadtxt(table)[:, -2] == pytest.approx(expected)
     assert along(sweep, "holes", (), None, "eV").curves[0].y == pytest.approx(expected)
     seeded = client.run(TINY | forced(1) | {"seed.from": sweep.runs[0].id})
     assert seeded.seeded_from == sweep.runs[0].id

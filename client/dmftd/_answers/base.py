@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 from dmftd_proto.observables import Observable
 from dmftd_proto.results import Errors, empty
 
+from .._error_bars import Estimated, advice, described, largest_part
 from .._files.text_export import Tables
 from .._pictures.base import Picture
 from .._tabular import Facts, Rows, Summarised, Summary, warning_lines
@@ -33,8 +34,11 @@ class Answer(Summarised):
 
     def _told(self, facts: Facts, table: Rows | None = None, *lines: str) -> Summary:
         title = f"{type(self).__name__} {self.id} of run {self.run_id}"
+        if getattr(self, "error_parts", None):
+            facts = facts + advice(largest_part(cast(Estimated, self), n) for n in self.errors)
         return Summary(title, facts, table, lines, warning_lines(self.warnings))
 
-
-def or_infinite(value: float | None) -> float | str:
-    return "infinite" if value is None else value
+    def _described(self: Any, name: str, missing: str = "-") -> str:
+        """A scalar with its error. `missing` says what None stands for."""
+        value = getattr(self, name)
+        return missing if value is None else described(self, name, value, self.errors.get(name))

@@ -6,10 +6,11 @@ import numpy as np
 
 from dmftd_proto import analyses
 
+from .._error_bars import with_error
 from .._files.text_export import Tables, from_rows, parts_per_spin
 from .._functions import extent
 from .._pictures.base import ZERO, Axis, Curve, Guide, Picture, frequency, one_of, spin_curves
-from .._tabular import Rows, Summary, cell
+from .._tabular import Facts, Rows, Summary
 from .base import Answer
 
 Eigenvalue = analyses.Eigenvalue
@@ -24,11 +25,19 @@ class Stability(Answer, analyses.Stability):
     _panels = ("eigenvalues", "mode")
 
     def _summary(self) -> Summary:
-        rows = [[e.sector, e.real, e.imag, cell(e.error, 1)] for e in self.eigenvalues]
+        rows = [
+            [e.sector, with_error(e.real, e.error, 5), e.imag and with_error(e.imag, e.error, 5)]
+            for e in self.eigenvalues
+        ]
         lines = [f"{sector.sector}: {sector.verdict}" for sector in self.sectors]
-        table = Rows(("sector", "Re lambda", "Im lambda", "error"), rows)
+        table = Rows(("sector", "Re lambda", "Im lambda"), rows)
         lines = [*(lines if len(lines) > 1 else ()), f"Verdict: {self.verdict}"]
-        return self._told([("held fixed", self.held)], table, *lines)
+        facts: Facts = [("held fixed", self.held)]
+        if self.errors.get("max_linear_alpha"):
+            facts.append(("largest linear alpha", self._described("max_linear_alpha")))
+        if not self.untested:  # stored by an earlier release
+            lines.append("It says nothing of charge order, pairing or other wave vectors.")
+        return self._told(facts, table, *lines)
 
     def _tables(self) -> Tables:
         values = self.eigenvalues

@@ -8,7 +8,7 @@ from .._files.text_export import Tables, parts
 from .._functions import extent
 from .._pictures.base import ZERO, Axis, Curve, Picture, frequency, with_unit
 from .._tabular import Summary
-from .base import Answer, or_infinite
+from .base import Answer
 
 _SYMBOLS = {"spin": r"\chi_{zz}(\omega)", "charge": r"\chi_{nn}(\omega)"}
 
@@ -20,8 +20,9 @@ class Susceptibility(Answer, analyses.Susceptibility):
     _panels = _SYMBOLS
 
     def _summary(self) -> Summary:
-        static = (("spin", self.static_spin), ("charge", self.static_charge))
-        return self._told([(f"static {name}", or_infinite(value)) for name, value in static])
+        return self._told(
+            [(f"static {name}", self._described(f"static_{name}", "infinite")) for name in _SYMBOLS]
+        )
 
     def _tables(self) -> Tables:
         columns = parts("chi_spin", self.spin) | parts("chi_charge", self.charge)

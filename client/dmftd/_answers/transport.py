@@ -9,7 +9,7 @@ from .._files.text_export import Tables
 from .._functions import extent
 from .._pictures.base import Axis, Curve, Picture, frequency
 from .._tabular import Facts, Summary
-from .base import Answer, or_infinite
+from .base import Answer
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,12 +19,16 @@ class Transport(Answer, analyses.Transport):
     _panels = ("optical_conductivity",)
 
     def _summary(self) -> Summary:
+        # Each of these two is the other's inverse, so only one of them can be infinite.
+        lost = self.resistivity is None and self.dc_conductivity is None
+        missing = "not resolved" if lost else "infinite"
+        expected = self._described("f_sum_expected")
         facts: Facts = [
-            ("resistivity", or_infinite(self.resistivity)),
-            ("dc conductivity", or_infinite(self.dc_conductivity)),
-            ("thermopower (k_B/e)", self.thermopower),
-            ("Drude weight", self.drude_weight),
-            ("f-sum rule", f"{self.f_sum:.5g}; the kinetic energy gives {self.f_sum_expected:.5g}"),
+            ("resistivity", self._described("resistivity", missing)),
+            ("dc conductivity", self._described("dc_conductivity", missing)),
+            ("thermopower (k_B/e)", self._described("thermopower")),
+            ("Drude weight", self._described("drude_weight")),
+            ("f-sum rule", f"{self._described('f_sum')}; the kinetic energy gives {expected}"),
         ]
         return self._told(facts, None, self.units)
 

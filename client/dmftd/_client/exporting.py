@@ -95,6 +95,11 @@ class Exporting(Archive, Analyses):
             answer = self.answer(job)
             tables = answer._tables()
             lines = [f"{job.kind} of run {job.run_id}, with {job.arguments}", *answer.warnings]
+            lines += [
+                f"{name} = {getattr(answer, name, None)!r} +- {error!r}"
+                for name, error in answer.errors.items()
+                if error is not None
+            ]
         return text_export.write_text(path, job, tables, lines, overwrite)
 
     def _exported_iterations(

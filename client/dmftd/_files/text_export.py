@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InvalidInput
 from .._functions import Matsubara, Spectra
 from .._jobs import Job, Run
-from .._results import Iteration, result_columns
+from .._results import FIRST_COLUMNS, Iteration, result_columns
 from .._sweeps import Sweep, varied
 from .._tabular import printable
 from .writing import refuse_to_replace, replacing
@@ -91,16 +91,25 @@ def run_tables(
 
 def sweep_tables(sweep: Sweep) -> Tables:
     names = ("value", "back", "jump", "converged", "insulator", "iterations", "residual")
+
+    def with_mark(columns: Iterable[Any], mark: Any) -> list[Any]:
+        listed = list(columns)
+        return [*listed[:FIRST_COLUMNS], mark, *listed[FIRST_COLUMNS:]]
+
     rows = (
         (
             *(p.value, p.branch == "back", p.jump, run.converged, run.result.phase == "insulator"),
-            *(run.iterations, run.residual, *result_columns(run.result).values()),
+            *(run.iterations, run.residual),
+            *with_mark(result_columns(run.result).values(), p.discontinuous),
         )
         for p in sweep.points
         if (run := p.run) and run.result
     )
-    line = f"value is {varied(sweep)}; back, jump, converged and insulator are 1 for yes"
-    return {"sweep.dat": (from_rows((*names, *result_columns(None)), rows), line)}
+    line = (
+        f"value is {varied(sweep)}; 1 stands for yes, and nan for what does not exist or is unknown"
+    )
+    header = (*names, *with_mark(result_columns(None), "discontinuous"))
+    return {"sweep.dat": (from_rows(header, rows), line)}
 
 
 def write_text(

@@ -44,6 +44,8 @@ def write_triqs(
         assert run.result is not None
         about = _group(file, "run", "Dict")
         facts = {"id": run.id, "state": run.state, "label": run.label, "mu": run.result.mu}
+        if (error := run.result.errors.get("mu")) is not None:
+            facts["mu_error"] = error
         for key, value in (run.spec | facts).items():
             about[key] = int(value) if isinstance(value, bool) else value
 

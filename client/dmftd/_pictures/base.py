@@ -25,6 +25,7 @@ class Curve:
     size: float | None = None  # in points: of the markers if there are any, else of the line
     hollow: bool = False
     x_error: Real | None = None
+    y_error: Real | None = None  # NaN where a point has none
 
 
 @dataclass(frozen=True)

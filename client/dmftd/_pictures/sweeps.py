@@ -1,6 +1,7 @@
 """A quantity along a sweep."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.observables import OBSERVABLES, Observable
 
+from .._error_bars import pair
 from .._errors import InvalidInput
 from .._jobs import Run
 from .._sweeps import Sweep, varied
@@ -26,7 +28,8 @@ def along(
     one_of("quantity", quantity, QUANTITIES)
     by_run = {answer.run_id: answer for answer in answers if hasattr(answer, quantity)}
     points = [p for p in sweep.points if p.run and p.run.result]
-    values = np.array([_pair(p.run, quantity, by_run) for p in points if p.run]).reshape(-1, 2)
+    found = np.array([_pairs(p.run, quantity, by_run) for p in points if p.run]).reshape(-1, 2, 2)
+    values, errors = found[:, 0], found[:, 1]
     if not np.isfinite(values).any():
         raise InvalidInput(f"{quantity}: no point of this sweep has a finite value of it to draw.")
     x = np.array([p.value for p in points])
@@ -45,11 +48,11 @@ def along(
             text = (", ".join(filter(None, [label, way])) + arrow).strip() or None
             here = np.flatnonzero(back == way_back)
             marker, size = (">" if up else "<") if back.any() else "o", 5.5 if way_back else 4
-            curves.append(
-                Curve(x[here], y[here], text, "", marker, group, size=size, hollow=way_back)
-            )
+            dots = Curve(x[here], y[here], text, "", marker, group, size=size, hollow=way_back)
+            bars = errors[here, spin]
+            curves.append(replace(dots, y_error=bars) if (bars > 0).any() else dots)
             for i in here[here > 0]:
-                line: Line = ":" if points[i].jump else "--" if way_back else "-"
+                line: Line = ":" if points[i].discontinuous else "--" if way_back else "-"
                 curves.append(Curve(x[i - 1 : i + 1], y[i - 1 : i + 1], line=line, group=group))
     if np.isfinite(values[~good, 0]).any():
         curves.append(Curve(x[~good], values[~good, 0], "not converged", "", "x", grey=0.5))
@@ -62,6 +65,8 @@ def along(
     )
 
 
-def _pair(run: Run, quantity: str, answers: Mapping[str, Any]) -> Any:
+def _pairs(run: Run, quantity: str, answers: Mapping[str, Any]) -> Any:
+    """(value or error, spin), with NaN for what does not exist."""
     holder = run if quantity == "iterations" else answers.get(run.id, run.result)
-    return np.broadcast_to(np.array(getattr(holder, quantity, None), dtype=float), 2)
+    both = getattr(holder, quantity, None), getattr(holder, "errors", {}).get(quantity)
+    return np.array([pair(each) for each in both], dtype=float)

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.fields import Field
 
+from .._error_bars import advice_for_all
 from .._errors import InvalidInput
+from .._listings import brief
 from .._sweeps import Sweep, varied
 from .._tabular import Rows
 from . import options as shared
 from .following import answers_along, conclude
 from .options import Commands, Options, connected
-from .output import records, report, say, say_once
+from .output import report, say, say_once
 from .plotting import check_plot_path, draw
 from .running import check_one_format
 
@@ -54,21 +56,28 @@ def _ask(kind: str, options: Options) -> int:
 def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
     if options.detach or options.out:
         raise InvalidInput("--detach and --out are for one run. For a sweep's table, use --csv.")
+    found: dict[str, Any]
     found = {answer.run_id: answer for answer in answers_along(options, client, sweep, kind)}
     names = [curve.name for curve in QUERIES[kind].curves]
+    answered = [(p, found[p.run.id]) for p in sweep.points if p.run and p.run.id in found]
     rows = [
-        [p.value, p.branch, p.run.id, *(getattr(found[p.run.id], name) for name in names)]
-        for p in sweep.points
-        if p.run and p.run.id in found
+        [p.value, p.branch, a.run_id, *(getattr(a, n) for n in names), *map(a.errors.get, names)]
+        for p, a in answered
     ]
-    table = Rows(("value", "branch", "run_id", *names), rows)
+    shown = ["value", "branch", "run_id", *names]
+    table = Rows((*shown, *(f"{name}_error" for name in names)), rows)
     units = next((getattr(answer, "units", None) for answer in found.values()), None)
     if options.csv:
         print(table.csv(), end="")
     else:
         facts = {"id": sweep.id, "parameter": sweep.parameter, "units": units}
-        text = Rows((varied(sweep), *table.header[1:]), rows).text()
-        report(options, facts | {"points": records(table)}, text)
+        points = [
+            {name: row[name] for name in shown} | {"errors": a.errors, "error_parts": a.error_parts}
+            for row, (_, a) in zip(table.records(), answered, strict=True)
+        ]
+        text = brief(table, shown, {"value": varied(sweep)}).text()
+        lines = [text, *advice_for_all(found.values(), names)]
+        report(options, facts | {"points": points}, "\n".join(lines))
     say_once(options, [units] if units else [])
     if options.plot:
         second = [n for n in names[1:2] if any(getattr(a, n) is not None for a in found.values())]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 from .._errors import Refused
 from .._jobs import Analysis, Job, Run, what_to_do
 from .._results import Iteration, tidy
-from .._sweeps import Sweep, SweepPoint, varied
+from .._sweeps import MARK, Sweep, SweepPoint, varied
 from .._tabular import cell
 from .options import Options
 from .output import say, say_once, show
@@ -156,7 +156,7 @@ class _Progress:
                 line += (
                     f"  {run.state} after {run.iterations:3}  residual {cell(run.residual, 2):7}"
                 )
-                extra = _point_result(run) + " <- jump" * event.jump
+                extra = _point_result(run) + f" {MARK}" * bool(event.discontinuous)
         else:
             line, extra = event, ""
         self.tell(f"  {line}  {time.monotonic() - self._start:6.1f} s  {extra}".rstrip())

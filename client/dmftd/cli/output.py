@@ -11,7 +11,9 @@ from typing import Any
 
 from .._jobs import Analysis, Job, Run
 from .._sweeps import Sweep, sweep_table
-from .._tabular import Rows, printable
+from .._tabular import printable
+
+_OF_A_POINT = ("value", "branch", "jump", "discontinuous")
 
 
 def say(message: str) -> None:
@@ -46,10 +48,6 @@ def report(options: argparse.Namespace, facts: Any, text: str) -> None:
         print(text, flush=True)
 
 
-def records(table: Rows) -> list[dict[str, Any]]:
-    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
-
-
 def print_json(value: Any) -> None:
     print(json.dumps(_plain(value), allow_nan=False), flush=True)
 
@@ -63,7 +61,7 @@ def document(thing: Any) -> dict[str, Any]:
         keys["kind"] = "run" if isinstance(thing, Run) else "sweep"
     if isinstance(thing, Sweep):
         keys["runs"] = [
-            document(point.run) | {"value": point.value, "branch": point.branch, "jump": point.jump}
+            document(point.run) | {name: getattr(point, name) for name in _OF_A_POINT}
             for point in keys.pop("points")
             if point.run
         ]

@@ -105,7 +105,7 @@ def sweep(
     label: str | None = None,
     unit: str | None = None,
 ) -> Axes:
-    """A field of `Result`, or "iterations", with the branches apart and jumps dotted.
+    """A field of `Result`, or "iterations", with error bars and discontinuities dotted.
 
     For resistivity, dc_conductivity, thermopower, static_spin or static_charge, give the runs'
     `answers`. A point that did not converge is a grey cross, and no line goes through it.

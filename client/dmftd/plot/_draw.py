@@ -73,9 +73,10 @@ def _curve(ax: Axes, curve: Curve, colour: Any) -> Any:
         "markerfacecolor": "none" if curve.hollow else None,
     }
     form, style = curve.marker + curve.line, {k: v for k, v in style.items() if v is not None}
-    if curve.x_error is None:
-        return ax.plot(curve.x, curve.y, form, **style)[0].get_color()
-    return ax.errorbar(curve.x, curve.y, xerr=curve.x_error, fmt=form, **style)[0].get_color()
+    colour = ax.plot(curve.x, curve.y, form, **style)[0].get_color()
+    if curve.x_error is not None or curve.y_error is not None:
+        ax.errorbar(curve.x, curve.y, curve.y_error, curve.x_error, "none", ecolor=colour, lw=1)
+    return colour
 
 
 def _image(ax: Axes, image: Image) -> None:

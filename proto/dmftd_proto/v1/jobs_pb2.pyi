@@ -285,6 +285,7 @@ class SweepPoint(google.protobuf.message.Message):
     BRANCH_FIELD_NUMBER: builtins.int
     JOB_FIELD_NUMBER: builtins.int
     JUMP_FIELD_NUMBER: builtins.int
+    DISCONTINUOUS_FIELD_NUMBER: builtins.int
     index: builtins.int
     """From 0. The way back starts at the last value but one."""
     value: builtins.float
@@ -292,6 +293,10 @@ class SweepPoint(google.protobuf.message.Message):
     """out or back."""
     jump: builtins.bool
     """Its phase differs from that of the last converged point before it."""
+    discontinuous: builtins.bool
+    """The solution left its branch since that point. Unset where that is unknown: while it is being
+    tested, if the test was inconclusive, and in a sweep of an earlier release.
+    """
     @property
     def job(self) -> global___Job:
         """Unset until the sweep gets here, or if the run was deleted."""
@@ -304,9 +309,11 @@ class SweepPoint(google.protobuf.message.Message):
         branch: builtins.str = ...,
         job: global___Job | None = ...,
         jump: builtins.bool = ...,
+        discontinuous: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["job", b"job"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["branch", b"branch", "index", b"index", "job", b"job", "jump", b"jump", "value", b"value"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_discontinuous", b"_discontinuous", "discontinuous", b"discontinuous", "job", b"job"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_discontinuous", b"_discontinuous", "branch", b"branch", "discontinuous", b"discontinuous", "index", b"index", "job", b"job", "jump", b"jump", "value", b"value"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_discontinuous", b"_discontinuous"]) -> typing.Literal["discontinuous"] | None: ...
 
 global___SweepPoint = SweepPoint
 

@@ -7,7 +7,7 @@ from dmftd_proto.spec import to_message
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
 from ..jobs import analyses, specs, stored, sweeps
-from ..store.models import Iteration, Job
+from ..store.models import RUN_KINDS, Iteration, Job
 from .convert import fill
 
 
@@ -25,7 +25,7 @@ def job_message(job: Job) -> jobs_pb2.Job:
     )
     message.create_time.FromMicroseconds(round(job.created * 1e6))
     message.update_time.FromMicroseconds(round(job.updated * 1e6))
-    if job.kind == "run":
+    if job.kind in RUN_KINDS:
         _fill_run(message.run, job)
     elif job.kind == "sweep":
         fill(message.sweep, job.settings).requested_spec.CopyFrom(to_message(job.requested))
@@ -62,6 +62,7 @@ def point_message(point: sweeps.SweepPoint) -> jobs_pb2.SweepPoint:
         branch=point.branch,
         job=job_message(point.run) if point.run else None,
         jump=point.jump,
+        discontinuous=point.discontinuous,
     )
 
 

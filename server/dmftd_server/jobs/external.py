@@ -11,7 +11,7 @@ from ..errors import WrongState
 from ..physics.impurity.external import Question, Reply, check_reply
 from ..store import blobs, queue, search
 from ..store.database import Database
-from ..store.models import Blob, Job, State
+from ..store.models import RUN_KINDS, Blob, Job, State
 from ..store.tokens import Caller
 from .plain import build, from_record, plain, to_record
 
@@ -21,7 +21,7 @@ def ask(session: Session, job: Job, number: int, question: Question) -> None:
     session.add(blobs.encode(job.id, "question", number, to_record(plain(question))))
     job.asked, job.interruptions = number, 0
     queue.move(session, job, State.WAITING)
-    if job.kind == "run" and job.parent_id is not None:
+    if job.kind in RUN_KINDS and job.parent_id is not None:
         sweep = search.find(session, job.parent_id)
         if sweep.state == State.WAITING:
             queue.touch(sweep)  # the solver may be listening to the sweep

@@ -118,8 +118,20 @@ def _check_scalars(name: str, scalars: dict[str, Any]) -> None:
     if not all(key.isidentifier() and key not in result for key in result["observables"]):
         raise InvalidInput(name, "has an observable whose name is taken, or is not a plain word.")
     _check_texts(name, list(result["observables"]), 64)
+    _check_errors(name, result)
     ending = (scalars["ending"] or {}).values()
     _check_texts(name, [*scalars["actions"], *result["warnings"], *ending])
+
+
+def _check_errors(name: str, result: dict[str, Any]) -> None:
+    estimates = [result["errors"], *result["error_parts"].values()]
+    for keyed in (result["error_parts"], *estimates):
+        _check_texts(name, list(keyed), 64)
+        if not all(key.isidentifier() for key in keyed):
+            raise InvalidInput(name, "has an error whose name is not a plain word.")
+    for error in (error for errors in estimates for error in errors.values()):
+        if any(size and size < 0 for size in (error if isinstance(error, list) else [error])):
+            raise InvalidInput(name, "has an error that is negative.")
 
 
 def _checked_spectra(name: str, arrays: dict[str, Any]) -> Spectra:

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _WORK: dict[str, Callable[[Lease], Iterator[None]]] = {
     "run": runs.work,
+    "trial": runs.work,
     "sweep": sweeps.work,
     "analysis": analyses.work,
 }

@@ -1,6 +1,7 @@
 """What a sweep does: queue one run after another, each seeded from those before it.
 
-A sweep's `steps` counts the points that it has passed. It is WAITING while the next one runs.
+A sweep's `steps` counts the points that it has passed. It is WAITING while the next one runs,
+and while `trials` test the step to it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,7 @@ from ..physics.run.settings import GAMMA
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import queue
 from ..store.models import UNFINISHED, Blob, Job, State
-from . import seeding, specs, stored
+from . import seeding, specs, stored, trials
 from .lease import Lease
 
 
@@ -27,6 +28,7 @@ class SweepPoint:
     branch: str
     run: Job | None
     jump: bool
+    discontinuous: bool | None
 
 
 def path(sweep: Job) -> list[float]:
@@ -50,10 +52,13 @@ def points(
     listed = []
     for index in range(start, stop):
         run, jump = runs.get(index), False
+        discontinuous: bool | None = False
         if run is not None and run.state == State.CONVERGED:
+            start_id, discontinuous = trials.verdict(sweep, run.id)
+            discontinuous = discontinuous if phase or start_id else False
             jump, phase = phase not in (None, run.phase), run.phase
         branch = "out" if index < len(sweep.settings["values"]) else "back"
-        listed.append(SweepPoint(index, values[index], branch, run, jump))
+        listed.append(SweepPoint(index, values[index], branch, run, jump, discontinuous))
     return listed
 
 
@@ -65,12 +70,13 @@ def _converged_before(session: Session, sweep: Job, index: int, count: int) -> S
 
 
 def _neighbours(sweep: Job, session: Session) -> list[str]:
-    """The last converged points, as far back as the last jump and the turn allow."""
+    """The last converged points, as far back as the last jump, discontinuity or turn."""
     runs = _converged_before(session, sweep, sweep.steps, seeding.NEIGHBOURS)
     turn = len(sweep.settings["values"]) - 1
     chain = list(runs[:1])
     for run in runs[1:]:
-        if run.phase != runs[0].phase or (run.position or 0) < turn < sweep.steps:
+        left = run.phase != runs[0].phase or trials.verdict(sweep, chain[-1].id)[1]
+        if left or (run.position or 0) < turn < sweep.steps:
             break
         chain.append(run)
     return [run.id for run in chain if run.lattice != "none"]
@@ -78,21 +84,36 @@ def _neighbours(sweep: Job, session: Session) -> list[str]:
 
 def work(lease: Lease) -> Iterator[None]:
     lease.write(_pass_finished_points)
+    while lease.job.state == State.RUNNING and (runs := lease.read(partial(_untested, lease.job))):
+        trials.test(lease, _given(lease), runs)
+        if lease.job.state == State.RUNNING:
+            lease.write(_pass_finished_points)
+        yield
     if lease.job.state == State.RUNNING:
         run, rows = lease.patiently(partial(_next_run, lease))
         lease.write(partial(_add, run, rows))
     yield
 
 
+def _untested(sweep: Job, session: Session) -> Sequence[Job]:
+    """The next point and the two before it, if it has converged and its step has no verdict."""
+    runs = _converged_before(session, sweep, sweep.steps + 1, 3)
+    stepped = len(runs) > 1 and runs[0].position == sweep.steps
+    return runs if stepped and trials.verdict(sweep, runs[0].id)[0] != runs[1].id else ()
+
+
 def _pass_finished_points(session: Session, sweep: Job) -> None:
-    """Leaves the sweep RUNNING only if its next point has no run yet."""
+    """Leaves the sweep RUNNING only if its next point has no run yet, or no verdict."""
     count = len(path(sweep))
     mine = Job.parent_id == sweep.id
     later = select(Job.position, Job.state).where(mine, Job.position >= sweep.steps)
     states = {row.position: row.state for row in session.execute(later)}
-    while sweep.steps in states and states[sweep.steps] not in UNFINISHED:
-        sweep.steps += 1
     sweep.interruptions = 0
+    while sweep.steps in states and states[sweep.steps] not in UNFINISHED:
+        if _untested(sweep, session):
+            return
+        sweep.steps += 1
+    trials.drop(session, sweep)  # those of a step whose end was deleted
     if sweep.steps in states:
         queue.move(session, sweep, State.WAITING)
     elif sweep.steps == count:
@@ -106,10 +127,13 @@ def _pass_finished_points(session: Session, sweep: Job) -> None:
             queue.move(session, sweep, State.CONVERGED)
 
 
+def _given(lease: Lease) -> Settings:
+    return specs.joined(lease.job.requested, lease.read(partial(stored.tables_of, job=lease.job)))
+
+
 def _next_run(lease: Lease) -> tuple[Job, list[Blob]]:
     sweep, store = lease.job, lease.store
-    given = specs.joined(sweep.requested, lease.read(partial(stored.tables_of, job=sweep)))
-    spec = at(given, sweep.settings["parameter"], path(sweep)[sweep.steps])
+    spec = at(_given(lease), sweep.settings["parameter"], path(sweep)[sweep.steps])
     start, failure = None, ""
     try:
         chain = lease.read(partial(_neighbours, sweep))

@@ -13,8 +13,8 @@ from dmftd_proto.spec import checked
 from ..errors import WrongState
 from ..physics.work import InvalidInput
 from ..store import queue, search
-from ..store.models import FINAL, UNFINISHED, Job, State
-from . import external, specs, stored
+from ..store.models import FINAL, RUN_KINDS, UNFINISHED, Job, State
+from . import external, specs, stored, trials
 from .requests import Receipt, Ticket, check_room
 
 _MOST = "convergence.max_iterations"
@@ -31,7 +31,7 @@ def cancel(ticket: Ticket, job_id: str) -> Job:
         job = _own(ticket, session, job_id)
         if job.state in UNFINISHED:
             points = search.children(session, job.id) if job.kind == "sweep" else ()
-            for each in (job, *points):
+            for each in (job, *points, *(trials.of(session, job) if points else ())):
                 if each.state in UNFINISHED:
                     queue.move(
                         session, each, State.CANCELLED, f"Cancelled by {ticket.caller.name}."
@@ -67,6 +67,8 @@ def _check_resumable(job: Job, changes: Settings) -> None:
     if job.state in FINAL:
         mend = "`restart` makes a new run from it" if job.kind == "run" else "Start a new one"
         raise WrongState(f"Job {job.id} has converged, which is final. {mend} with other settings.")
+    if job.kind == "trial":
+        raise WrongState(f"Job {job.id} is a trial of sweep {job.parent_id}. Resume that.")
     if job.imported_from is not None:
         raise WrongState(
             f"Run {job.id} was imported without its mixer's state, and cannot be resumed. "
@@ -114,6 +116,8 @@ def remove(ticket: Ticket, job_id: str, with_runs: bool) -> str:
         points = search.children(session, job.id) if job.kind == "sweep" else ()
         for each in (job, *points) if with_runs else (job,):
             _remove(session, each)
+        if job.kind == "sweep":
+            trials.drop(session, job)
         if not with_runs:
             for run in points:
                 run.parent_id = run.position = None
@@ -126,7 +130,7 @@ def _remove(session: Session, job: Job) -> None:
     analyses = and_(Job.parent_id == job.id, Job.kind == "analysis")
     ids = [job.id, *session.scalars(select(Job.id).where(analyses))]
     needs = [analyses, Job.source_id.in_(ids)]
-    if job.kind == "run" and job.parent_id is not None:
+    if job.kind in RUN_KINDS and job.parent_id is not None:
         needs.append(Job.id == job.parent_id)
     user = session.scalar(select(Job).where(Job.state.in_(UNFINISHED), or_(*needs)).limit(1))
     if user is not None:

@@ -21,6 +21,7 @@ class State(StrEnum):
 
 UNFINISHED = (State.QUEUED, State.RUNNING, State.WAITING)
 FINAL = (State.CONVERGED, State.SUCCEEDED)
+RUN_KINDS = ("run", "trial")  # a trial is a run that a sweep makes for itself, and deletes
 SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
 _FILTERS = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
 _SEED_REST = ("B", "T", "preference", "job_id")
@@ -72,8 +73,8 @@ class Job(Base):
     updated: Mapped[float] = mapped_column(default=time.time)
     revision: Mapped[int] = mapped_column(default=0)  # rises with each change that watchers see
     steps: Mapped[int] = mapped_column(default=0)  # iterations, points or analysis steps done
-    parent_id: Mapped[str | None]  # the sweep of a run, or the run of an analysis
-    position: Mapped[int | None]  # in the sweep
+    parent_id: Mapped[str | None]  # the sweep of a run or trial, or the run of an analysis
+    position: Mapped[int | None]  # in the sweep; None for a trial
     source_id: Mapped[str | None]  # the job that a sweep's seed names
     fingerprint: Mapped[str | None]  # equal for jobs that compute the same
 
@@ -110,7 +111,7 @@ class Job(Base):
     versions: Mapped[dict[str, Any]] = mapped_column(default=dict)
     requested: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what the user set
     settings: Mapped[dict[str, Any]]  # resolved: a run's spec, a sweep's values, or a query
-    result: Mapped[dict[str, Any] | None]
+    result: Mapped[dict[str, Any] | None]  # a run's last, or a sweep's verdicts on its steps
     ending: Mapped[dict[str, Any] | None]
 
 

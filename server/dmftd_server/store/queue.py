@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, and_, func, insert, or_, select, update
 from sqlalchemy.orm import Session
 
 from .database import Database
-from .models import UNFINISHED, Base, Job, State
+from .models import RUN_KINDS, UNFINISHED, Base, Job, State
 
 # Interruptions in a row that are taken for bad luck. After more, the job may be their cause.
 _FORGIVEN = 3
@@ -38,7 +38,7 @@ def move(session: Session, job: Job, state: State, message: str = "") -> None:
     job.state, job.message = state, message
     job.holder = job.lease_until = None
     touch(job)
-    if job.kind == "run" and job.parent_id and state not in UNFINISHED:
+    if job.kind in RUN_KINDS and job.parent_id and state not in UNFINISHED:
         sweep = session.scalar(select(Job).where(Job.id == job.parent_id))
         if sweep is not None and sweep.state == State.WAITING:
             move(session, sweep, State.QUEUED)
@@ -68,7 +68,7 @@ def _claimable(store: Database, scope: Collection[str] | None) -> ColumnElement[
     ready = and_(Job.state == State.QUEUED, Job.not_before <= store.now)
     if scope is None:
         return ready
-    in_sweep = and_(Job.kind == "run", Job.parent_id.in_(scope))
+    in_sweep = and_(Job.kind.in_(RUN_KINDS), Job.parent_id.in_(scope))
     return and_(ready, or_(Job.id.in_(scope), in_sweep))
 
 

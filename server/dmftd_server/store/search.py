@@ -14,7 +14,7 @@ from .models import Iteration, Job, Progress
 
 _ID = re.compile(r"[0-9a-f]{1,32}")
 _FEW = 1000  # rows that are read in a few milliseconds
-_NOUNS = {"run": "a run", "sweep": "a sweep", "analysis": "an analysis"}
+_NOUNS = {"run": "a run", "sweep": "a sweep", "analysis": "an analysis", "trial": "a sweep's trial"}
 
 
 def find(session: Session, prefix: str, kind: str | None = None) -> Job:
