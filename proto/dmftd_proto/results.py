@@ -104,7 +104,9 @@ class Spectra:
 class Ending:
     """Why a run stops at this iteration."""
 
-    outcome: Literal["converged", "slow", "stalled", "oscillated", "diverged", "no_fixed_point"]
+    outcome: Literal[
+        "converged", "slow", "stalled", "oscillated", "diverged", "no_fixed_point", "inconsistent"
+    ]
     message: str  # for the user: what happened and what to try; empty when converged
 
 

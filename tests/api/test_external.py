@@ -23,14 +23,14 @@ def answer(api, question, reply=None):
     api.SendReply(job_id=question.job_id, number=question.number, reply=reply or toy(question))
 
 
-def solve(api, job):
+def solve(api, job, solver=toy):
     while (asked := api.NextQuestion(id=job.id)).job.state in (
         Job.QUEUED,
         Job.RUNNING,
         Job.WAITING,
     ):
         if asked.HasField("question"):
-            answer(api, asked.question)
+            answer(api, asked.question, solver(asked.question))
     return asked.job
 
 
@@ -106,3 +106,22 @@ def test_sweeps_and_analyses_put_their_questions_the_same_way(tmp_path):
         assert not server.user("other").SubmitAnalysis(run_id=second.id, query=query).reused
         with refused("FAILED_PRECONDITION", "asks no questions"):
             api.NextQuestion(id=api.submit().id)
+
+
+def without_hartree_term(question):
+    reply = toy(question)
+    sigma = unpack_complex(reply.self_energy) - question.U / 2
+    return Reply(self_energy=pack_complex(sigma), occupancy=reply.occupancy)
+
+
+def test_a_reply_that_contradicts_itself_is_no_solution_until_the_solver_is_mended(api):
+    job = solve(api, api.submit(EXTERNAL), without_hartree_term)
+    assert (job.state, job.run.ending.outcome) == (Job.NOT_CONVERGED, "inconsistent")
+    assert "Hartree term seems to be left out" in job.message
+    with refused("INVALID_ARGUMENT", "contradicts"):
+        api.submit({"seed.from": job.id})
+
+    assert solve(api, api.ResumeJob(id=job.id)).state == Job.CONVERGED
+    analysis = api.SubmitAnalysis(run_id=job.id, query=Query(release={"steps": 2}))
+    with refused("INVALID_ARGUMENT", "contradicts"):
+        solve(api, analysis, without_hartree_term)

@@ -1,10 +1,13 @@
 """Chains of runs."""
 
+from sqlalchemy import select
+
 from dmftd_proto.arrays import pack_table
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.spec_pb2 import Convergence
 from dmftd_server.physics.run import loop
 from dmftd_server.physics.work import NumericalFailure
+from dmftd_server.store import models
 from tests.api.harness import Server, forced, refused, spec, until
 
 
@@ -43,7 +46,30 @@ def test_a_change_of_phase_is_marked_and_cuts_the_chain_of_seeds(api):
     done = api.wait(sweep(api, [1.0, 4.5, 5.0], {"mixing.method": "linear"}))
     assert [run.run.result.phase for run in runs(done)] == ["metal", "insulator", "insulator"]
     assert [point.jump for point in done.sweep.points] == [False, True, False]
+    assert [point.discontinuous for point in done.sweep.points] == [False, True, False]
     assert runs(done)[2].run.seed_sources == [runs(done)[1].id]
+
+
+def test_the_test_of_a_step_survives_a_cancel_and_a_restart_and_leaves_nothing(tmp_path):
+    def kinds(server):
+        with server.store.read() as session:
+            return sorted(session.scalars(select(models.Job.kind)))
+
+    with Server(tmp_path) as server:
+        server.engine.allow(0)
+        job = sweep(server.api, [0.2, 1.0], {"model.T": 0.2})  # a coarse step on one branch
+        while until(lambda: server.engine.held) and "trial" not in kinds(server):
+            server.step()
+        cancelled = server.api.CancelJob(id=job.id)
+        assert not cancelled.sweep.points[1].HasField("discontinuous")
+        assert server.api.ids(order_by="U") == [run.id for run in runs(cancelled)]
+        assert not server.api.GetStatus().jobs.get("RUNNING")
+    with Server(tmp_path, private=True) as server:
+        done = server.api.wait(server.api.ResumeJob(id=job.id))
+        point = done.sweep.points[1]
+        assert done.state == Job.CONVERGED
+        assert point.HasField("discontinuous") and not point.discontinuous
+        assert kinds(server) == ["run", "run", "sweep"]
 
 
 def test_the_varied_parameter_replaces_what_it_rules_out(api):

@@ -31,6 +31,7 @@ def test_the_loop_has_a_metal_and_an_insulator_at_one_u(client):
     )
     assert sweep.state == "CONVERGED" and [event.index for event in events[:-1]] == [0, 1, 2]
     assert [run.result.phase for run in sweep.runs] == ["metal", "insulator", "insulator"]
+    assert [point.discontinuous for point in sweep.points] == [False, True, False]
 
 
 def test_stability_predicts_how_direct_iteration_converges(client):

@@ -342,7 +342,9 @@ class Ending(google.protobuf.message.Message):
     OUTCOME_FIELD_NUMBER: builtins.int
     MESSAGE_FIELD_NUMBER: builtins.int
     outcome: builtins.str
-    """converged, slow, stalled, oscillated, diverged or no_fixed_point. Later releases may add words."""
+    """converged, slow, stalled, oscillated, diverged, no_fixed_point, or inconsistent (of an external
+    solver's reply). Later releases may add words.
+    """
     message: builtins.str
     """What happened and what to try; empty when converged."""
     def __init__(

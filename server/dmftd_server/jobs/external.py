@@ -7,8 +7,8 @@ its step is then replayed from the start with the stored replies, up to the next
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from ..errors import WrongState
-from ..physics.impurity.external import Question, Reply, check_reply
+from ..errors import BadInput, WrongState
+from ..physics.impurity.external import Question, Reply, check_reply, contradiction
 from ..store import blobs, queue, search
 from ..store.database import Database
 from ..store.models import RUN_KINDS, Blob, Job, State
@@ -66,6 +66,9 @@ def accept(store: Database, caller: Caller, job_id: str, number: int, reply: Rep
         if asked is None or number != job.asked:
             raise WrongState(_why_not(session, job, number))
         check_reply(asked[1], reply)
+        # A run is judged where it ends, but every reply to an analysis goes into its answer.
+        if job.kind == "analysis" and (cause := contradiction(asked[1], reply)):
+            raise BadInput(f"reply: {cause}")
         session.add(blobs.encode(job.id, "reply", number, to_record(plain(reply))))
         queue.move(session, job, State.QUEUED)
 

@@ -101,6 +101,8 @@ def named(store: Database, spec: Resolved) -> tuple[Resolved, Start]:
             raise InvalidInput(key, f"needs a stability analysis, but {source.id} is a run.")
     if source.result is None:
         raise InvalidInput("seed.from", f"run {source.id} has no iteration yet. Wait for it.")
+    if (source.ending or {}).get("outcome") == "inconsistent":
+        raise InvalidInput("seed.from", f"run {source.id} is no solution. {source.message}")
     if source.lattice == "none":
         raise InvalidInput("seed.from", f"run {source.id} has no lattice. Use its Gamma as a file.")
     start = from_runs(store, spec.problem, [source.id], spec.settings["seed.break_symmetry"])

@@ -84,3 +84,12 @@ def test_free_spins_are_unstable_without_a_solve():
     (sector,) = analyse(solution, StabilityQuery(("uniform",))).sectors
     assert (sector.stable, sector.solves) == (False, 0)
     assert analyse(solution, SusceptibilityQuery()).static_spin is None
+
+
+def test_under_attraction_the_verdict_warns_of_the_channels_that_it_left_out():
+    """Charge order and pairing are the Neel order of U = 2, which sets in near T = 0.1."""
+    answer = analyse(solved(rough, -2.0, T=0.04).solution, StabilityQuery(("uniform",)))
+    assert answer.sectors[0].stable and answer.verdict.startswith("This state may well order")
+    assert {"symmetric", "staggered", "charge order", "pairing"} < set(answer.untested)
+    assert "uniform" not in answer.untested
+    assert all(channel in answer.verdict for channel in answer.untested)

@@ -5,8 +5,22 @@ import numpy as np
 from dmftd_proto.results import Ending
 
 from ..dmft.embeddings import embedding_of
-from ..problem import Problem
+from ..dmft.map import Evaluation
+from ..impurity import external
+from ..problem import Problem, Scaled
 from .trend import LENGTH, Trend
+
+
+def contradicted(scaled: Scaled, evaluation: Evaluation) -> Ending | None:
+    """The ending of a run whose external solver's last reply contradicts itself."""
+    if scaled.solver.method != "external":
+        return None
+    D, model, impurity = scaled.D, scaled.model, evaluation.impurity
+    bath = D * scaled.mesh.omega, D * evaluation.delta, D * evaluation.input.mu
+    question = external.Question(*bath, model.U, model.B, model.T)
+    reply = external.Reply(D * impurity.self_energy, tuple(impurity.occupancy))
+    cause = external.contradiction(question, reply)
+    return Ending("inconsistent", f"{cause} Mend the solver, and resume.") if cause else None
 
 
 def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:

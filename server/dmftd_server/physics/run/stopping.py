@@ -23,9 +23,11 @@ def ending_of(
     """Why the run stops at this iteration, if it does."""
     lone, last = problem.scaled.lattice is None, number >= problem.convergence.max_iterations
     if lone or (change is not None and _has_converged(problem, evaluation, change)):
-        return Ending("converged", "")
-    ending = diagnoses.free_spins(problem, trend, last)
-    return diagnoses.out_of_iterations(problem, trend) if ending is None and last else ending
+        ending: Ending | None = Ending("converged", "")
+    elif (ending := diagnoses.free_spins(problem, trend, last)) is None and last:
+        ending = diagnoses.out_of_iterations(problem, trend)
+    # An approximate solver may contradict itself on the way, but not where the run ends.
+    return ending and (diagnoses.contradicted(problem.scaled, evaluation) or ending)
 
 
 def _has_converged(problem: Problem, evaluation: Evaluation, change: float) -> bool:

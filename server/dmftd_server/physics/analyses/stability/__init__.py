@@ -75,11 +75,15 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
                 "solver.mesh_min. Only its being above 1 has meaning."
             )
     eigenvalues.sort(key=lambda e: -abs(complex(e.real, e.imag)))
+    alpha, verdict = verdicts.overall(sectors, eigenvalues)
+    untested = verdicts.untested(solution, [each.sector for each in sectors], holds_filling)
     return Stability(
         solution.spectra.omega,
         tuple(eigenvalues),
         tuple(sectors),
-        *verdicts.overall(sectors, eigenvalues),
+        alpha,
+        verdicts.qualified(scaled, verdict, untested),
         "mu" if scaled.model.filling is None else "filling",
         tuple(warnings),
+        untested=untested,
     )

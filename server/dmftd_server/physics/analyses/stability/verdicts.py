@@ -5,11 +5,13 @@ mixing converges for alpha below the least 2 Re(1 - lambda)/|1 - lambda|^2, if e
 and stops oscillating at half of that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict
 
 from ...dmft.embeddings import BY_SECTOR
+from ...observables.solution import Solution
+from ...problem import Scaled
 
 
 def judge(sector: Sector, eigenvalues: Sequence[Eigenvalue], solves: int) -> SectorVerdict:
@@ -55,3 +57,31 @@ def overall(
     if worst.stable:
         worst = judge(worst.sector, eigenvalues, 0)
     return worst.max_linear_alpha, worst.verdict
+
+
+def untested(solution: Solution, tested: Collection[Sector], held_filling: bool) -> tuple[str, ...]:
+    """The sectors and other channels about which the eigenvalues say nothing."""
+    covered = set(tested) if solution.is_paramagnet else {*tested, "symmetric"}
+    channels = [sector for sector in BY_SECTOR if sector not in covered]
+    return (
+        *channels,
+        *["canting"] * (not solution.is_paramagnet),
+        *["phase separation"] * held_filling,
+        *("charge order", "pairing", "other wave vectors"),
+    )
+
+
+def qualified(scaled: Scaled, verdict: str, channels: Sequence[str]) -> str:
+    """The verdict with what it leaves open, which under attraction matters most and comes first."""
+    names = (f"the {name} sector" if name in BY_SECTOR else name for name in channels)
+    left_open = f"Not tested: {', '.join(names)}."
+    if scaled.model.U >= 0:
+        return f"{verdict} {left_open}"
+    text = (
+        "This state may well order: with attraction, the untested charge and pairing channels are "
+        "the ones that do."
+    )
+    if scaled.half_filled and scaled.B == 0 and scaled.facts["bipartite"]:
+        # A particle-hole transformation of one spin maps them onto it.
+        text += f" They order where the staggered sector does at U = {-scaled.model.U:g}."
+    return f"{text} In the tested sectors alone: {verdict} {left_open}"
