@@ -53,7 +53,7 @@ def brief(table: Rows, names: list[str], headings: dict[str, str]) -> Rows:
     """Some columns for reading, each value rounded to the error that the table has for it."""
 
     def entry(row: dict[str, Any], name: str) -> Any:
-        value, error = row[name], row.get(f"{name}_error")
+        value, error = row[name], row.get(f"error_{name}")
         if name == "magnetization":
             value, error = tidy(value), tidy(error)
         return with_error(value, error, 5) if error else value

@@ -77,7 +77,7 @@ def result_columns(result: Result | None) -> dict[str, float | None]:
     found = [column for each in OBSERVABLES.values() for column in columns(result, each)]
     table = {name: value for name, value, _ in found[:FIRST_COLUMNS]}
     for name, value, error in found:
-        table |= {name: value, f"{name}_error": error}
+        table |= {name: value, f"error_{name}": error}
     return table
 
 

@@ -99,7 +99,7 @@ def test_json_csv_and_tables_carry_them(estimated, printed, tmp_path):
     result = json.loads(printed("show", sweep.id, "--json"))["runs"][1]["result"]
     assert [result["errors"], result["error_parts"]] == json.loads(json.dumps([ERRORS, PARTS]))
     row = list(csv.DictReader(io.StringIO(printed("show", sweep.id, "--csv"))))[1]
-    names = "double_occupancy_error", "quasiparticle_weight_up_error", "gap_error", "discontinuous"
+    names = "error_double_occupancy", "error_quasiparticle_weight_up", "error_gap", "discontinuous"
     assert [row[name] for name in names] == ["0.0012", "0.04", "", "0"]
     (table,) = client.export(sweep, tmp_path)
     header = [line for line in table.read_text().splitlines() if line[0] == "#"][-1].split()[1:]
@@ -128,7 +128,7 @@ def test_an_answer_carries_them_alone_and_along_a_sweep(estimated, printed, tmp_
     point = json.loads(printed("transport", sweep.id, "--json"))["points"][0]
     assert point["errors"] == point["error_parts"]["residual"] == {"resistivity": 0.05}
     row = next(csv.DictReader(io.StringIO(printed("transport", sweep.id, "--csv"))))
-    assert row["resistivity_error"] == "0.05"
+    assert row["error_resistivity"] == "0.05"
 
     for name, value, error in (
         ("resistivity", 1.2345, 0.05),

@@ -65,7 +65,7 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
         for p, a in answered
     ]
     shown = ["value", "branch", "run_id", *names]
-    table = Rows((*shown, *(f"{name}_error" for name in names)), rows)
+    table = Rows((*shown, *(f"error_{name}" for name in names)), rows)
     units = next((getattr(answer, "units", None) for answer in found.values()), None)
     if options.csv:
         print(table.csv(), end="")
