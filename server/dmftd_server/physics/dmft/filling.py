@@ -10,6 +10,7 @@ from ..work import Real
 _IN_GAP, _IN_BAND = 1e-3, 1e-2
 # A gap's edge is where this much spectral weight lies between it and the Fermi level.
 _EDGE_WEIGHT = 0.01
+_TYPED = 5e-5  # so that a filling of 1.3333 is that of a gap at 4/3
 
 
 def thermal_dos(scaled: Scaled, spectral: Real) -> Real:
@@ -25,23 +26,35 @@ def potential_step(scaled: Scaled, filling: float, spectral: Real) -> tuple[floa
     """The change of mu that the map proposes, and the filling error that it stands for.
 
     The step is about Newton's for free electrons; the mixer learns the true compressibility. In a
-    gap the filling is 1 whatever mu is, up to the solver's error, so mu is sent to mid-gap.
+    gap the filling is the same whatever mu is, up to the solver's error, so mu is sent to mid-gap.
     """
     target = scaled.model.filling
     assert target is not None
     shortfall = logit(target / 2) - logit(np.clip(filling / 2, 1e-12, 1 - 1e-12))
     # dmu/dlogit(n/2) is pi/8 in the middle of the semicircle, and T when it is hot.
     step = (0.4 + scaled.T) * float(np.tanh(shortfall))
+    if scaled.resonant:  # whose flat parts and gaps are nothing like the semicircle
+        step = scaled.band.fermi_level(target) - scaled.band.fermi_level(filling)
     error = abs(filling - target)
-    if target != 1:
-        return step, error
-    dos = max(float(thermal_dos(scaled, spectral).max()), _IN_GAP)
-    # A gap holds mu only if the filling is within a few per cent of 1, the solver's worst error.
-    gapped = _ramp(np.log(_IN_BAND / dos) / np.log(_IN_BAND / _IN_GAP)) * _ramp(2 - error / 0.02)
+    gapped = gap_share(scaled, filling, spectral)
     if gapped == 0:
         return step, error
     step = (1 - gapped) * step + gapped * _gap_centre(scaled, spectral.mean(axis=0))
     return step, abs(step)
+
+
+def gap_share(scaled: Scaled, filling: float, spectral: Real) -> float:
+    """1 where a gap holds mu, 0 where the filling does, and smooth between."""
+    target = scaled.model.filling
+    if target is None or scaled.lattice is None:
+        return 0.0
+    # Pairs can have a gap at any filling, but that filling still follows mu.
+    if all(abs(target - n) > _TYPED for n in (1.0, *scaled.lattice.gap_fillings)):
+        return 0.0
+    dos = max(float(thermal_dos(scaled, spectral).max()), _IN_GAP)
+    # The filling must be within a few per cent of the gap's, the solver's worst error.
+    near = ramp(2 - abs(filling - target) / 0.02)
+    return ramp(np.log(_IN_BAND / dos) / np.log(_IN_BAND / _IN_GAP)) * near
 
 
 def _gap_centre(scaled: Scaled, spectral: Real) -> float:
@@ -54,7 +67,7 @@ def _gap_centre(scaled: Scaled, spectral: Real) -> float:
     return float(above - below) / 2
 
 
-def _ramp(x: float) -> float:
+def ramp(x: float) -> float:
     """0 below 0, 1 above 1, and smooth between."""
     x = min(max(x, 0.0), 1.0)
     return x * x * (3 - 2 * x)

@@ -13,7 +13,7 @@ import numpy as np
 from ..impurity.nrg.truncation import Pattern
 from ..problem import Scaled
 from ..work import Real, Record, Work
-from .map import Evaluation, WeissField, distance, evaluate
+from .map import TALL, Evaluation, WeissField, distance, evaluate
 
 # In `distance`, about a 4% change of the quasiparticle weight.
 _DRIFT = 0.04
@@ -92,5 +92,5 @@ def evaluate_freezing(
 
 def _allowed_drift(scaled: Scaled, weiss: WeissField, freeze: Freeze) -> float:
     """Near a Neel gap's edge Gamma(0) is many times D, and sensitive to the edge's place."""
-    height = max(float(scaled.mesh.at_zero(weiss.gamma).max()), 1.0)
+    height = float(np.clip(scaled.mesh.at_zero(weiss.gamma).max(), 1.0, TALL))
     return _DRIFT * height**2 * 1.5**freeze.refreshes

@@ -13,6 +13,8 @@ from .embeddings import embedding_of
 from .filling import potential_step
 from .self_consistency import impurity_green, lattice_step
 
+TALL = 10.0  # a Gamma above this is a pole of Delta, and its changes count relative to it
+
 
 @dataclass(frozen=True, eq=False)
 class WeissField:
@@ -91,4 +93,5 @@ def distance(scaled: Scaled, one: Real, other: Real) -> float:
 
     It is about the relative change of the quasiparticle weight, however narrow the peak.
     """
-    return float(np.abs(one - other).sum(axis=1).max() * scaled.mesh.step)
+    height = np.maximum((one + other) / (2 * TALL), 1.0)
+    return float((np.abs(one - other) / height).sum(axis=1).max() * scaled.mesh.step)

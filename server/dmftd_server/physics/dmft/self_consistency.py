@@ -6,6 +6,10 @@ Where Im Sigma vanishes, band edges are sharp and Neel gap edges diverge. Sampli
 points would make the map jump whenever an edge crosses one. So each value is averaged over a kernel
 1/(1 + x^4) half a mesh cell wide. For a function analytic above the axis that average is exactly
 the sum of two values, at the kernel's poles. Its bias is of second order in the cell.
+
+A band narrower than a cell, or a pole of Delta, would still fall between the points. There the
+kernel is as wide as the cell is in zeta, which keeps the weight wherever it lies. What lies between
+the two innermost points is found by an integral around it, and given to those.
 """
 
 from collections.abc import Callable
@@ -18,13 +22,20 @@ from .embeddings import embedding_of
 
 _POLES = np.exp(1j * np.pi * np.array([0.25, 0.75])).reshape(2, 1, 1)
 _RESIDUES = np.array([1 - 1j, 1 + 1j]).reshape(2, 1, 1) / 2
+# At this width, in cells, the kernel's transform vanishes at the mesh's frequency.
+_EVEN_SUM = 7 / (4 * np.sqrt(2))
+_ARC, _ARC_WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Complex]:
     """Gamma of Eq. (9) and G_loc of Eq. (7), each (2, N)."""
     zeta, embedding = _shifted(scaled, self_energy, mu), embedding_of(scaled)
     delta = embedding.hybridization(zeta)
-    return embedding.physical(-_average(delta).imag), _average(1 / (zeta - delta))
+    gamma, half = -_average(delta).imag, scaled.mesh.positive.size
+    if scaled.resonant:
+        inner = slice(half - 1, half + 1)
+        gamma[:, inner] += _unsampled(scaled, zeta[..., inner], gamma[:, inner])
+    return embedding.physical(gamma), _average(1 / (zeta - delta))
 
 
 def impurity_green(scaled: Scaled, self_energy: Complex, mu: float, delta: Complex) -> Complex:
@@ -51,8 +62,25 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
 def _shifted(scaled: Scaled, self_energy: Complex, mu: float) -> Complex:
     omega = scaled.mesh.omega
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    shifted: Complex = zeta + _POLES * (scaled.mesh.step / 2 * np.abs(omega))
+    cells = np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
+    if not scaled.resonant:  # then only a whole band can be too narrow
+        cells *= cells**2 / (1 + cells**2)
+    width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)
+    shifted: Complex = zeta + _POLES * width
     return shifted
+
+
+def _unsampled(scaled: Scaled, zeta: Complex, gamma: Real) -> Real:
+    """What to add to Gamma (2, 2) at the innermost points, so that it is the mean between them."""
+    left, right = zeta[..., :1], zeta[..., 1:]
+    # A pole of Sigma takes zeta through infinity instead, and leaves no weight.
+    rises = (right - left).real.mean(axis=0) > 0
+    turn = np.exp(0.5j * np.pi * (1 - _ARC))
+    arc = (left + right) / 2 + np.where(rises, right - left, 0).real / 2 * turn
+    delta = embedding_of(scaled).hybridization(arc)
+    mean = -_average((delta * turn) @ (-0.25j * np.pi * _ARC_WEIGHTS)[:, np.newaxis]).imag
+    share = scaled.mesh.positive[0] / scaled.mesh.weights[scaled.mesh.positive.size]
+    return np.where(rises, share * (mean - gamma.mean(axis=1, keepdims=True)), 0.0)
 
 
 def _average(values: Complex) -> Complex:

@@ -77,6 +77,25 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
     return Scaled(scaled.model, solver if multiplets else counting_states(solver))
 
 
+def variants(scaled: Scaled) -> dict[str, Scaled]:
+    """By part of the error, a worse solver whose distance from this one shows that part.
+
+    The last is the cheaper.
+    """
+    solver = scaled.solver
+    fewer = replace(
+        solver,
+        energy_cutoff=0.85 * solver.energy_cutoff,
+        min_states=round(0.6 * solver.min_states),
+        max_states=round(0.6 * solver.max_states),
+    )
+    coarser = replace(fewer, discretization=solver.discretization**1.25)
+    return {
+        "truncation": Scaled(scaled.model, fewer),
+        "discretization": Scaled(scaled.model, coarser),
+    }
+
+
 def counting_states(solver: Solver) -> Solver:
     """The same accuracy for a solver that counts states, from one that counts spin multiplets."""
     least, most = (round(STATES_PER_MULTIPLET * n) for n in (solver.min_states, solver.max_states))

@@ -15,6 +15,10 @@ from ..frequency.broadening import broaden
 from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
 from ..work import Complex, Real
+from .nrg.windows import Fade
+
+_ZERO_OF_G = 0.1  # a |G| D far below that of any band, at weak coupling
+_NO_POLE_OF_SIGMA = Fade(0.1, 0.3)  # by |U F| = |Sigma G|, which is 1 in a Mott gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,16 @@ def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
     if scaled.solver.estimator == "ratio":
         ratio = scaled.site.symmetric_mu + U * F / G
         return causal(np.broadcast_to(ratio, (len(hartree), G.shape[-1])))
-    return causal(U * hartree[:, np.newaxis] + U**2 * (I - F**2 / G))
+    direct = U * hartree[:, np.newaxis] + U**2 * I
+    term = (U * F) ** 2 / G
+    if scaled.resonant:
+        # At a pole of Delta both G and F vanish, and the error of F would give Sigma a pole. Around
+        # a first guess of F/G the term has a remainder of second order, which is left out there.
+        guess = direct - scaled.site.symmetric_mu
+        small = _ZERO_OF_G / (1 + abs(U)) ** 2 * _NO_POLE_OF_SIGMA(np.abs(U * F))
+        left_out = small**4 / (np.abs(G) ** 4 + small**4 + np.finfo(float).tiny)
+        term = term + left_out * (guess * (2 * U * F - guess * G) - term)
+    return causal(direct - term)
 
 
 def causal(self_energy: Complex) -> Complex:

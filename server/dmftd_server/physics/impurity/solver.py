@@ -1,7 +1,7 @@
 """The impurity step: from Gamma and mu to Sigma and the site's expectation values, Eq. (2)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,22 @@ class ImpuritySolution:
     poles: Poles | None = None
     pattern: Pattern | None = None
     outputs: tuple[SpectralOutput, ...] = ()  # per z value
+
+    @property
+    def means(self) -> Real:
+        """n_up, n_down, d, <h> and the model's own, of an NRG solution."""
+        scalars = self.double_occupancy, self.interaction, *self.observables.values()
+        return np.array([*self.occupancy, *scalars])
+
+    def with_means(self, means: Real) -> "ImpuritySolution":
+        double, interaction, *own = means[2:].tolist()
+        return replace(
+            self,
+            occupancy=means[:2],
+            double_occupancy=double,
+            interaction=interaction,
+            observables=dict(zip(self.observables, own, strict=True)),
+        )
 
 
 def solve(

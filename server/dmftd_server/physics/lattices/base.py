@@ -21,11 +21,18 @@ class Lattice(ABC):
     symmetric = True  # whether rho_0 is even
     edges = (-1.0, 1.0)  # the band's ends; for a Gaussian, where it has fallen to rounding
     velocities: Velocities | None = None  # None where only the DOS is known
+    gap_fillings: tuple[float, ...] = ()  # at which the Fermi level lies between two bands
+    resonant = False  # whether Delta has a pole on or near the real axis, where G_loc vanishes
 
     @property
     def bipartite(self) -> bool:
         """Whether it hops only between two sublattices. An even DOS is taken to say so."""
         return self.symmetric
+
+    @cached_property
+    def variance(self) -> float:
+        """Of rho_0. It is the weight of Gamma/pi, whatever Sigma is."""
+        return float((1e6j * self.hybridization(np.array([1e6j])))[0].real)
 
     @abstractmethod
     def dos(self, energy: Real) -> Real:

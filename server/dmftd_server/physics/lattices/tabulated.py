@@ -1,5 +1,6 @@
 """A DOS from a table: linear between its points, zero outside them, with jumps allowed."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .segments import Segments
 
 # A table is even if the weights below -e and above e agree this well: the rounding of a text file.
 _SYMMETRY_TOLERANCE = 1e-6
+_EMPTY = 1e-4  # a DOS below this is a gap's, and a weight below it no band
 
 
 class Moments(NamedTuple):
@@ -68,6 +70,16 @@ class Tabulated(Lattice):
             )
         self._segments = Segments(self._energy, self._values)
         self.edges = self._segments.edges
+        fillings = 2 * self._below[self._values < _EMPTY]
+        inside = fillings[np.abs(fillings - 1) < 1 - _EMPTY]
+        self.gap_fillings = tuple(np.unique(inside.round(6)).tolist())
+
+    @cached_property
+    def resonant(self) -> bool:  # type: ignore[override]
+        """Whether Gamma falls by much between the real axis and a little above it."""
+        energy = np.linspace(*self.edges, 1001)
+        near, far = (-self.hybridization(energy + 1j * y).imag for y in (0.004, 0.04))
+        return bool((near - 1.5 * far).max() > 0.3)
 
     def _take(self, energy: Real, values: Real) -> None:
         below = np.cumsum(np.diff(energy) * (values[:-1] + values[1:]) / 2)

@@ -32,7 +32,6 @@ class Step(Generic[_S]):
     actions: tuple[str, ...] = ()  # what was done, in words for the user
     solves: int = 0  # cheaper impurity solves that were spent
     truncation: Renewal = "keep"
-    amplification: float = 1.0  # 1/(1 - lambda) of a slow mode that the steps do not show
 
 
 class Mixer(ABC, Generic[_S]):

@@ -1,43 +1,46 @@
-"""What happens at the Fermi level: quasiparticles, or a gap."""
+"""The quasiparticles at the Fermi level."""
 
 import numpy as np
 
-from dmftd_proto.results import Phase, Result
+from dmftd_proto.results import Result
 
-from ..dmft.filling import thermal_dos
 from ..frequency.matsubara import SelfEnergy
 from ..problem import Scaled
-from ..work import Real
+from ..work import Complex
 
-# An insulator's thermal density of states, times D, is below these: at T = 0, where only broadening
-# fills the gap, and from `_WARM` on, where T does. A metal's is 2/pi on the Bethe lattice.
-_GAP_COLD, _GAP_WARM = 0.01, 0.1
-_WARM = 0.01  # in units of D: below the Mott transition's end point
-_INTEGER = 0.01  # well above the solver's error in the filling
 # Fits of Z over neighbouring frequency windows must agree this well to count as a plateau.
 _PLATEAU = 0.1
 _HIGHEST_WINDOW = 0.1  # in units of D: its last frequency is still inside the band
-
-
-def gapped_spins(scaled: Scaled, spectral: Real) -> list[bool]:
-    """Per spin, whether there is next to no spectral weight within T of the Fermi level."""
-    threshold = _GAP_COLD + (_GAP_WARM - _GAP_COLD) * min(scaled.T / _WARM, 1.0)
-    # A window wider than the band would dilute any spectrum to nothing.
-    weights = np.maximum(thermal_dos(scaled, spectral), scaled.mesh.at_zero(spectral))
-    return [bool(dos < threshold) for dos in weights]
-
-
-def phase_of(gapped: list[bool], filling: float) -> Phase:
-    """An insulator has an integer filling and a gap for both spins."""
-    return "insulator" if abs(filling - round(filling)) < _INTEGER and all(gapped) else "metal"
+_FREE = 1e-6  # a slope of Sigma below this is that of a spin without correlations
+# Below this T/(Z D) the plateau equals the slope at 0, in which the solver's noise grows as 1/T.
+_COLD = 0.01
 
 
 def is_mott_insulator(result: Result) -> bool:
-    """For a paramagnet: an insulator that is neither empty nor full."""
-    return result.phase == "insulator" and round(result.filling) == 1
+    """For a paramagnet: an insulator whose gap is Sigma's doing, by a pole at the Fermi level."""
+    rates = result.scattering_rate  # which older results lack
+    has_pole = rates is None or None in rates or abs(result.double_occupancy) < 0.05
+    return result.phase == "insulator" and round(result.filling) == 1 and has_pole
 
 
-def quasiparticle_weights(scaled: Scaled, self_energy: SelfEnergy) -> list[float | None]:
+def quasiparticle_weights(
+    scaled: Scaled, real_axis: Complex, imaginary_axis: SelfEnergy, gapped: list[bool]
+) -> list[float | None]:
+    """Z = 1/(1 - dRe Sigma/d omega) at 0, per spin. None if Re Sigma rises, or in a gap at T = 0."""
+    mesh, half = scaled.mesh, scaled.mesh.positive.size
+    plateaus = _plateaus(scaled, imaginary_axis)
+    if scaled.T < mesh.positive[0]:
+        return [None if gap else Z for gap, Z in zip(gapped, plateaus, strict=True)]
+    slopes = (real_axis[:, half - 1] - real_axis[:, half]).real / (2 * mesh.positive[0])
+    weights: list[float | None] = []
+    for slope, Z in zip(slopes.tolist(), plateaus, strict=True):
+        if Z is None or scaled.T > _COLD * Z:
+            Z = 1 / (1 + max(slope, 0.0)) if slope > -_FREE else None
+        weights.append(Z)
+    return weights
+
+
+def _plateaus(scaled: Scaled, self_energy: SelfEnergy) -> list[float | None]:
     """Z = 1/(1 + a) per spin, from -Im Sigma(i w) = c + a w + b w^2; None without a plateau.
 
     The constant takes up thermal scattering and the truncation's error. Each window is w times
@@ -51,7 +54,7 @@ def quasiparticle_weights(scaled: Scaled, self_energy: SelfEnergy) -> list[float
     near, far = (rates @ fit / windows for fit in ([-1, 1.5, -0.5, 0], [0, -1.5, 2.5, -1]))
     weights: list[float | None] = []
     for slope, other in zip(near, far, strict=True):
-        if np.abs(slope).max() < 1e-6:  # a spin without correlations
+        if np.abs(slope).max() < _FREE:
             weights.append(1.0)
             continue
         spread = np.where(slope > 0, np.abs(other - slope) / np.maximum(slope, 1e-30), np.inf)

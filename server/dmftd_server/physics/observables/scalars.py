@@ -1,7 +1,7 @@
 """The observables of one evaluation. `dmftd_proto.observables` declares each."""
 
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,52 +10,76 @@ from dmftd_proto.results import Quantity, Result, Spectra
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
-from ..frequency.matsubara import Sampled
+from ..frequency.matsubara import Sampled, SelfEnergy
 from ..problem import Scaled
 from ..work import Real
 from . import imaginary_axis
 from .energies import energies
-from .fermi_level import gapped_spins, phase_of, quasiparticle_weights
+from .fermi_level import quasiparticle_weights
+from .gap import Gap, gap_of, gapped_spins
+from .scattering import scattering_rates
 from .warnings import warnings_for
 
+Observables: TypeAlias = dict[str, Quantity]  # in units of D
 
-def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
-    """Observables and quality figures, in the user's unit."""
-    mesh, mu, solution = scaled.mesh, evaluation.input.mu, evaluation.impurity
-    spectral, (up, down) = evaluation.spectral, solution.occupancy.tolist()
-    self_energy = imaginary_axis.of_evaluation(scaled, evaluation)
-    sampled = Sampled.of(scaled.T, self_energy)
-    energy, gapped = energies(scaled, evaluation, sampled), gapped_spins(scaled, spectral)
-    weights = zip(gapped, quasiparticle_weights(scaled, self_energy), strict=True)
 
-    in_units_of_D: dict[str, Quantity] = {
-        "filling": up + down,
+def observables(
+    scaled: Scaled, evaluation: Evaluation, self_energy: SelfEnergy
+) -> tuple[Observables, Gap, Sampled]:
+    """With what else was found on the way."""
+    solution, sampled = evaluation.impurity, Sampled.of(scaled.T, self_energy)
+    energy, gapped = energies(scaled, evaluation, sampled), gapped_spins(scaled, evaluation)
+    gap, sigma = gap_of(scaled, evaluation, gapped), solution.self_energy
+    values: Observables = {
+        "mu": evaluation.input.mu,
+        "filling": float(solution.occupancy.sum()),
         "magnetization": embedding_of(scaled).order_parameter(solution.occupancy),
         "double_occupancy": energy.double_occupancy,
         "kinetic_energy": energy.kinetic,
         "total_energy": energy.total,
-        "quasiparticle_weight": tuple(None if gap else Z for gap, Z in weights),
-        "dos_at_fermi_level": tuple(np.maximum(mesh.at_zero(spectral), 0.0).tolist()),
+        "quasiparticle_weight": tuple(quasiparticle_weights(scaled, sigma, self_energy, gapped)),
+        "dos_at_fermi_level": tuple(scaled.mesh.at_zero(evaluation.spectral).clip(0).tolist()),
+        "scattering_rate": tuple(scattering_rates(scaled, sigma)),
+        "gap": gap.width,
         **solution.observables,
     }
-    values = {
-        name: _converted(value, scaled.D, OBSERVABLES[name].dimension)
-        for name, value in in_units_of_D.items()
-    }
-    rho, lattice_filling = evaluation.lattice_spectral, up + down
+    return values, gap, sampled
+
+
+def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
+    """Observables and quality figures, in the user's unit."""
+    mesh, mu, spectral = scaled.mesh, evaluation.input.mu, evaluation.spectral
+    self_energy = imaginary_axis.of_evaluation(scaled, evaluation)
+    values, gap, sampled = observables(scaled, evaluation, self_energy)
+    filling_mismatch, hybridization_error = 0.0, None
     if scaled.lattice is not None:
-        lattice_filling = imaginary_axis.lattice_filling(scaled, sampled, mu)
+        filling_mismatch = imaginary_axis.lattice_filling(scaled, sampled, mu)
+        filling_mismatch -= float(evaluation.impurity.occupancy.sum())
+        weight = mesh.integrate(evaluation.output.gamma) / np.pi
+        hybridization_error = float(np.abs(weight / scaled.lattice.variance - 1).max())
     result = Result(
-        **{field.name: values.pop(field.name) for field in fields(Result) if field.name in values},
-        observables=values,
-        mu=scaled.user_mu(mu),
-        phase=phase_of(gapped, up + down),
+        **(as_fields(scaled, values) | {"mu": scaled.user_mu(mu)}),
+        phase="insulator" if gap.is_open else "metal",
         sum_rule_error=float(np.abs(mesh.integrate(spectral) - 1).max()),
-        spectral_mismatch=float(mesh.integrate(np.abs(spectral - rho)).max()),
-        filling_mismatch=lattice_filling - up - down,
+        spectral_mismatch=float(
+            mesh.integrate(np.abs(spectral - evaluation.lattice_spectral)).max()
+        ),
+        filling_mismatch=filling_mismatch,
         clipped_weight=clipped,
+        hybridization_error=hybridization_error,
     )
-    return replace(result, warnings=warnings_for(scaled, result))
+    return replace(result, warnings=warnings_for(scaled, evaluation, result))
+
+
+def in_user_unit(scaled: Scaled, values: Observables) -> dict[str, Any]:
+    return {k: _converted(v, scaled.D, OBSERVABLES[k].dimension) for k, v in values.items()}
+
+
+def as_fields(scaled: Scaled, values: Observables) -> dict[str, Any]:
+    """The arguments of `Result` that hold these."""
+    rest = in_user_unit(scaled, values)
+    own = {field.name: rest.pop(field.name) for field in fields(Result) if field.name in values}
+    return own | {"observables": rest}
 
 
 def spectra_of(scaled: Scaled, evaluation: Evaluation, correction: Real) -> Spectra:

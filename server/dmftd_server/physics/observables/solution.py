@@ -1,9 +1,12 @@
 """A stored solution, and the way back from it into the loop's terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from dmftd_proto.error_parts import ERROR_PARTS
 from dmftd_proto.results import Result, Spectra
 
 from ..dmft.embeddings import embedding_of
@@ -12,9 +15,20 @@ from ..frequency.bins import bins_for
 from ..impurity.nrg.symmetry import Symmetry
 from ..impurity.self_energy import Poles
 from ..problem import Problem, Scaled
-from ..work import InvalidInput, Real, Record
+from ..work import Complex, InvalidInput, Real, Record
 
 _UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
+
+
+class Displacement(NamedTuple):
+    """Of a solution by one part of its error, in units of D.
+
+    That of broadening leads to the solution without its bias. The others have no meaningful sign.
+    """
+
+    gamma: Real
+    mu: float
+    self_energy: Complex
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +82,26 @@ class Solution:
         # The first release stored no Hartree term. Its one model has that of the other spin's n.
         return Poles(self.poles["weights"], self.poles.get("hartree", self.occupancy[::-1]))
 
+    def displacements(self) -> dict[str, Displacement]:
+        """By part of the error. Empty if the run has no estimate."""
+        poles = self.poles
+        return {
+            part: Displacement(
+                poles[f"{part}/gamma"], float(poles[f"{part}/mu"]), poles[f"{part}/self_energy"]
+            )
+            for part in ERROR_PARTS
+            if f"{part}/mu" in poles
+        }
 
-def poles_record(scaled: Scaled, poles: Poles | None) -> Record:
-    """The stored form of poles."""
+
+def poles_record(
+    scaled: Scaled, poles: Poles | None, displacements: Mapping[str, Displacement]
+) -> Record:
+    """The stored form of poles, and of the displacements that analyses need beside them."""
     if poles is None:
         return {}
     energies = scaled.D * bins_for(scaled.mesh).omega
-    return {"energies": energies, "weights": poles.weights, "hartree": poles.hartree}
+    record = {"energies": energies, "weights": poles.weights, "hartree": poles.hartree}
+    for part, displacement in displacements.items():
+        record |= {f"{part}/{k}": np.asarray(v) for k, v in displacement._asdict().items()}
+    return record

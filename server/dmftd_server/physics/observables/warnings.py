@@ -3,6 +3,7 @@
 from dmftd_proto.results import Result
 
 from ..dmft.embeddings import embedding_of
+from ..dmft.map import Evaluation
 from ..problem import Scaled
 from .fermi_level import is_mott_insulator
 
@@ -13,7 +14,7 @@ ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
 
 
-def warnings_for(scaled: Scaled, result: Result) -> tuple[str, ...]:
+def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tuple[str, ...]:
     warnings = []
     if result.sum_rule_error > _SUM_RULE:
         warnings.append(

@@ -50,6 +50,11 @@ class Scaled:
         """None for a lone impurity."""
         return None if self.model.lattice == "none" else lattice_for(self.model)
 
+    @property
+    def resonant(self) -> bool:
+        """Whether the lattice gives Delta a pole."""
+        return self.lattice is not None and self.lattice.resonant
+
     @cached_property
     def site(self) -> SiteModel:
         return site_for(self.model, self.D)

@@ -40,7 +40,7 @@ def from_solutions(
     # Weights 1/|F| would be those of the source's tiny last residuals.
     latest = mixer_for(nearest.problem).history(source.mixer)[-AUTO_HISTORY:]
     history = tuple(replace(increment, weight=1.0) for increment in latest)
-    return _begin(problem, weiss, break_symmetry, history, amplification=source.amplification)
+    return _begin(problem, weiss, break_symmetry, history)
 
 
 def from_iteration(
@@ -88,7 +88,6 @@ def _begin(
     freeze: Freeze | None = None,
     *,
     cold: bool = False,
-    amplification: float = 1.0,
 ) -> Record:
     """Give a start the symmetry of its model, and take away what the user wants broken."""
     scaled = problem.scaled
@@ -97,4 +96,4 @@ def _begin(
             weiss, history, freeze = inputs.with_order(scaled, weiss), (), None
         weiss = WeissField(embedding_of(scaled).symmetrized(weiss.gamma), weiss.mu)
     state = mixer_for(problem).begin(history, cold)
-    return save(Checkpoint(weiss, state, freeze=freeze, amplification=amplification), 0)
+    return save(Checkpoint(weiss, state, freeze=freeze), 0)

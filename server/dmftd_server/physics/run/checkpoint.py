@@ -33,7 +33,6 @@ class Checkpoint:
     clipped: float = 0.0  # weight cut from the input
     freeze: Freeze | None = None
     previous: Previous | None = None
-    amplification: float = 1.0
     trend: Trend = field(default_factory=Trend)
 
 

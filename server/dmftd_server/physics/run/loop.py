@@ -1,6 +1,6 @@
 """One iteration of the DMFT loop, Fig. 1 of the paper, from stored state to stored state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from dmftd_proto.results import IterationFigures, Spectra
 
@@ -8,14 +8,14 @@ from ..dmft import freezing
 from ..dmft.map import close_loop
 from ..impurity import solver
 from ..mixing import mixer_for
+from ..observables.errors import with_errors
 from ..observables.scalars import measure, spectra_of
-from ..observables.solution import poles_record
-from ..observables.uncertainty import truncation_uncertainty
+from ..observables.solution import Displacement, poles_record
 from ..problem import Problem
 from ..work import Record, Work
 from .checkpoint import Checkpoint, Load, restore, save
 from .stopping import ending_of, spectrum_change
-from .trend import Previous, amplification
+from .trend import Previous
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +59,11 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
         step.clipped,
         freezing.after(freeze, step.truncation),
         Previous(evaluation.spectral, weiss.gamma, evaluation.difference),
-        amplification(before.amplification, step.amplification, evaluation, previous),
         trend,
     )
-    if ending is not None and solution.poles is not None:
-        errors = yield from truncation_uncertainty(scaled, evaluation, result, after.amplification)
-        result = replace(result, truncation_uncertainty=errors)
+    displacements: dict[str, Displacement] = {}
+    if ending is not None and solution.poles is not None and scaled.solver.errors:
+        result, displacements = yield from with_errors(scaled, evaluation, result)
     linear = weiss.gamma + problem.mixing.alpha * evaluation.difference
     renewal = ("renewed the truncation",) if evaluation.jumped else ()
     return Iteration(
@@ -78,6 +77,6 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
         result=result,
         spectra=spectra_of(scaled, evaluation, step.input.gamma - linear),
         checkpoint=save(after, number),
-        poles=poles_record(scaled, solution.poles),
+        poles=poles_record(scaled, solution.poles, displacements),
         ending=ending,
     )

@@ -9,7 +9,7 @@ from dmftd_proto.catalogue import FIELDS, Convergence, Mixing, Model, Solver, Ta
 from dmftd_proto.settings import Settings, upgraded
 
 from ..impurity.presets import solver_for
-from ..lattices import half_bandwidth
+from ..lattices import half_bandwidth, lattice_for
 from ..models import site_for
 from ..problem import Problem
 from ..work import InvalidInput
@@ -42,7 +42,11 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
     if "model.mu" not in settings:
         settings.setdefault("model.filling", 1.0)
     settings.setdefault("model.order", "uniform" if settings["model.B"] else "paramagnetic")
-    solver = solver_for(_model(settings, tables), **_section(requested, "solver"))
+    model = _model(settings, tables)
+    # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.
+    if DOS in tables and "mixing.variable" not in requested and lattice_for(model).resonant:
+        settings["mixing.variable"] = "self_energy"
+    solver = solver_for(model, **_section(requested, "solver"))
     return settings | {f"solver.{name}": value for name, value in asdict(solver).items()}
 
 

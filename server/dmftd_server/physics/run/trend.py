@@ -10,7 +10,6 @@ from ..dmft.map import Evaluation
 from ..work import Real
 
 LENGTH = 16  # iterations that a diagnosis looks back on
-_MOST_AMPLIFICATION = 100.0  # beyond this the estimate is noise
 _EMPTY = np.zeros(0)
 
 
@@ -47,20 +46,3 @@ class Trend:
             "insulating": result.phase == "insulator",
         }
         return Trend(**{k: np.append(getattr(self, k), v)[-LENGTH:] for k, v in latest.items()})
-
-
-def amplification(
-    known: float, by_mixer: float, evaluation: Evaluation, previous: Previous | None
-) -> float:
-    """An estimate of 1/(1 - lambda), by which self-consistency amplifies an error.
-
-    It is the largest ratio of a step to the change of F that it made under one frozen truncation,
-    or the mixer's own estimate if that is larger.
-    """
-    if previous is not None:
-        step = np.linalg.norm(evaluation.input.gamma - previous.gamma)
-        change = np.linalg.norm(evaluation.difference - previous.difference)
-        if change >= 1e-12:  # less is rounding
-            ratio = max(float(step / change), 1.0)
-            known = max(known, ratio) if evaluation.frozen else ratio
-    return min(max(known, by_mixer), _MOST_AMPLIFICATION)

@@ -14,7 +14,6 @@ _RENAMED = {
     "spectral": "previous/spectral",
     "previous": "previous/gamma",
     "miss": "previous/difference",
-    "gain": "amplification",
     "clipped": "clipped",
 }
 _MEMORY = {name: f"history/{name}" for name in ("increments", "weights")}

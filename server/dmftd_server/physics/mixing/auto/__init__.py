@@ -16,7 +16,7 @@ from ...work import Work
 from ..base import Mixer, Step
 from ..memory import History
 from . import collapse, sharp_bands
-from .corrector import amplification, correct, warm_up
+from .corrector import correct, warm_up
 from .safeguards import Guarded, guarded
 
 # One restart is common on the way to a solution. A second shows a map that cannot be learnt.
@@ -108,17 +108,14 @@ class Auto(Mixer[AutoState]):
         coarse, layout, memory = self._coarse, self.layout, state.memory
         assert coarse is not None
         if converged:
-            step = self._guarded(state, fine)
-        else:
-            root = yield from correct(coarse, self.settings, memory, state.coarse_freeze, fine)
-            undamped = replace(self.settings, alpha=1.0, history=AUTO_HISTORY)
-            V = layout.pack(fine.input)
-            F = layout.pack(root.input) - V
-            update = guarded(layout, undamped, state.newton, V, F, damp_spin=False)
-            state = AutoState(state.stage, root.memory, update.memory, root.freeze, state.shrinking)
-            step = replace(self.stepped(update, state, fine), solves=root.solves)
-        slowest = amplification(step.state.memory.history) if fine.frozen else 1.0
-        return replace(step, amplification=slowest)
+            return self._guarded(state, fine)
+        root = yield from correct(coarse, self.settings, memory, state.coarse_freeze, fine)
+        undamped = replace(self.settings, alpha=1.0, history=AUTO_HISTORY)
+        V = layout.pack(fine.input)
+        F = layout.pack(root.input) - V
+        update = guarded(layout, undamped, state.newton, V, F, damp_spin=False)
+        state = AutoState(state.stage, root.memory, update.memory, root.freeze, state.shrinking)
+        return replace(self.stepped(update, state, fine), solves=root.solves)
 
     def _guarded(self, state: AutoState, evaluation: Evaluation) -> AutoStep:
         update = guarded(self.layout, self.settings, state.memory, *self.layout.vectors(evaluation))

@@ -20,7 +20,6 @@ from ...dmft.map import Evaluation, WeissField, distance, evaluate
 from ...dmft.vectors import Layout
 from ...problem import Scaled
 from ...work import Real, Work
-from ..memory import History, stacked
 from .safeguards import Guarded, guarded
 
 # Coarse solves after a fine one end at this number, or at this share of its residual. The two
@@ -31,7 +30,6 @@ _MOST_SOLVES, _ENOUGH = 8, 0.03
 _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
 _WARM_UP, _WARM_ENOUGH = 10, 5e-3
-_INDEPENDENT = 0.01  # steps that differ by less than this differ by the map's curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +79,6 @@ def correct(
         remaining = V + F + share * (layout.pack(evaluation.output) - base) - X
         update = guarded(layout, mixing, update.memory, X, remaining)
         close = bool(np.linalg.norm(remaining) < _ENOUGH * np.linalg.norm(F))
-
-
-def amplification(history: History) -> float:
-    """1/(1 - lambda) of the slowest mode, from the inverse Jacobian on the coarse steps.
-
-    They remove that mode, so the fine steps hardly show it. This is within about 25% of the fine
-    map's own value.
-    """
-    if not history:
-        return 1.0
-    dV, dF = stacked(history)
-    inverse = np.linalg.lstsq(dF.T, dV.T, rcond=_INDEPENDENT)[0]
-    return float(np.abs(np.linalg.eigvals(inverse)).max())
 
 
 def _trust(layout: Layout, fine: Real, coarse: Real) -> Real:

@@ -10,16 +10,24 @@ import numpy as np
 
 from dmftd_proto.results import Result, Uncertainty
 
-from ..dmft.embeddings import embedding_of
-from ..dmft.map import Evaluation, WeissField, evaluate
-from ..dmft.self_consistency import lattice_step
-from ..impurity import self_energy
-from ..impurity.presets import coarse_version
-from ..impurity.self_energy import Poles
-from ..problem import Scaled
-from ..work import Real, Work
-from . import imaginary_axis
-from .fermi_level import quasiparticle_weights
+from ...dmft.embeddings import embedding_of
+from ...dmft.map import Evaluation, WeissField, evaluate
+from ...dmft.self_consistency import lattice_step
+from ...impurity import self_energy
+from ...impurity.presets import coarse_version
+from ...impurity.self_energy import Poles
+from ...problem import Scaled
+from ...work import Real, Work
+from .. import imaginary_axis
+from ..fermi_level import _plateaus
+from ..solution import Displacement
+
+
+def with_errors(
+    scaled: Scaled, solved: Evaluation, result: Result
+) -> Work[tuple[Result, dict[str, Displacement]]]:
+    uncertainty = yield from truncation_uncertainty(scaled, solved, result, 1.0)
+    return replace(result, truncation_uncertainty=uncertainty), {}
 
 
 def truncation_uncertainty(
@@ -98,7 +106,7 @@ def _change_of_weight(
 
     def z_of(poles: Poles) -> Real:
         sigma = imaginary_axis.from_poles(scaled, poles)
-        return np.array(quasiparticle_weights(scaled, sigma), dtype=float)[spins]
+        return np.array(_plateaus(scaled, sigma), dtype=float)[spins]
 
     assert frozen.impurity.poles is not None
     changes = np.array([z_of(poles) for poles in renewed]) - z_of(frozen.impurity.poles)
