@@ -9,7 +9,7 @@ from matplotlib import pyplot
 import dmftd
 from dmftd import plot
 
-from . import acceleration, magnetism
+from . import acceleration, magnetism, resolution
 from .study import Comparison, Study, Unconverged
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
     "neel": magnetism.neel,
     "oscillation": magnetism.oscillation,
     "quality": acceleration.quality,
+    "edges": resolution.edges,
 }
 
 

@@ -20,10 +20,11 @@ def rate(history: list[dmftd.Iteration]) -> float:
 
 
 def inner_edge_peak(spectra: dmftd.Spectra) -> float | None:
-    """Where A has a local maximum on the inner side of the upper Hubbard band, if it has one."""
+    """Where A has a local maximum just inside the upper Hubbard band, if it has one."""
     omega, spectral = spectra.omega[1:-1], spectra.spectral[0]
-    peak = (spectral[1:-1] > spectral[:-2]) & (spectral[1:-1] > spectral[2:])
-    found = omega[peak & (omega > 0.1 * U) & (omega < U / 2)]
+    rises, falls = spectral[1:-1] > spectral[:-2], spectral[1:-1] > spectral[2:]
+    edge = omega[rises & (spectral[1:-1] > 0.1) & (omega > 0.1 * W)][0]
+    found = omega[rises & falls & (omega >= edge) & (omega < edge + 0.18 * W)]
     return float(found[0]) if found.size else None
 
 
