@@ -10,13 +10,23 @@ from typing import Any, TextIO
 
 from threadpoolctl import threadpool_limits
 
-from . import analyses, bands, calibration, impurities, lattices, mixers, scalars, seeds
+from . import analyses, bands, calibration, impurities, lattices, mixers, resolution, scalars, seeds
 from .misses import Calibration, Miss, judge, table
 from .rows import Check, Row
 
 CHECKS: dict[str, Check | Calibration] = {
     f"{module.__name__.rpartition('.')[2]}.{check.__name__}": check
-    for module in (calibration, lattices, scalars, bands, impurities, mixers, seeds, analyses)
+    for module in (
+        calibration,
+        resolution,
+        lattices,
+        scalars,
+        bands,
+        impurities,
+        mixers,
+        seeds,
+        analyses,
+    )
     for check in module.CHECKS
 }
 
