@@ -1,7 +1,8 @@
 """The impurity step: from Gamma and mu to Sigma and the site's expectation values, Eq. (2)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -33,22 +34,6 @@ class ImpuritySolution:
     pattern: Pattern | None = None
     outputs: tuple[SpectralOutput, ...] = ()  # per z value
 
-    @property
-    def means(self) -> Real:
-        """n_up, n_down, d, <h> and the model's own, of an NRG solution."""
-        scalars = self.double_occupancy, self.interaction, *self.observables.values()
-        return np.array([*self.occupancy, *scalars])
-
-    def with_means(self, means: Real) -> "ImpuritySolution":
-        double, interaction, *own = means[2:].tolist()
-        return replace(
-            self,
-            occupancy=means[:2],
-            double_occupancy=double,
-            interaction=interaction,
-            observables=dict(zip(self.observables, own, strict=True)),
-        )
-
 
 def solve(
     scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None
@@ -59,7 +44,7 @@ def solve(
     else:
         problems = chains(scaled, gamma, mu, pattern)
         outputs = yield [SpectralTask(problem) for problem in problems]
-        solution = _z_average(scaled, problems[0], outputs)
+        solution = z_average(scaled, problems[0], outputs)
     if not (np.isfinite(solution.self_energy).all() and np.isfinite(solution.occupancy).all()):
         raise NumericalFailure(
             "The impurity solver's output is not finite. Check that Gamma is of a sensible size, "
@@ -117,24 +102,36 @@ def chains(
     ]
 
 
-def _z_average(
+def z_average(
     scaled: Scaled, problem: ChainProblem, outputs: list[SpectralOutput]
 ) -> ImpuritySolution:
-    means = np.mean([output.means for output in outputs], axis=0).tolist()
-    up, down, double, hartree_up, hartree_down, interaction, *own = means
-    weights = np.mean([output.weights for output in outputs], axis=0)
-    poles = Poles(weights, np.array([hartree_up, hartree_down]))
+    """The solution from those of some z values. `problem` is any of theirs."""
+    poles, means = mean_of(outputs)
     return ImpuritySolution(
         self_energy.from_poles(scaled, poles, scaled.solver.broadening),
         problem.symmetry,
-        np.array([up, down]),
-        double,
-        interaction,
-        dict(zip(scaled.site.operators.observables, own, strict=True)),
-        poles,
-        Pattern(problem.symmetry, problem.band_edges, tuple(output.kept for output in outputs)),
-        tuple(outputs),
+        **named_means(scaled, means),
+        poles=poles,
+        pattern=Pattern(problem.symmetry, problem.band_edges, tuple(o.kept for o in outputs)),
+        outputs=tuple(outputs),
     )
+
+
+def mean_of(outputs: Sequence[SpectralOutput]) -> tuple[Poles, Real]:
+    """The poles and the expectation values."""
+    means = np.mean([output.means for output in outputs], axis=0)
+    return Poles(np.mean([output.weights for output in outputs], axis=0), means[3:5]), means
+
+
+def named_means(scaled: Scaled, means: Real) -> dict[str, Any]:
+    """The fields of an `ImpuritySolution` that hold expectation values."""
+    double, _, _, interaction, *own = means[2:].tolist()
+    return {
+        "occupancy": means[:2],
+        "double_occupancy": double,
+        "interaction": interaction,
+        "observables": dict(zip(scaled.site.operators.observables, own, strict=True)),
+    }
 
 
 def _ask(scaled: Scaled, gamma: Real, mu: float) -> Work[ImpuritySolution]:

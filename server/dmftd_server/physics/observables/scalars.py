@@ -1,7 +1,7 @@
 """The observables of one evaluation. `dmftd_proto.observables` declares each."""
 
 from dataclasses import fields, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
         weight = mesh.integrate(evaluation.output.gamma) / np.pi
         hybridization_error = float(np.abs(weight / scaled.lattice.variance - 1).max())
     result = Result(
-        **(as_fields(scaled, values) | {"mu": scaled.user_mu(mu)}),
+        **as_fields(scaled, values),
         phase="insulator" if gap.is_open else "metal",
         sum_rule_error=float(np.abs(mesh.integrate(spectral) - 1).max()),
         spectral_mismatch=float(
@@ -78,6 +78,7 @@ def in_user_unit(scaled: Scaled, values: Observables) -> dict[str, Any]:
 def as_fields(scaled: Scaled, values: Observables) -> dict[str, Any]:
     """The arguments of `Result` that hold these."""
     rest = in_user_unit(scaled, values)
+    rest["mu"] = scaled.user_mu(cast(float, values["mu"]))
     own = {field.name: rest.pop(field.name) for field in fields(Result) if field.name in values}
     return own | {"observables": rest}
 
