@@ -77,7 +77,7 @@ class Tabulated(Lattice):
     @cached_property
     def resonant(self) -> bool:  # type: ignore[override]
         """Whether Gamma falls by much between the real axis and a little above it."""
-        energy = np.linspace(*self.edges, 1001)
+        energy = np.linspace(*self.edges, 1001, dtype=np.complex128)
         near, far = (-self.hybridization(energy + 1j * y).imag for y in (0.004, 0.04))
         return bool((near - 1.5 * far).max() > 0.3)
 

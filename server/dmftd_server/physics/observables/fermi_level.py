@@ -26,7 +26,7 @@ def is_mott_insulator(result: Result) -> bool:
 def quasiparticle_weights(
     scaled: Scaled, real_axis: Complex, imaginary_axis: SelfEnergy, gapped: list[bool]
 ) -> list[float | None]:
-    """Z = 1/(1 - dRe Sigma/d omega) at 0, per spin. None if Re Sigma rises, or in a gap at T = 0."""
+    """Z = 1/(1 - dRe Sigma/d omega) at 0, per spin. None if Re Sigma rises, or in a cold gap."""
     mesh, half = scaled.mesh, scaled.mesh.positive.size
     plateaus = _plateaus(scaled, imaginary_axis)
     if scaled.T < mesh.positive[0]:

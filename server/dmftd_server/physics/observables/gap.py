@@ -19,8 +19,8 @@ _INTEGER = 0.01  # well above the solver's error in the filling
 _CARRIERS = 0.1  # of the electrons or holes; with more of them within T, a doped band conducts
 _FOOT = 0.04  # the rise of A that marks a band's beginning
 _LEAST_BAND = 1e-4  # a side with less weight holds no band
-# A semicircle's edge is fitted to a blurred band between these shares of its weight. The first range
-# gives the edge, and the other two how far the band is from that shape.
+# A semicircle's edge is fitted to a blurred band between these shares of its weight. The first
+# range gives the edge, and the other two how far the band is from that shape.
 _FITTED = (0.01, 0.35), (0.005, 0.2), (0.05, 0.5)
 
 
