@@ -15,6 +15,7 @@ from ..work import Complex, Real
 _CLEAR, _COHERENT = 100.0, 0.05
 # If the rise is then below these multiples, T gives a rate far above the floor, which is taken.
 _PLAIN = Fade(4.0, 10.0)
+_REACH = 0.3  # a rise beyond this frequency is no Fermi liquid's, but that of a Mott gap
 _WINDOW = 0.3  # in ln w, to average over the discretization's ripples
 
 
@@ -39,7 +40,7 @@ def _without_floor(omega: Real, even: Real, odd: Real, T: float) -> float:
     plain = float(even[0])
     rise = even / plain - 1
     wanted = np.clip(_COHERENT * odd / plain, _PLAIN.foot, _CLEAR)
-    if rise.max() <= _CLEAR:  # then no floor can matter
+    if rise[omega < _REACH].max() <= _CLEAR:  # then no floor can matter
         return plain
     # The last crossing before the rise is clear, since the floor has ripples of its own.
     last = np.flatnonzero((rise < wanted)[: np.argmax(rise > _CLEAR)])[-1]
