@@ -5,9 +5,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from dmftd_proto.analyses import Transport
+from dmftd_proto.analyses import Transport, TransportQuery
 from dmftd_server.physics import library
-from dmftd_server.physics.analyses.transport import transport
 
 CASES: dict[str, dict[str, Any]] = {
     "metal, U = 2": {"U": 2.0},
@@ -22,7 +21,7 @@ TEMPERATURES = (0.0025, 0.005, 0.01, 0.02)
 
 def measure(name: str, quality: str, start: str = "free", **settings: Any) -> Transport:
     run = library.solve(library.make_problem(quality=quality, tolerance=1e-4, **settings), start)
-    answer = transport(run.solution)
+    answer: Transport = library.analyse(run.solution, TransportQuery())
     line = f"{name}: {run.outcome}; f-sum off by {answer.f_sum / answer.f_sum_expected - 1:+.2%}"
     line += f", {answer.drude_weight / answer.f_sum:.0%} of it in the delta function"
     if answer.resistivity and answer.thermopower is not None:

@@ -6,26 +6,35 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from dmftd_proto.analyses import TransportQuery
 from dmftd_proto.catalogue import Model, Solver
-from dmftd_server.physics.analyses.transport import transport
+from dmftd_server.physics.analyses.transport import bubble_of, transport
+from dmftd_server.physics.analyses.transport.study import Study
 from dmftd_server.physics.lattices import NAMED
+from dmftd_server.physics.library import analyse
+from dmftd_server.physics.observables.solution import Displacement
 from dmftd_server.physics.problem import Scaled
 from tests.physics.cheap import draft, solved
+from validation.transport import second_order
 
 POSITIVE = np.geomspace(1e-7, 100, 1500)
 OMEGA = np.concatenate([-POSITIVE[::-1], POSITIVE])
 
 
-def solve(sigma, *, mu=0.0, T=0.0, B=0.0, U=1.0, D=1.0, lattice="bethe", phase="metal"):
-    """Arguments are in units of D."""
+def solve(sigma, *, mu=0.0, T=0.0, B=0.0, U=1.0, D=1.0, lattice="bethe", phase="metal", **changes):
+    """Arguments are in units of D. `changes` are those of Sigma, by part of the error."""
     model = Model(U * D, lattice, D, None, mu * D, B * D, T * D, "uniform")
-    return transport(
+    scaled = Scaled(model, Solver())
+    stored = bubble_of(
         SimpleNamespace(
-            scaled=Scaled(model, Solver()),
+            scaled=scaled,
             result=SimpleNamespace(mu=mu * D, phase=phase),
             spectra=SimpleNamespace(omega=D * OMEGA, self_energy=D * np.array([sigma, sigma])),
         )
     )
+    moves = {part: Displacement(0.0, 0.0, np.array([d, d])) for part, d in changes.items()}
+    study = Study.of(stored, moves)
+    return transport(scaled, study.bubble, study)
 
 
 def fermi_liquid(Z, T=0.0):
@@ -142,6 +151,33 @@ def test_scattering_that_was_clipped_to_zero_gives_no_dc_values():
     assert "below what the solver resolves" in answer.warnings[0]
 
 
+def test_a_bias_of_the_rate_is_removed_and_its_error_is_passed_on():
+    rate, T = np.full(OMEGA.shape, -1e-4j), 2e-3
+    answer = solve(rate, T=T, D=3, broadening=-0.02 * rate, truncation=0.03 * rate)
+    assert answer.resistivity == pytest.approx(0.98e-4 / bethe_phi(0), rel=1e-3)
+    parts = {part: sizes["resistivity"] for part, sizes in answer.error_parts.items()}
+    assert parts["truncation"] == pytest.approx(0.03e-4 / bethe_phi(0), rel=0.03)
+    assert answer.errors["resistivity"] == pytest.approx(np.hypot(*parts.values()))
+    assert solve(rate, T=T).errors == {}
+
+
+def test_a_conductivity_that_is_all_bias_is_withheld_with_the_reason():
+    sigma = alloy_insulator(4) - 1e-6j
+    answer = solve(sigma, T=0.02, phase="insulator", broadening=np.full(OMEGA.shape, 2e-6j))
+    assert (answer.dc_conductivity, answer.resistivity, answer.thermopower) == (None, None, None)
+    assert answer.errors["resistivity"] is None
+    assert "lower solver.broadening" in answer.warnings[0]
+
+
+def test_a_thermopower_of_unknown_sign_is_withheld_but_one_that_vanishes_by_symmetry_is_not():
+    rate, T = np.full(OMEGA.shape, -1e-2j), 0.02
+    answer = solve(rate, mu=0.01, T=T, broadening=0 * rate, truncation=rate * np.tanh(OMEGA))
+    assert answer.thermopower is None is answer.errors["thermopower"] and answer.resistivity
+    assert "no thermopower" in answer.warnings[0] and "truncation" in answer.warnings[0]
+    even = solve(rate, T=T, broadening=0 * rate, truncation=0.1 * rate)
+    assert even.thermopower == pytest.approx(0, abs=1e-9)
+
+
 def test_self_energy_that_breaks_kramers_kronig_is_flagged():
     assert "f-sum" in solve(1j * fermi_liquid(0.1).imag).warnings[0]
 
@@ -156,7 +192,7 @@ def test_the_free_drude_weight_is_the_kinetic_energy_along_one_axis(lattice, axe
 
 def of_nrg(U, start="auto", **settings):
     run = solved(draft, U, start, tolerance=1e-4, **settings)
-    return transport(run.solution), run.result
+    return analyse(run.solution, TransportQuery()), run.result
 
 
 @pytest.mark.parametrize(("U", "start", "metal"), [(2.0, "free", True), (4.0, "insulator", False)])
@@ -182,3 +218,13 @@ def test_resistivity_of_a_doped_nrg_metal_goes_as_t_squared():
     exponent = np.log(warm.resistivity / cold.resistivity) / np.log(4)
     assert exponent == pytest.approx(2, abs=0.1)
     assert warm.thermopower < 0  # the carriers of a band below half filling are electrons
+
+
+def test_a_metal_far_below_the_floor_has_the_resistivity_of_the_golden_rule():
+    U, T, mu = 0.01, 1e-4, -0.15
+    answer, _ = of_nrg(U, T=T, mu=mu, errors=False)
+    assert answer.resistivity == pytest.approx(second_order(U, T, mu)["resistivity"], rel=0.1)
+    assert answer.f_sum == pytest.approx(answer.f_sum_expected, rel=0.01)
+    # At this quality it would have the wrong sign.
+    assert answer.thermopower is None and "noise" in answer.warnings[0]
+    assert answer.errors == answer.error_parts == {}
