@@ -8,15 +8,21 @@ import numpy as np
 
 from dmftd_proto.analyses import Susceptibility, SusceptibilityQuery
 
+from ...dmft.map import WeissField
 from ...impurity.nrg.bosonic import fluctuations
 from ...impurity.nrg.symmetry import Symmetry
-from ...impurity.presets import with_spins_apart
+from ...impurity.nrg.task import ChainProblem, Frozen
+from ...impurity.presets import variants, with_spins_apart
 from ...impurity.solver import chains
 from ...observables.solution import Solution
-from ...work import Record, Work
+from ...problem import Scaled
+from ...work import Real, Record, Work
+from .. import errors
 from .relaxation import dynamic, relaxation_weights
 
 _MORE = 1.6  # enough for 5% in Im chi at `standard` quality
+_NAMES = {"static_spin": "spin", "static_charge": "charge"}
+_NOTHING = 1e-4  # a chi so small, as in a saturated magnet, that 0 within its error says enough
 _FREE = 0.01  # T chi, which is 1/4 for a free spin and 1 for a free pair
 
 
@@ -24,32 +30,79 @@ def step(
     solution: Solution, query: SusceptibilityQuery, records: Sequence[Record]
 ) -> Work[Susceptibility]:
     """Im chi >= 0 at omega > 0. At fixed bath dm/dB = 2 chi_spin."""
-    scaled, weiss = with_spins_apart(solution.scaled, "uniform"), solution.weiss_field()
-    # Particle-hole pairs need more states than single particles do, at a fixed point too.
-    least = min(round(_MORE * scaled.solver.min_states), scaled.solver.max_states)
-    scaled = replace(scaled, solver=replace(scaled.solver, min_states=least, taper=False))
-    problems = chains(scaled, weiss.gamma, weiss.mu, None, Symmetry(False, False))
+    scaled, weiss, displacements = solution.scaled, solution.weiss_field(), solution.displacements()
+    gamma, mu = errors.displaced(scaled, weiss, displacements.get("broadening"))
+    problems = _chains(scaled, gamma, mu)
     outputs = yield [partial(fluctuations, problem) for problem in problems]
     T, D = problems[0].temperature, scaled.D
-    weights = relaxation_weights(scaled, np.mean(outputs, axis=0), T)
-    spectra = dynamic(scaled, weights)
+    weights = relaxation_weights(scaled, np.mean([poles for poles, _ in outputs], axis=0), T)
+    statics, spectra = weights.sum(axis=1), dynamic(scaled, weights)
+    changes = yield from _changes(solution, gamma, mu, statics)
+    sizes = {
+        part: dict(zip(_NAMES, (change / D).tolist(), strict=True))
+        for part, change in changes.items()
+    }
 
-    values: list[float | None] = []
+    values: dict[str, float | None] = dict.fromkeys(_NAMES)
     warnings = []
-    for name, static, chi in zip(("spin", "charge"), weights.sum(axis=1), spectra, strict=True):
+    for (key, name), static, chi in zip(_NAMES.items(), statics.tolist(), spectra, strict=True):
         # A Curie term, at the temperature that stands in for zero.
-        diverges = scaled.T < T and static * T > _FREE
-        values.append(None if diverges else float(static) / D)
-        if diverges:
+        if scaled.T < T and static * T > _FREE:
             warnings.append(
                 f"The {name} is free at T = 0, so its static susceptibility diverges. Use T > 0."
             )
-        elif static > 1e-9 and scaled.mesh.at_zero(chi.real) < 0.9 * static:
-            warnings.append(
-                f"The static {name} susceptibility exceeds Re chi(0): it holds the Curie term of "
-                "fluctuations slower than solver.mesh_min, which the dynamic one does not resolve."
-            )
-    spin, charge = spectra / D
+        elif static > _NOTHING and errors.total(sizes, key) > static / D:
+            warnings.append(errors.all_noise(sizes, key, f"static {name} susceptibility"))
+        else:
+            values[key] = static / D
+            if static > _NOTHING and scaled.mesh.at_zero(chi.real) < 0.9 * static:
+                warnings.append(
+                    f"The static {name} susceptibility exceeds Re chi(0): it holds the Curie term "
+                    "of fluctuations slower than solver.mesh_min, which the dynamic one leaves out."
+                )
+    (spin, charge), (static_spin, static_charge) = spectra / D, values.values()
     return Susceptibility(
-        solution.spectra.omega, spin, charge, values[0], values[1], tuple(warnings)
+        solution.spectra.omega,
+        spin,
+        charge,
+        static_spin,
+        static_charge,
+        tuple(warnings),
+        *errors.stated(values, sizes),
     )
+
+
+def _chains(scaled: Scaled, gamma: Real, mu: float) -> list[ChainProblem]:
+    """Particle-hole pairs need more states than single particles do, at a fixed point too."""
+    scaled = with_spins_apart(scaled, "uniform")
+    least = min(round(_MORE * scaled.solver.min_states), scaled.solver.max_states)
+    scaled = replace(scaled, solver=replace(scaled.solver, min_states=least, taper=False))
+    return chains(scaled, gamma, mu, None, Symmetry(False, False))
+
+
+def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[dict[str, Real]]:
+    """By part, the errors of the static values, which were found with this Gamma and mu."""
+    scaled, displacements = solution.scaled, solution.displacements()
+    if not displacements:
+        return {}
+
+    def static(problem: ChainProblem, poles: Real) -> Real:
+        return np.asarray(relaxation_weights(scaled, poles, problem.temperature).sum(axis=1))
+
+    direct = {}
+    for part, variant in variants(scaled).items():
+        problems = _chains(variant, gamma, mu)
+        outputs = yield [partial(fluctuations, problem) for problem in problems]
+        direct[part] = static(problems[0], np.mean([poles for poles, _ in outputs], 0)) - statics
+
+    # One z value of the last variant, under its own truncation, shows the response to the bath.
+    base, (poles, kept) = problems[0], outputs[0]
+    base = replace(base, truncation=Frozen(kept, base.symmetry))
+    baths = [errors.displaced(scaled, WeissField(gamma, mu), d) for d in displacements.values()]
+    moved = [replace(base, gamma=bath, mu=scaled.potentials(level)) for bath, level in baths]
+    outputs = yield [partial(fluctuations, problem) for problem in moved]
+    return {
+        part: np.hypot(direct.get(part, 0.0), static(base, found - poles))
+        * (errors.BIAS_LEFT if part == "broadening" else 1.0)
+        for part, (found, _) in zip(displacements, outputs, strict=True)
+    }

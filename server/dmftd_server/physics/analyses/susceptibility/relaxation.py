@@ -69,7 +69,7 @@ def _energies(scaled: Scaled) -> Real:
 
 
 def _unbiased(broadened: Callable[[float], NDArray[Any]], width: float) -> NDArray[Any]:
-    return 2 * broadened(width) - broadened(sqrt(2) * width)
+    return np.asarray(2 * broadened(width) - broadened(sqrt(2) * width))
 
 
 def _memory(energies: Real, weights: Real, omega: Real, width: float) -> Complex:

@@ -7,17 +7,24 @@ of c+ and q+. Both keep charge and S_z, so under U(1) x U(1) they have one block
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...frequency.bins import bins_for
 from ...work import Cancelled, Real
 from .poles import Batch, LowStates, needed_states
 from .symmetry import Subspace, parent
 from .task import ChainProblem
+from .truncation import to_rows
 from .windows import Fade, Windows
 
 
-def fluctuations(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
-    """The binned poles (2, bins) for S_z and n, less their means. There must be no SU(2)."""
+def fluctuations(
+    problem: ChainProblem, cancelled: Callable[[], bool]
+) -> tuple[Real, NDArray[np.int32]]:
+    """The binned poles (2, bins) for S_z and n less their means, and the counts that were kept.
+
+    There must be no SU(2).
+    """
     shells = problem.shells(cancelled)
     densities = problem.densities(shells)
     first = problem.first_shell
@@ -39,7 +46,8 @@ def fluctuations(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
             if states.occupied:
                 batch.add(matrix, 1.0, states, states)
         batch.flush()
-    return windows.joined()[0, ::2]
+    kept = [{s: block.kept for s, block in shell.blocks.items()} for shell in shells]
+    return windows.joined()[0, ::2], to_rows(kept)
 
 
 def _carried(operators: dict[Subspace, Real], subspace: Subspace, states: LowStates) -> Real:
