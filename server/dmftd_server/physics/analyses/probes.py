@@ -29,6 +29,7 @@ class Probe:
     mu: float
     pattern: Pattern | None  # None to choose one
     purpose: str  # for the progress message
+    scaled: Scaled | None = None  # with another solver than the run's, on the same mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ def step(scaled: Scaled, analysis: Probing[_T], records: Sequence[Record]) -> Wo
     # An external solver is asked one question at a time.
     batch = probes[len(known) :][: 1 if scaled.solver.method == "external" else _PROBES_PER_STEP]
     solutions = yield from side_by_side(
-        [solver.solve(scaled, p.gamma, p.mu, p.pattern) for p in batch]
+        [solver.solve(p.scaled or scaled, p.gamma, p.mu, p.pattern) for p in batch]
     )
     record = {
         "self_energy": np.array([solution.self_energy for solution in solutions]),

@@ -10,14 +10,13 @@ from dmftd_proto import support
 from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict, Stability, StabilityQuery
 
 from ...dmft.embeddings import BY_SECTOR, embedding_of
-from ...dmft.self_consistency import linearized
 from ...observables.fermi_level import is_mott_insulator
 from ...observables.solution import Solution
 from ...work import InvalidInput, Record, Work
 from .. import probes
 from ..base import Progress
 from ..probes import Probe, Probing
-from . import verdicts
+from . import uncertainty, verdicts
 from .eigenvalues import Jacobian, leading_eigenvalues
 
 
@@ -51,30 +50,31 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
+    neighbours = yield from uncertainty.neighbours(solution)
 
-    eigenvalues, sectors, warnings = list[Eigenvalue](), list[SectorVerdict](), []
+    uncertain, sectors, warnings = list[uncertainty.Uncertain](), list[SectorVerdict](), []
     for sector in check(solution, query):
         embedding = BY_SECTOR[sector]
         odd = paramagnet and embedding.magnetic
         if odd and mott:
             sectors.append(verdicts.free_spins(sector))
             continue
-        lattice = linearized(scaled.with_order(embedding.order), base.self_energy, weiss.mu)
         parity = 0 if not paramagnet else -1 if odd else 1
-        jacobian = Jacobian(sector, weiss, base, lattice, parity)
+        jacobian = Jacobian(sector, scaled, weiss, base, parity)
         if holds_filling and not odd:
             yield from jacobian.hold_filling()
-        found = yield from leading_eigenvalues(scaled, jacobian)
-        eigenvalues += found
-        sectors.append(verdicts.judge(sector, found, jacobian.solves))
-        if found[0].error > 0.1 * max(abs(complex(found[0].real, found[0].imag)), 0.5):
+        found = yield from leading_eigenvalues(jacobian, neighbours)
+        uncertain += found
+        sectors.append(verdicts.judge(sector, _stated(found), jacobian.solves))
+        if found[0].error > 0.1 * max(abs(found[0].value), 0.5):
             warnings.append(f"The leading {sector} eigenvalue is poorly resolved; see its error.")
         if embedding.sublattices > 1 and odd and scaled.T == 0 and scaled.half_filled:
             warnings.append(
                 "At T = 0 perfect nesting makes the staggered eigenvalue grow as the logarithm of "
                 "solver.mesh_min. Only its being above 1 has meaning."
             )
-    eigenvalues.sort(key=lambda e: -abs(complex(e.real, e.imag)))
+    uncertain.sort(key=lambda each: -abs(each.value))
+    eigenvalues = _stated(uncertain)
     alpha, verdict = verdicts.overall(sectors, eigenvalues)
     untested = verdicts.untested(solution, [each.sector for each in sectors], holds_filling)
     return Stability(
@@ -85,5 +85,10 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
         verdicts.qualified(scaled, verdict, untested),
         "mu" if scaled.model.filling is None else "filling",
         tuple(warnings),
+        *(uncertainty.stated(alpha, sectors, uncertain) if neighbours else ({}, {})),
         untested=untested,
     )
+
+
+def _stated(found: Sequence[uncertainty.Uncertain]) -> list[Eigenvalue]:
+    return [eigenvalue for each in found if (eigenvalue := each.stated)]

@@ -4,18 +4,23 @@ The impurity step is differentiated by a finite difference under one frozen trun
 lattice step analytically.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import hypot
 
 import numpy as np
 
-from dmftd_proto.analyses import Eigenvalue, Sector
+from dmftd_proto.analyses import Sector
 
+from ...dmft.embeddings import BY_SECTOR
 from ...dmft.map import WeissField
+from ...dmft.self_consistency import linearized
 from ...problem import Scaled
 from ...work import Complex, Real
 from ..probes import Probe, Probing, Reading
 from .arnoldi import Arnoldi, RitzPair
+from .uncertainty import Neighbour, Neighbours, Uncertain
 
 # The largest change of Gamma over its largest value: far above rounding, and small enough that a
 # mode amplified a hundredfold stays linear.
@@ -31,12 +36,17 @@ class Jacobian:
     """Products of one sector's Jacobian with changes of Gamma."""
 
     sector: Sector
+    scaled: Scaled
     weiss: WeissField
     base: Reading
-    lattice: Callable[[Complex], Real]
     parity: int  # under exchange of the spins; 0 where that is no symmetry
     solves: int = 1
     per_filling: Real | None = None  # the change of Gamma_new per change of filling made by mu
+
+    @cached_property
+    def lattice(self) -> Callable[[Complex], Real]:
+        ordered = self.scaled.with_order(BY_SECTOR[self.sector].order)
+        return linearized(ordered, self.base.self_energy, self.weiss.mu)
 
     def hold_filling(self) -> Probing[None]:
         gamma, filling = yield from self._change(self.weiss.gamma, _STEP)
@@ -62,13 +72,16 @@ class Jacobian:
     def _change(self, gamma: Real, shift: float) -> Probing[tuple[Real, float]]:
         self.solves += 1
         purpose = f"{self.sector} sector, solve {self.solves}"
-        (reading,) = yield [Probe(gamma, self.weiss.mu + shift, self.base.pattern, purpose)]
+        mu = self.weiss.mu + shift
+        (reading,) = yield [Probe(gamma, mu, self.base.pattern, purpose, self.scaled)]
         change = self.lattice(shift + self.base.self_energy - reading.self_energy)
         return change, reading.filling - self.base.filling
 
 
-def leading_eigenvalues(scaled: Scaled, jacobian: Jacobian) -> Probing[list[Eigenvalue]]:
-    arnoldi = Arnoldi(jacobian.project(_generic_change(scaled, jacobian.weiss.gamma)).ravel())
+def leading_eigenvalues(jacobian: Jacobian, neighbours: Neighbours) -> Probing[list[Uncertain]]:
+    """Largest modulus first."""
+    start = _generic_change(jacobian.scaled, jacobian.weiss.gamma)
+    arnoldi = Arnoldi(jacobian.project(start).ravel())
     for count in range(1, _MOST_PRODUCTS + 1):
         if (vector := arnoldi.next_vector) is None:
             break
@@ -80,19 +93,44 @@ def leading_eigenvalues(scaled: Scaled, jacobian: Jacobian) -> Probing[list[Eige
     vector = pairs[0].vector.real + pairs[0].vector.imag
     again = yield from jacobian.times(vector, 2 * _STEP)
     step_error = float(np.linalg.norm(again - arnoldi.product(vector)) / np.linalg.norm(vector))
+
+    # The rows are the left eigenvectors. Their length is how much more a value moves than the map.
+    left = np.linalg.pinv(np.array([pair.vector for pair in pairs]).T)
+    own = np.linalg.norm(left, axis=1) * [pair.residual for pair in pairs] + step_error
+    parts = [{"residual": float(error)} for error in own]
+    leading = [i for i, pair in enumerate(pairs) if abs(pair.value) >= abs(pairs[0].value)]
+    lesser = [i for i, pair in enumerate(pairs) if i not in leading and _resolved(pair, parts[i])]
+    for group in filter(None, (leading, lesser)):
+        # One product serves a group, at the price of adding the coupling between its modes.
+        modes = np.sum([pairs[i].vector.real for i in group], axis=0)
+        for part, change in (yield from _changes(jacobian, modes, arnoldi, neighbours)):
+            for i in group:
+                parts[i][part] = hypot(parts[i].get(part, 0.0), abs(left[i] @ change))
+
     return [
-        Eigenvalue(
-            pair.value.real,
-            pair.value.imag,
-            pair.residual + step_error,
-            jacobian.sector,
-            _mode(pair),
-        )
-        for pair in pairs
-        if abs(pair.value) >= abs(pairs[0].value)
-        or pair.residual < _REPORTED * abs(pair.value)
-        or (abs(pair.value) > 1 and pair.residual < abs(pair.value))
+        Uncertain(pair.value, parts[i], jacobian.sector, _mode(pair))
+        if i in leading or _resolved(pair, parts[i])
+        # The verdict takes it for 0, and only a negative one could lower the bound on alpha.
+        else Uncertain(0j, {"residual": max(-pair.value.real, 0.0)}, jacobian.sector, None)
+        for i, pair in enumerate(pairs)
     ]
+
+
+def _resolved(pair: RitzPair, parts: Mapping[str, float]) -> bool:
+    """Whether a lesser eigenvalue is worth stating: it is above its error, or may reach 1."""
+    size, error = abs(pair.value), hypot(*parts.values())
+    return pair.residual < (1.0 if size > 1 else _REPORTED) * size and not size < error < 1 - size
+
+
+def _changes(
+    jacobian: Jacobian, vector: Real, arnoldi: Arnoldi, neighbours: Neighbours
+) -> Probing[list[tuple[str, Real]]]:
+    """Of the product with `vector`, by each neighbour, with its part of the error."""
+    products: dict[Neighbour | None, Real] = {None: arnoldi.product(vector)}
+    for _, other in neighbours:
+        moved = replace(jacobian, scaled=other.scaled, weiss=other.weiss, base=other.base)
+        products[other] = yield from moved.times(vector, _STEP)
+    return [(part, n.factor * (products[n] - products[n.beside])) for part, n in neighbours]
 
 
 def _settled(pairs: list[RitzPair]) -> bool:
