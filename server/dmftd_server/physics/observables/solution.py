@@ -38,11 +38,14 @@ class Solution:
     An imported run may have an empty checkpoint and no poles.
     """
 
-    problem: Problem
+    problem: Problem  # on the mesh that the run ended on
     result: Result
     spectra: Spectra
     checkpoint: Record = field(default_factory=dict)
     poles: Record = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", self.problem.on_mesh_of(self.spectra.omega.size))
 
     @property
     def scaled(self) -> Scaled:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil, log
 
 import numpy as np
 
+from dmftd_proto import limits
 from dmftd_proto.catalogue import Convergence, Mixing, Model, Order, Solver
 from dmftd_proto.support import Facts
 
@@ -14,6 +16,8 @@ from ..lattices.free_band import FreeBand
 from ..models import site_for
 from ..models.base import Mott, SiteModel
 from ..work import Real
+
+FINEST = 1e-12  # the least frequency over D. Below it, NRG's levels are closer than rounding.
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,20 @@ class Problem:
     @cached_property
     def scaled(self) -> "Scaled":
         return Scaled(self.model, self.solver)
+
+    def on_mesh_of(self, size: int) -> "Problem":
+        """With the mesh extended down to `size` points, as far as it may be. The old points stay.
+
+        A run's settings name the mesh that it began on, and its arrays show how far that has grown.
+        """
+        solver, mesh = self.solver, self.scaled.mesh
+        lowest = max(FINEST, self.scaled.T / 100)
+        room = min(2 * (mesh.first - ceil(log(lowest) / mesh.step)), limits.MESH_POINTS - mesh.size)
+        added = min(size - mesh.size, room) // 2
+        if added <= 0 or not solver.extend_mesh or solver.method != "nrg":
+            return self
+        least = solver.mesh_min / solver.mesh_ratio**added
+        return replace(self, solver=replace(solver, mesh_min=least))
 
 
 @dataclass(frozen=True)

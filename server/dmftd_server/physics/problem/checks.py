@@ -12,11 +12,10 @@ from dmftd_proto.catalogue import Model, Solver
 
 from ..lattices import moments
 from ..work import InvalidInput
-from . import Problem, Scaled, spectral_reach
+from . import FINEST, Problem, Scaled, spectral_reach
 
-# The ends of solver.mesh_min, over D. Above the first the mesh cannot hold even a weakly
-# correlated metal's peak. Below the second, NRG's levels are closer than the rounding of D.
-_COARSEST, _FINEST = 0.01, 1e-12
+# Above this solver.mesh_min, over D, the mesh cannot hold even a weakly correlated metal's peak.
+_COARSEST = 0.01
 # A log-Gaussian of this many mesh steps still sums to its weight within 1e-9.
 NARROWEST = 1.5
 
@@ -61,8 +60,8 @@ def _check_mesh(scaled: Scaled) -> None:
         )
     if solver.mesh_min > _COARSEST * D:
         raise InvalidInput("solver.mesh_min", f"it must be at most D/100, {_COARSEST * D:.3g}")
-    if solver.mesh_min < 0.99 * _FINEST * D:  # so that the figure in the message will do
-        raise InvalidInput("solver.mesh_min", f"rounding takes over below {_FINEST * D:.3g}")
+    if solver.mesh_min < 0.99 * FINEST * D:  # so that the figure in the message will do
+        raise InvalidInput("solver.mesh_min", f"rounding takes over below {FINEST * D:.3g}")
 
 
 def _table_notes(model: Model) -> list[str]:

@@ -15,6 +15,7 @@ from ..observables.solution import Solution
 from ..problem import Problem
 from ..starts import histories, inputs, seeds
 from ..work import InvalidInput, Real, Record
+from . import extension
 from .checkpoint import Checkpoint, Load, restore, save
 
 
@@ -26,7 +27,9 @@ def cold(problem: Problem, kind: str, break_symmetry: bool) -> Record:
 
 def from_table(problem: Problem, table: Table, break_symmetry: bool) -> Record:
     """From Gamma as a user's file gives it."""
-    return _begin(problem, inputs.from_table(problem.scaled, table), break_symmetry)
+    weiss = inputs.from_table(problem.scaled, table)
+    bath = None if problem.scaled.lattice else extension.whole_bath(problem, table)
+    return _begin(problem, weiss, break_symmetry, bath=bath)
 
 
 def from_solutions(
@@ -52,22 +55,27 @@ def from_iteration(
     break_symmetry: bool,
 ) -> Record:
     """From the input that followed iteration `number` of another run."""
-    scaled, before = problem.scaled, parent.scaled
     source = restore(parent, load(number), load)
+    same_map = histories.same_map(problem, parent)
+    same_map &= problem.mixing.variable == parent.mixing.variable
+    size = source.input.gamma.shape[1]
+    if (same_map or keep_history) and problem.scaled.mesh == parent.scaled.mesh:
+        problem = problem.on_mesh_of(size)
+    parent = parent.on_mesh_of(size)
+    scaled, before = problem.scaled, parent.scaled
     if scaled.lattice is None and before.lattice is not None:
         raise InvalidInput("model.lattice", "a lattice run cannot restart as a lone impurity")
     if keep_history and (obstacle := histories.obstacle(problem, parent)):
         raise InvalidInput(
             "keep_history", f"the Broyden history cannot be kept across {obstacle}; drop it"
         )
-    same_map = histories.same_map(problem, parent)
-    same_map &= problem.mixing.variable == parent.mixing.variable
     if same_map and keep_history and problem.mixing.method == parent.mixing.method:
         return save(source, 0)
-    gamma = scaled.mesh.resample(before.mesh.omega, source.input.gamma)
+    gamma = extension.carried(scaled, before, source.input.gamma, source.bath)
     weiss = WeissField(gamma, seeds.carried_mu(scaled, before, source.input.mu))
     history = mixer_for(parent).history(source.mixer) if keep_history else ()
-    return _begin(problem, weiss, break_symmetry, history, source.freeze if same_map else None)
+    freeze, bath = source.freeze if same_map else None, None if scaled.lattice else source.bath
+    return _begin(problem, weiss, break_symmetry, history, freeze, bath=bath)
 
 
 def pushed(
@@ -88,6 +96,7 @@ def _begin(
     freeze: Freeze | None = None,
     *,
     cold: bool = False,
+    bath: Real | None = None,
 ) -> Record:
     """Give a start the symmetry of its model, and take away what the user wants broken."""
     scaled = problem.scaled
@@ -96,4 +105,4 @@ def _begin(
             weiss, history, freeze = inputs.with_order(scaled, weiss), (), None
         weiss = WeissField(embedding_of(scaled).symmetrized(weiss.gamma), weiss.mu)
     state = mixer_for(problem).begin(history, cold)
-    return save(Checkpoint(weiss, state, freeze=freeze), 0)
+    return save(Checkpoint(weiss, state, freeze=freeze, bath=bath), 0)

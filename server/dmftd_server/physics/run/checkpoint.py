@@ -17,7 +17,7 @@ from ..dmft.map import WeissField
 from ..mixing import mixer_for
 from ..mixing.memory import History, Increment
 from ..problem import Problem
-from ..work import Record
+from ..work import Real, Record
 from .trend import Previous, Trend
 from .upgrade import upgraded
 
@@ -34,6 +34,8 @@ class Checkpoint:
     freeze: Freeze | None = None
     previous: Previous | None = None
     trend: Trend = field(default_factory=Trend)
+    # (3, M): a lone impurity's frequencies and Gamma, on the lowest mesh that it may need.
+    bath: Real | None = None
 
 
 def save(checkpoint: Checkpoint, number: int) -> Record:

@@ -1,11 +1,11 @@
 """One iteration of the DMFT loop, Fig. 1 of the paper, from stored state to stored state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dmftd_proto.results import IterationFigures, Spectra
 
 from ..dmft import freezing
-from ..dmft.map import close_loop
+from ..dmft.map import WeissField, close_loop
 from ..impurity import solver
 from ..mixing import mixer_for
 from ..observables.errors import with_errors
@@ -13,6 +13,7 @@ from ..observables.scalars import measure, spectra_of
 from ..observables.solution import Displacement, poles_record
 from ..problem import Problem
 from ..work import Record, Work
+from . import extension
 from .checkpoint import Checkpoint, Load, restore, save
 from .stopping import ending_of, spectrum_change
 from .trend import Previous
@@ -29,8 +30,12 @@ class Iteration(IterationFigures):
 
 def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
     """Iteration `number`, from 1. `load` gives earlier checkpoints."""
-    scaled, mixer = problem.scaled, mixer_for(problem)
     before = restore(problem, load(number - 1), load)
+    return (yield from _iterate(problem.on_mesh_of(before.input.gamma.shape[1]), number, before))
+
+
+def _iterate(problem: Problem, number: int, before: Checkpoint) -> Work[Iteration]:
+    scaled, mixer = problem.scaled, mixer_for(problem)
     start = yield from mixer.prepare(before.mixer, before.input)
     weiss, previous = start.input, before.previous
 
@@ -48,9 +53,19 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
     change = spectrum_change(scaled, evaluation, previous)
     trend = before.trend.extended(evaluation, previous, result)
     ending = ending_of(problem, number, evaluation, change, trend)
+    converged = ending is not None and ending.outcome == "converged"
+
+    # A solution with a scale below the mesh is only the start for a lower one.
+    lacking = extension.decades_lacking(scaled, evaluation, before.bath) if ending else 0
+    if converged and (lower := extension.lowered(problem, lacking)) is not problem:
+        gamma = extension.carried(lower.scaled, scaled, weiss.gamma, before.bath)
+        fresh = Checkpoint(WeissField(gamma, weiss.mu), mixer.begin(), bath=before.bath)
+        again = yield from _iterate(lower, number, fresh)
+        action = f"lowered the mesh to {lower.solver.mesh_min:.2g}"
+        solves = start.solves + 1 + again.auxiliary_solves
+        return replace(again, actions=(action, *again.actions), auxiliary_solves=solves)
 
     # Mix. A run can be resumed, so it needs its next input whether or not it stops here.
-    converged = ending is not None and ending.outcome == "converged"
     step = yield from mixer.step(start.state, evaluation, converged)
 
     after = Checkpoint(
@@ -60,10 +75,13 @@ def iterate(problem: Problem, number: int, load: Load) -> Work[Iteration]:
         freezing.after(freeze, step.truncation),
         Previous(evaluation.spectral, weiss.gamma, evaluation.difference),
         trend,
+        before.bath,
     )
     displacements: dict[str, Displacement] = {}
     if ending is not None and solution.poles is not None and scaled.solver.errors:
         result, displacements = yield from with_errors(scaled, evaluation, result)
+    if lacking:
+        result = replace(result, warnings=(extension.warning(problem), *result.warnings))
     linear = weiss.gamma + problem.mixing.alpha * evaluation.difference
     renewal = ("renewed the truncation",) if evaluation.jumped else ()
     return Iteration(
