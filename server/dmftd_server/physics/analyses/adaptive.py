@@ -36,7 +36,7 @@ from .base import Progress
 
 _WIDTH = 0.09  # by default, the b of a pole that moves as the bath's levels do
 _OVERLAP = 1.5  # a pole's b, over its way to the next z value
-# At Lambda = 3, so little broadening shows ripples of 10% in the Hubbard bands, and at 2 of 3%.
+# At Lambda = 3 the ripples in a metal's Hubbard bands are larger than the peaks at their edges.
 _COARSEST, _CUTOFF, _MULTIPLETS = 2.0, 8.0, (200, 400)
 _SETTLED, _MOST_STEPS = 2e-3, 12  # the residual is about what a fresh truncation changes
 
@@ -107,8 +107,8 @@ def _answer(scaled: Scaled, evaluation: Evaluation) -> Rebroadened:
     solver = scaled.solver
     warnings = [
         f"Solved again at Lambda = {solver.discretization:g} with {solver.z_values} z values. "
-        "Ripples of a few per cent are artefacts: trust a feature that stays in place for a run "
-        "with a lower solver.discretization than that."
+        "Ripples of a few per cent are artefacts, and of up to 15% near a band's outer edge. Trust "
+        "a feature that stays in place for a run with a lower solver.discretization than that."
     ]
     if _miss(evaluation) >= _SETTLED:
         warnings.append(
