@@ -161,9 +161,15 @@ def test_a_bias_of_the_rate_is_removed_and_its_error_is_passed_on():
     assert solve(rate, T=T).errors == {}
 
 
+def test_the_floor_in_a_gap_is_not_taken_for_a_conductivity():
+    answer = solve(alloy_insulator(4) - 1e-6j, T=0.02, phase="insulator")
+    assert (answer.dc_conductivity, answer.resistivity, answer.thermopower) == (None, None, None)
+    assert "across the gap" in answer.warnings[0]
+
+
 def test_a_conductivity_that_is_all_bias_is_withheld_with_the_reason():
-    sigma = alloy_insulator(4) - 1e-6j
-    answer = solve(sigma, T=0.02, phase="insulator", broadening=np.full(OMEGA.shape, 2e-6j))
+    sigma = alloy_insulator(4) - 0.1j
+    answer = solve(sigma, T=0.05, phase="insulator", broadening=np.full(OMEGA.shape, 0.1j))
     assert (answer.dc_conductivity, answer.resistivity, answer.thermopower) == (None, None, None)
     assert answer.errors["resistivity"] is None
     assert "lower solver.broadening" in answer.warnings[0]

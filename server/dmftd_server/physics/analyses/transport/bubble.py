@@ -20,6 +20,7 @@ from ...work import Complex, Real
 
 FERMI_LIQUID = 0.03  # w/Z, below which Sigma has its limiting form
 _LEAST_RATE = 1e-13  # stands in for Im Sigma = 0
+_EMPTY = 1e-9  # a P(w, w) this small is the solver's floor in a gap; in a band it is above 0.01
 _THERMAL = 30.0  # |w|/T, beyond which the Fermi function is 0 or 1
 _STEP = 0.04  # of the frequency integrals, in ln w
 _RATIO = 1.05  # of the optical conductivity's mesh
@@ -100,9 +101,11 @@ class Bubble:
             return 0.0, nan
         nodes, weights = _thermal_rule(self.T)
         zetas = np.array([spin(nodes) for spin in self.spins])
-        terms = self.phi.overlap(zetas.ravel(), zetas.ravel()).reshape(zetas.shape) * weights
+        overlaps = self.phi.overlap(zetas.ravel(), zetas.ravel()).reshape(zetas.shape)
+        terms = overlaps * weights
         total = float(terms.sum())
-        if total == 0 or terms[zetas.imag <= _LEAST_RATE].sum() > 0.01 * total:
+        clipped, empty = terms[zetas.imag <= _LEAST_RATE].sum(), terms[overlaps < _EMPTY].sum()
+        if total == 0 or clipped > 0.01 * total or empty > 0.5 * total:
             return nan, nan
         return self._share * np.pi * total, -float(terms.sum(axis=0) @ nodes) / (self.T * total)
 

@@ -21,9 +21,10 @@ def dc_values(
     """
     (dc, thermopower), warnings = bubble.dc, []
     if isnan(dc):
+        small = "scattering rate near the Fermi level" if bubble.metal else "current across the gap"
         warning = (
-            "The scattering rate near the Fermi level is below what the solver resolves, so "
-            "there are no dc values. Raise model.T or solver.quality."
+            f"The {small} is below what the solver resolves, so there are no dc values. "
+            "Raise model.T or solver.quality."
         )
         return nan, nan, [warning]
     if dc == 0:
