@@ -168,8 +168,8 @@ def test_the_floor_in_a_gap_is_not_taken_for_a_conductivity():
 
 
 def test_a_conductivity_that_is_all_bias_is_withheld_with_the_reason():
-    sigma = alloy_insulator(4) - 0.1j
-    answer = solve(sigma, T=0.05, phase="insulator", broadening=np.full(OMEGA.shape, 0.1j))
+    rate = np.full(OMEGA.shape, -0.1j)
+    answer = solve(rate, T=0.05, broadening=-2 * rate)
     assert (answer.dc_conductivity, answer.resistivity, answer.thermopower) == (None, None, None)
     assert answer.errors["resistivity"] is None
     assert "lower solver.broadening" in answer.warnings[0]
