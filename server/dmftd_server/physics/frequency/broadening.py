@@ -4,10 +4,12 @@ A pole at E gives exp(-(ln(omega/E)/b - b/4)^2)/(sqrt(pi) b |omega|) for omega E
 vanishes with E, so at T > 0 a Gaussian narrower than T follows it near the Fermi level.
 """
 
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..work import Real
 from .mesh import Mesh
@@ -49,24 +51,25 @@ def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Re
     sigma = min(_THERMAL_WIDTH * T, _WIDEST)
     near = np.exp(-((wide.omega / (_THERMAL_REACH * sigma)) ** 4))
     spectrum = (shares * (1 - near))[..., inside] / cells
-    warm: Real = spectrum + _gaussian(mesh.omega, wide.omega, shares * near, sigma)
+    warm: Real = spectrum + _gaussian(mesh, wide, shares * near, sigma)
     return warm
 
 
-def _gaussian(omega: Real, energies: Real, weights: Real, sigma: float) -> Real:
+def _gaussian(mesh: Mesh, poles: Mesh, weights: Real, sigma: float) -> Real:
     """Poles within reach of zero, each spread into a Gaussian, by way of an even grid."""
-    limit = 2.5 * _THERMAL_REACH * sigma  # the weights have faded to rounding here
-    near = np.abs(energies) < limit
+    # The weights have faded to rounding at the nearer limit.
+    near, onto_grid = _half_gaussians(poles, sigma, 2.5 * _THERMAL_REACH)
+    reached, from_grid = _half_gaussians(mesh, sigma, 3 * _THERMAL_REACH)
+    spectrum = np.zeros((*weights.shape[:-1], mesh.size))
+    spectrum[..., reached] = weights[..., near] @ onto_grid @ from_grid.T * (0.4 * sigma)
+    return spectrum
+
+
+@lru_cache(maxsize=4)
+def _half_gaussians(mesh: Mesh, sigma: float, limit: float) -> tuple[NDArray[np.bool_], Real]:
+    """Which points lie within `limit` widths of zero, and the matrix from those to the grid."""
     # Two Gaussians of half the variance make the whole one, and the sum between them is exact.
     grid = sigma * np.arange(-3 * _THERMAL_REACH, 3 * _THERMAL_REACH + 0.1, 0.4)
-
-    def half_gaussian(points: Real) -> Real:
-        distance = np.minimum(np.abs(points[:, np.newaxis] - grid) / sigma, 20.0)
-        values: Real = np.exp(-(distance**2)) / (np.sqrt(np.pi) * sigma)
-        return values
-
-    spectrum = np.zeros((*weights.shape[:-1], omega.size))
-    reached = np.abs(omega) < grid[-1]
-    on_grid = weights[..., near] @ half_gaussian(energies[near])
-    spectrum[..., reached] = on_grid @ half_gaussian(omega[reached]).T * (0.4 * sigma)
-    return spectrum
+    within = np.abs(mesh.omega) < limit * sigma
+    distance = np.minimum(np.abs(mesh.omega[within, np.newaxis] - grid) / sigma, 20.0)
+    return within, np.exp(-(distance**2)) / (np.sqrt(np.pi) * sigma)
