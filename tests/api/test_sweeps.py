@@ -5,6 +5,7 @@ from sqlalchemy import select
 from dmftd_proto.arrays import pack_table
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_proto.v1.spec_pb2 import Convergence
+from dmftd_server.jobs import trials
 from dmftd_server.physics.run import loop
 from dmftd_server.physics.work import NumericalFailure
 from dmftd_server.store import models
@@ -48,6 +49,19 @@ def test_a_change_of_phase_is_marked_and_cuts_the_chain_of_seeds(api):
     assert [point.jump for point in done.sweep.points] == [False, True, False]
     assert [point.discontinuous for point in done.sweep.points] == [False, True, False]
     assert runs(done)[2].run.seed_sources == [runs(done)[1].id]
+
+
+def test_a_step_that_the_way_back_retraces_is_not_tested_again(api, monkeypatch):
+    new, tested = trials._new, set()
+
+    def noted(lease, given, ends, trial):
+        tested.add(ends[0].position)
+        return new(lease, given, ends, trial)
+
+    monkeypatch.setattr(trials, "_new", noted)
+    done = api.wait(sweep(api, [0.2, 1.0], {"model.T": 0.2}, both_ways=True))
+    assert all(p.HasField("discontinuous") and not p.discontinuous for p in done.sweep.points)
+    assert tested == {1}
 
 
 def test_the_test_of_a_step_survives_a_cancel_and_a_restart_and_leaves_nothing(tmp_path):

@@ -103,6 +103,11 @@ def left_branch(earlier: Sample | None, start: Sample, end: Sample, unit: float)
     return True if abs(end.value - start.value) < _NARROW * unit else None
 
 
+def same(one: Sample, other: Sample) -> bool:
+    """Whether two runs at one value found the same solution."""
+    return one.phase == other.phase and _apart(one, other) < _NOISE
+
+
 def _apart(one: Sample, other: Sample) -> float:
     return float(np.abs(one.features - other.features).max())
 

@@ -21,7 +21,7 @@ from ..physics.work import InvalidInput, NumericalFailure
 from ..store import blobs, queue
 from ..store.models import UNFINISHED, Blob, Job, State
 from . import branches, seeding, specs, stored
-from .branches import Sample, Trial
+from .branches import Sample, Trial, same
 from .lease import Lease
 from .plain import build
 
@@ -77,13 +77,21 @@ def _replay(sweep: Job, runs: Sequence[Job], session: Session) -> bool | Trial |
         in_field = any(end.B for end in ends)
         return branches.sample(run.id, run.settings[parameter], model, result, spectra, in_field)
 
+    start, end = sample(runs[1]), sample(runs[0])
+    there, here = (_on_the_way_out(session, sweep, run) for run in ends)
+    if here and there:  # a step of the way out has one verdict in either direction
+        before, left = verdict(sweep, here.id)
+        decided = before == there.id and left is not None
+        if decided and same(start, sample(here)) and same(end, sample(there)):
+            return left
+
     known = {
         (job.settings[parameter], job.settings["seed.from"]): job for job in of(session, sweep)
     }
     on_branch = len(runs) > 2 and verdict(sweep, runs[1].id) == (runs[2].id, False)
     unit = 1.0 if parameter == "model.filling" else runs[0].settings["model.D"]
     earlier = sample(runs[2]) if on_branch else None
-    steps = branches.left_branch(earlier, sample(runs[1]), sample(runs[0]), unit)
+    steps = branches.left_branch(earlier, start, end, unit)
     try:
         trial = next(steps)
         while job := known.get((trial.value, trial.seed.id)):
@@ -94,6 +102,13 @@ def _replay(sweep: Job, runs: Sequence[Job], session: Session) -> bool | Trial |
         discontinuous: bool | None = finished.value
         return discontinuous
     return trial
+
+
+def _on_the_way_out(session: Session, sweep: Job, run: Job) -> Job | None:
+    """The point of the same value, for a run at the turn or on the way back."""
+    position = 2 * (len(sweep.settings["values"]) - 1) - (run.position or 0)
+    mirrored = select(Job).where(Job.parent_id == sweep.id, Job.position == position)
+    return session.scalar(mirrored) if position <= (run.position or 0) else None
 
 
 def _new(
