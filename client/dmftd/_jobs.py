@@ -1,6 +1,6 @@
 """Jobs and their server. Each is a snapshot: ask the client again for a newer one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -73,7 +73,13 @@ def why_no_errors(run: "Run") -> str | None:
         return "solver.errors is false"
     if run.imported_from is not None:
         return "it was imported without one"
-    return "it is made only when a run ends"
+    return "it is made only when a run ends" if run.ending is None else "it could not be made"
+
+
+def without_errors(runs: Iterable["Run"]) -> list[str]:
+    """For a table of runs, why some converged ones have no error estimate."""
+    reasons = dict.fromkeys(filter(None, (why_no_errors(run) for run in runs if run.converged)))
+    return [f"A row without +- has no error estimate: {reason}." for reason in reasons]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

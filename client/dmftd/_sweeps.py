@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._error_bars import advice_for_all
-from ._jobs import Job, Run, remarks, why_no_errors
+from ._jobs import Job, Run, remarks, without_errors
 from ._listings import COLUMNS, brief, run_row
 from ._tabular import Facts, Rows, Summary
 
@@ -56,9 +56,8 @@ class Sweep(Job):
 
 
 def _findings(sweep: Sweep) -> list[str]:
-    reasons = dict.fromkeys(filter(None, (why_no_errors(r) for r in sweep.runs if r.converged)))
     lines = advice_for_all([run.result for run in sweep.runs if run.result], _SHOWN)
-    lines += [f"No error estimate: {reason}." for reason in reasons]
+    lines += without_errors(sweep.runs)
     if sweep.finished and (unknown := [p for p in sweep.points if p.discontinuous is None]):
         places = _places([f"{point.value:g}" for point in unknown])
         lines.append(f"It is not known whether the solution left its branch at {places}.")

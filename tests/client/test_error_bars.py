@@ -154,3 +154,13 @@ def test_a_run_without_an_estimate_says_why(estimated, spec, changes, reason):
     text = repr(replace(run, spec=run.spec | spec, **bare | changes))
     (line,) = (line for line in text.splitlines() if "no error estimate" in line)
     assert reason in line
+
+
+def test_tables_and_answers_without_an_estimate_say_so(estimated, capsys):
+    client, sweep = estimated
+    run = client.run(TINY | {"model.T": 0.1, "model.U": 0.7, "solver.errors": False})
+    assert "no error estimate" in repr(client.susceptibility(run))
+    for words, said in (["--U", "0.7"], True), (["--sweep", sweep.id], False):
+        assert main(["list", *words]) == 0
+        assert ("solver.errors is false" in capsys.readouterr().err) == said
+    client.delete(run)

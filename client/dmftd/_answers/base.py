@@ -36,9 +36,17 @@ class Answer(Summarised):
         title = f"{type(self).__name__} {self.id} of run {self.run_id}"
         if getattr(self, "error_parts", None):
             facts = facts + advice(largest_part(cast(Estimated, self), n) for n in self.errors)
+        if reason := self._why_no_errors():
+            facts = [*facts, ("no error estimate", reason)]
         return Summary(title, facts, table, lines, warning_lines(self.warnings))
 
-    def _described(self: Any, name: str, missing: str = "-") -> str:
+    def _why_no_errors(self) -> str | None:
+        """None if it has an estimate, or no scalar that could have one."""
+        if self.errors or not hasattr(self, "error_parts"):
+            return None
+        return "its run has none, or it was answered by an earlier release"
+
+    def _described(self: Any, name: str, missing: str = "none") -> str:
         """A scalar with its error. `missing` says what None stands for."""
         value = getattr(self, name)
         return missing if value is None else described(self, name, value, self.errors.get(name))

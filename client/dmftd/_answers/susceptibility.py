@@ -20,8 +20,9 @@ class Susceptibility(Answer, analyses.Susceptibility):
     _panels = _SYMBOLS
 
     def _summary(self) -> Summary:
+        missing = "none; see the warning"  # it diverges, or it is all noise
         return self._told(
-            [(f"static {name}", self._described(f"static_{name}", "infinite")) for name in _SYMBOLS]
+            [(f"static {name}", self._described(f"static_{name}", missing)) for name in _SYMBOLS]
         )
 
     def _tables(self) -> Tables:

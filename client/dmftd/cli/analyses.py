@@ -77,6 +77,8 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
         ]
         text = brief(table, shown, {"value": varied(sweep)}).text()
         lines = [text, *advice_for_all(found.values(), names)]
+        reasons = dict.fromkeys(filter(None, (a._why_no_errors() for a in found.values())))
+        lines += [f"A row without +- has no error estimate: {reason}." for reason in reasons]
         report(options, facts | {"points": points}, "\n".join(lines))
     say_once(options, [units] if units else [])
     if options.plot:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._errors import InvalidInput
-from .._jobs import Job, Run, remarks
+from .._jobs import Job, Run, remarks, without_errors
 from .._listings import brief_runs, run_table
 from .._requests import integer
 from .._sweeps import Sweep, varied
@@ -59,6 +59,7 @@ def search(options: Options) -> None:
     rows = slice(size * (page - 1), size * page) if size else slice(None)
     limit = size * page + 1 if size else None
     found: Sequence[Job]
+    notes: list[str] = []
     with connected(options) as client:
         if options.sweeps or options.analyses_of:
             known = {"state", "label", "owner"} if options.sweeps else set()
@@ -85,12 +86,14 @@ def search(options: Options) -> None:
             runs = client.runs(**filters, limit=limit)
             key, found = "runs", runs
             table = run_table(runs[rows]) if options.csv else brief_runs(runs[rows])
+            notes = [] if options.csv or options.json else without_errors(runs[rows])
     more = size is not None and len(found) > size * page
     if options.csv:
         print(table.csv(), end="")
     else:
         facts = {key: found[rows], "next_page": page + 1 if more else None}
         report(options, facts, table.text() if table.rows else "")
+    output.say_once(options, notes)
     if more or not table.rows:
         say(f"There are more: add --page {page + 1}." if more else f"No {key} found.")
 
