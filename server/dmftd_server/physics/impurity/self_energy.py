@@ -17,7 +17,7 @@ from ..problem import Scaled
 from ..work import Complex, Real
 from .nrg.windows import Fade
 
-_ZERO_OF_G = 0.1  # a |G| D far below that of any band, at weak coupling
+_ZERO_OF_G = Fade(0.3, 1.0)  # by |G| D, which is about 2 in a band
 _NO_POLE_OF_SIGMA = Fade(0.1, 0.3)  # by |U F| = |Sigma G|, which is 1 in a Mott gap
 
 
@@ -47,13 +47,24 @@ def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
     direct = U * hartree[:, np.newaxis] + U**2 * I
     term = (U * F) ** 2 / G
     if scaled.resonant:
-        # At a pole of Delta both G and F vanish, and the error of F would give Sigma a pole. Around
-        # a first guess of F/G the term has a remainder of second order, which is left out there.
-        guess = direct - scaled.site.symmetric_mu
-        small = _ZERO_OF_G / (1 + abs(U)) ** 2 * _NO_POLE_OF_SIGMA(np.abs(U * F))
-        left_out = small**4 / (np.abs(G) ** 4 + small**4 + np.finfo(float).tiny)
-        term = term + left_out * (guess * (2 * U * F - guess * G) - term)
+        share = _ZERO_OF_G(np.abs(G)) * _NO_POLE_OF_SIGMA(np.abs(U * F))
+        near = share > 0
+        regular = _without_pole(direct - scaled.site.symmetric_mu, U * F * near, G * near)
+        term = term + share * (regular - term)
     return causal(direct - term)
+
+
+def _without_pole(direct: Complex, F: Complex, G: Complex) -> Complex:
+    """F^2/G, given that F/G = direct - F^2/G, without dividing by G.
+
+    At a pole of Delta both F and G vanish, and the error of F would give Sigma a pole. But
+    x (2F - xG) errs only by G (x - F/G)^2, so each round squares the error, which begins as |F|.
+    """
+    term = np.zeros_like(G)
+    for _ in range(3):
+        ratio = direct - term
+        term = ratio * (2 * F - ratio * G)
+    return term
 
 
 def causal(self_energy: Complex) -> Complex:

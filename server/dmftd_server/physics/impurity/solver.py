@@ -10,6 +10,7 @@ from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
 from ..work import Complex, NumericalFailure, Real, Work
 from . import self_energy
+from .counter_terms import level_shifts
 from .external import Question, Reply
 from .nrg.chain import chain_length
 from .nrg.discretization import choose_band_edges
@@ -95,10 +96,12 @@ def chains(
         symmetry, edges = symmetry.common(pattern.symmetry), pattern.band_edges
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
-    shared = mesh, gamma, scaled.site, scaled.potentials(mu), scaled.T, symmetry
+    z = np.arange(1, len(rules) + 1) / len(rules)
+    potentials = scaled.potentials(mu) + level_shifts(scaled, gamma, mu, edges, z)
+    shared = scaled.T, symmetry, solver.discretization
     return [
-        ChainProblem(*shared, solver.discretization, (number + 1) / len(rules), edges, length, rule)
-        for number, rule in enumerate(rules)
+        ChainProblem(mesh, gamma, scaled.site, level, *shared, each, edges, length, rule)
+        for level, each, rule in zip(potentials, z.tolist(), rules, strict=True)
     ]
 
 
