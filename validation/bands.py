@@ -105,6 +105,13 @@ def semimetals() -> Iterator[Row]:
                 yield at_most(f"{name}: A(0)", result.dos_at_fermi_level[0], 0.003)
             yield near(f"{name}: d", result.double_occupancy, d, 0.002, "exact diagonalization")
             yield near(f"{name}: Z", result.quasiparticle_weight[0], Z, 0.02, "second order")
+    for U in 6.0, 8.0:  # too strong for second order, and short of the Mott transition
+        d = small_bath.solve(U, 0.05, dos=HONEYCOMB).values["double_occupancy"]
+        for name, run in _runs(f"honeycomb, U = {U:g}, T = 0", HONEYCOMB, U):
+            result = run.result
+            yield from _has_no_gap(name, run)
+            yield near(f"{name}: d", result.double_occupancy, d, 0.002, "exact diagonalization")
+            yield at_most(f"{name}: sum rule of Delta", result.hybridization_error, 0.01)
 
 
 def flat_band() -> Iterator[Row]:

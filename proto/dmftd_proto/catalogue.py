@@ -200,7 +200,10 @@ class Mixing:
         **_COUNT,
         only_if=(_BROYDEN,),
     )
-    variable: Literal["hybridization", "self_energy"] = setting("hybridization", "What is mixed.")
+    variable: Literal["hybridization", "self_energy"] = setting(
+        "hybridization",
+        "What is mixed. By default self_energy for a DOS with a gap, a pseudogap or a flat part.",
+    )
 
 
 @dataclass(frozen=True)

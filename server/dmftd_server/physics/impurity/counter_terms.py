@@ -1,8 +1,8 @@
 """A shift of the impurity's level that makes up for one z value's error in Re Delta.
 
 That error is a few per cent of D, and cancels between the z values to first order. But a flat band
-is a resonance narrower than that, which each z value would fill or empty by chance. The shift is the
-error's mean along the imaginary axis, weighted by the free band's |G|^2.
+is a resonance narrower than that, which each z value would fill or empty by chance. The shift is
+the error's mean along the imaginary axis, weighted by the free band's |G|^2.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from ..dmft.filling import ramp, thermal_dos
 from ..dmft.map import Evaluation
 from ..frequency.bins import bins_for
 from ..problem import Scaled
-from ..work import Real
+from ..work import Complex, Real
 
 # An insulator's thermal density of states is below these: at T = 0, where only broadening fills the
 # gap, and from `_WARM` on, where T does. A metal's is 2/pi on the Bethe lattice.
@@ -61,6 +61,20 @@ def gap_of(scaled: Scaled, evaluation: Evaluation, gapped: list[bool]) -> Gap:
     return Gap(True, below.distance + above.distance, below.blur + above.blur)
 
 
+def is_mott_gap(scaled: Scaled, self_energy: Complex, spectral: Real) -> bool:
+    """Whether a paramagnetic insulator's gap is the doing of a repulsion, by a pole of Sigma in it.
+
+    In a gap Re Sigma falls everywhere but at a pole.
+    """
+    below, above = (
+        values[np.maximum.accumulate(A) < _EMPTY_COLD]
+        for values, A in zip(_sides(self_energy[0].real), _sides(spectral[0]), strict=True)
+    )
+    inside = np.concatenate([below[::-1], above])
+    rise = (inside - np.minimum.accumulate(inside)).max(initial=0.0)
+    return bool(rise > scaled.site.coupling > 0)
+
+
 def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
     """Whether T alone has moved the Fermi level out of a partly filled band."""
     if scaled.T == 0 or abs(filling - round(filling)) < _INTEGER:
@@ -72,6 +86,8 @@ def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
 
 def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[_Edge | None]:
     """Of the nearest bands below and above the Fermi level."""
+    if scaled.lattice is None:
+        return [_bath_edge(scaled, side) for side in _sides(evaluation.input.gamma[spins].sum(0))]
     mesh, green, poles = scaled.mesh, evaluation.lattice_green[spins], evaluation.impurity.poles
     spectral = np.maximum(-green.imag, 0.0).mean(axis=0) / np.pi
     # What Im Sigma alone puts there, without any state of the lattice, has been broadened.
@@ -89,6 +105,15 @@ def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[_Ed
         blur = mesh.step * foot + blurred * abs(others[0] - others[1])
         edges.append(_Edge(max(foot + blurred * (fitted - foot), 0.0), blur))
     return edges
+
+
+def _bath_edge(scaled: Scaled, gamma: Real) -> _Edge | None:
+    """A lone impurity's bands are its bath's, however little weight it has in them."""
+    if not gamma.any():
+        return None
+    first = int(np.argmax(gamma > 0))
+    distance = float(scaled.mesh.positive[first]) if first else 0.0
+    return _Edge(distance, scaled.mesh.step * distance)
 
 
 def _sides(values: Real) -> tuple[Real, Real]:

@@ -16,6 +16,7 @@ from ..impurity.nrg.symmetry import Symmetry
 from ..impurity.self_energy import Poles
 from ..problem import Problem, Scaled
 from ..work import Complex, InvalidInput, Real, Record
+from .gap import is_mott_gap
 
 _UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
 
@@ -68,6 +69,14 @@ class Solution:
         scaled = self.scaled
         unordered = scaled.B == 0 and abs(self.result.magnetization) < _UNORDERED
         return not embedding_of(scaled).magnetic or (unordered and scaled.lattice is not None)
+
+    @property
+    def is_mott_insulator(self) -> bool:
+        """For a paramagnet."""
+        spectra, D = self.spectra, self.scaled.D
+        return self.result.phase == "insulator" and is_mott_gap(
+            self.scaled, spectra.self_energy / D, spectra.lattice_spectral * D
+        )
 
     def weiss_field(self) -> WeissField:
         """The last input in units of D, with the self-energy that it gave."""

@@ -1,14 +1,16 @@
 """What the user should know before relying on a result."""
 
+from collections.abc import Iterator
+
 from dmftd_proto.results import Result
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
 from ..problem import Scaled
-from .fermi_level import is_mott_insulator
+from .gap import gapped_spins, is_mott_gap
 
-# Far above what any quality leaves of these two when the mesh and the truncation are adequate.
-_SUM_RULE, _FILLING_MISMATCH = 0.01, 0.02
+# Far above what any quality leaves of these when the mesh and the truncation are adequate.
+_SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
@@ -21,6 +23,12 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
             f"The spectrum's weight is off by {result.sum_rule_error:.1%}: it has a feature that "
             "the mesh does not hold, such as a bound state outside the bath's band. Lower "
             "solver.mesh_ratio, or raise solver.mesh_max."
+        )
+    if (result.hybridization_error or 0.0) > _HYBRIDIZATION:
+        warnings.append(
+            f"The weight of Gamma misses its sum rule by {result.hybridization_error:.1%}: Delta "
+            "has a pole or a peak that the mesh does not hold, so the impurity sees a wrong bath. "
+            "Lower solver.mesh_ratio, or set model.T above 0."
         )
     if abs(result.filling_mismatch) > _FILLING_MISMATCH:
         warnings.append(
@@ -37,6 +45,38 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
     doped = result.phase == "metal" and abs(result.filling - 1) > _DOPED
     if embedding.doped_warning and abs(result.magnetization) > ORDERED and doped:
         warnings.append(embedding.doped_warning)
-    if is_mott_insulator(result) and scaled.T == 0 and not embedding.magnetic:
-        warnings.append("Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.")
-    return tuple(warnings)
+    return (*warnings, *_missing(scaled, evaluation, result))
+
+
+def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator[str]:
+    """Why a value is None. An insulator needs no excuse for its Z."""
+    lacking = [Z is None for Z in result.quasiparticle_weight]
+    if result.phase == "metal" and any(lacking):
+        gapped = gapped_spins(scaled, evaluation)
+        if all(gap for gap, lacks in zip(gapped, lacking, strict=True) if lacks):
+            yield "A spin whose Fermi level lies in a gap has no Z."
+        elif scaled.T > 0:
+            yield (
+                "There is no Z, since Re Sigma rises at the Fermi level: this metal has no "
+                "quasiparticles. They appear at a lower model.T."
+            )
+        else:
+            yield (
+                "There is no Z, since the slope of Sigma has no plateau at low frequency. In a "
+                "Fermi liquid, a higher solver.quality or a lower solver.mesh_min shows one."
+            )
+    if result.gap is None:
+        yield (
+            "The gap has no width, since all states lie on one side of the Fermi level: the band "
+            "is empty or full. Move model.mu towards it."
+        )
+    has_pole = None in (result.scattering_rate or ())
+    cold = result.phase == "insulator" and scaled.T == 0 and not embedding_of(scaled).magnetic
+    if cold and is_mott_gap(scaled, evaluation.impurity.self_energy, evaluation.lattice_spectral):
+        rate = " It lies at the Fermi level, so there is no scattering rate." if has_pole else ""
+        yield f"Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.{rate}"
+    elif has_pole:
+        yield (
+            "There is no scattering rate, since Sigma diverges at the Fermi level, as it does for "
+            "a free spin or pair. A higher model.T gives that pole a width."
+        )

@@ -54,6 +54,27 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
     return Ending("no_fixed_point", message)
 
 
+def free_pairs(problem: Problem, trend: Trend, last: bool) -> Ending | None:
+    """The image of `free_spins` under attraction, where mu is the field and n - 1 the moment."""
+    scaled = problem.scaled
+    if scaled.T > 0 or scaled.mott is None or scaled.site.coupling >= 0:
+        return None
+    surely = -scaled.site.coupling > scaled.mott.end_of_metal
+    if trend.filling.size < LENGTH or not (surely or last):
+        return None
+    # The z values may flip one at a time, so n need not go all the way.
+    jumps = np.diff(trend.filling[trend.insulating == 1])
+    if min((jumps > 0.2).sum(), (jumps < -0.2).sum()) < 2:
+        return None
+    message = (
+        "There is no fixed point in this insulator: at T = 0 its electrons are bound in local "
+        "pairs that are free, and n flips between 0 and 2 as mu passes U/2. Set model.T above 0."
+    )
+    if not surely:
+        message += " If you expect a metal here, reach it by a sweep from a weaker attraction."
+    return Ending("no_fixed_point", message)
+
+
 def out_of_iterations(problem: Problem, trend: Trend) -> Ending:
     """Say how the last iterations went, and what to try."""
     ending, advice = _diagnosis(problem, trend), embedding_of(problem.scaled).doped_advice

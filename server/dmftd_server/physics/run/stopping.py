@@ -24,8 +24,11 @@ def ending_of(
     lone, last = problem.scaled.lattice is None, number >= problem.convergence.max_iterations
     if lone or (change is not None and _has_converged(problem, evaluation, change)):
         ending: Ending | None = Ending("converged", "")
-    elif (ending := diagnoses.free_spins(problem, trend, last)) is None and last:
-        ending = diagnoses.out_of_iterations(problem, trend)
+    else:
+        ending = diagnoses.free_spins(problem, trend, last)
+        ending = ending or diagnoses.free_pairs(problem, trend, last)
+        if ending is None and last:
+            ending = diagnoses.out_of_iterations(problem, trend)
     # An approximate solver may contradict itself on the way, but not where the run ends.
     return ending and (diagnoses.contradicted(problem.scaled, evaluation) or ending)
 

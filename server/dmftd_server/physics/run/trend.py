@@ -30,6 +30,7 @@ class Trend:
     cosine: Real = field(default_factory=_EMPTY.copy)  # between F and the F before
     magnetization: Real = field(default_factory=_EMPTY.copy)
     insulating: Real = field(default_factory=_EMPTY.copy)  # 1 or 0
+    filling: Real = field(default_factory=_EMPTY.copy)  # shorter in a run of an older release
 
     def extended(
         self, evaluation: Evaluation, previous: Previous | None, result: Result
@@ -44,5 +45,6 @@ class Trend:
             "cosine": cosine,
             "magnetization": result.magnetization,
             "insulating": result.phase == "insulator",
+            "filling": result.filling,
         }
         return Trend(**{k: np.append(getattr(self, k), v)[-LENGTH:] for k, v in latest.items()})
