@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from dmftd_proto.results import Result
-
 from ..frequency.matsubara import SelfEnergy
 from ..problem import Scaled
 from ..work import Complex
@@ -14,13 +12,6 @@ _HIGHEST_WINDOW = 0.1  # in units of D: its last frequency is still inside the b
 _FREE = 1e-6  # a slope of Sigma below this is that of a spin without correlations
 # Below this T/(Z D) the plateau equals the slope at 0, in which the solver's noise grows as 1/T.
 _COLD = 0.01
-
-
-def is_mott_insulator(result: Result) -> bool:
-    """For a paramagnet: an insulator whose gap is Sigma's doing, by a pole at the Fermi level."""
-    rates = result.scattering_rate  # which older results lack
-    has_pole = rates is None or None in rates or abs(result.double_occupancy) < 0.05
-    return result.phase == "insulator" and round(result.filling) == 1 and has_pole
 
 
 def quasiparticle_weights(

@@ -10,7 +10,6 @@ from dmftd_proto import support
 from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict, Stability, StabilityQuery
 
 from ...dmft.embeddings import BY_SECTOR, embedding_of
-from ...observables.fermi_level import is_mott_insulator
 from ...observables.solution import Solution
 from ...work import InvalidInput, Record, Work
 from .. import probes
@@ -46,7 +45,7 @@ def step(
 def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     scaled, weiss, result = solution.scaled, solution.weiss_field(), solution.result
     paramagnet = solution.is_paramagnet
-    mott = paramagnet and scaled.T == 0 and is_mott_insulator(result)
+    mott = paramagnet and scaled.T == 0 and solution.is_mott_insulator
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
