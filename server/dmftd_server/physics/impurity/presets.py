@@ -80,16 +80,16 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
 def variants(scaled: Scaled) -> dict[str, Scaled]:
     """By part of the error, a worse solver whose distance from this one shows that part.
 
-    The last is the cheaper.
+    The last is the cheaper. A much worse solver would have faults of another kind.
     """
     solver = scaled.solver
     fewer = replace(
         solver,
-        energy_cutoff=0.85 * solver.energy_cutoff,
-        min_states=round(0.6 * solver.min_states),
-        max_states=round(0.6 * solver.max_states),
+        energy_cutoff=0.92 * solver.energy_cutoff,
+        min_states=round(0.78 * solver.min_states),
+        max_states=round(0.78 * solver.max_states),
     )
-    coarser = replace(fewer, discretization=solver.discretization**1.25)
+    coarser = replace(fewer, discretization=solver.discretization**1.2)
     return {
         "truncation": Scaled(scaled.model, fewer),
         "discretization": Scaled(scaled.model, coarser),

@@ -1,113 +1,81 @@
-"""What a fresh truncation would change in a result.
-
-The fresh cut is a little lower, or it could equal the frozen one and show nothing. The changes of
-the z values are added without their signs, so that they cannot cancel by chance.
-"""
+"""The estimate of a result's distance from the exact DMFT value. docs/errors.md has the method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from dmftd_proto.error_parts import ERROR_PARTS
+from dmftd_proto.observables import OBSERVABLES
 from dmftd_proto.results import Result, Uncertainty
 
-from ...dmft.embeddings import embedding_of
-from ...dmft.map import Evaluation, WeissField, evaluate
-from ...dmft.self_consistency import lattice_step
-from ...impurity import self_energy
-from ...impurity.presets import coarse_version
-from ...impurity.self_energy import Poles
+from ...dmft.map import Evaluation
 from ...problem import Scaled
-from ...work import Real, Work
-from .. import imaginary_axis
-from ..fermi_level import _plateaus
+from ...work import Work
+from ..scalars import Observables, as_fields, in_user_unit
 from ..solution import Displacement
+from .axis import Axis
+from .bars import bars_of, displacing
+from .changes import Values
+from .faults import find_faults
+
+# These never vanish by chance, so one that is smaller than its error tells nothing.
+_OF_ONE_SIGN = "kinetic_energy", "quasiparticle_weight", "scattering_rate", "gap"
 
 
 def with_errors(
     scaled: Scaled, solved: Evaluation, result: Result
 ) -> Work[tuple[Result, dict[str, Displacement]]]:
-    uncertainty = yield from truncation_uncertainty(scaled, solved, result, 1.0)
-    return replace(result, truncation_uncertainty=uncertainty), {}
+    """The result of an NRG solve with its errors and without its bias, and the displacements."""
+    axis = Axis(scaled, solved)
+    found = yield from find_faults(axis)
+    values, parts = bars_of(axis, found)
+    errors = {name: np.linalg.norm([p[name] for p in parts.values()], axis=0) for name in values}
 
+    warnings = []
+    for name in _OF_ONE_SIGN:
+        if (noise := errors[name] > np.abs(values[name])).any():
+            values[name] = np.where(noise, np.nan, values[name])
+            sizes = {part: float(of[name][noise].max()) for part, of in parts.items()}
+            warnings.append(_all_noise(scaled, name, sizes))
 
-def truncation_uncertainty(
-    scaled: Scaled, frozen: Evaluation, result: Result, amplification: float
-) -> Work[Uncertainty]:
-    """Solve the same impurity with a fresh truncation, and compare.
+    def stated(sizes: Values) -> dict[str, Any]:
+        return in_user_unit(scaled, _plain(sizes, values))
 
-    Every change is multiplied by `amplification`, since self-consistency feeds it back.
-    """
-    solver = scaled.solver
-    # Lower by more than the 2% within which the cut seeks a gap; that is a fifth of the states.
-    lower = replace(
-        solver,
-        energy_cutoff=0.95 * solver.energy_cutoff,
-        min_states=round(0.8 * solver.min_states),
-        max_states=round(0.8 * solver.max_states),
+    error_parts = {part: stated(sizes) for part, sizes in parts.items()}
+    truncation = error_parts["truncation"]
+    result = replace(
+        result,
+        **as_fields(scaled, _plain(values, values)),
+        errors=stated(errors),
+        error_parts=error_parts,
+        truncation_uncertainty=Uncertainty(
+            truncation["double_occupancy"],
+            truncation["filling"],
+            truncation["magnetization"],
+            max((z for z in truncation["quasiparticle_weight"] if z is not None), default=None),
+            found.fresh_residual,
+        ),
+        warnings=(*result.warnings, *warnings),
     )
-    fresh = yield from evaluate(Scaled(scaled.model, lower), frozen.input, None)
-    pairs = list(zip(fresh.impurity.outputs, frozen.impurity.outputs, strict=True))
-    poles = frozen.impurity.poles
-    assert poles is not None
-    # With each z value's truncation renewed in turn.
-    renewed = [
-        replace(poles, weights=poles.weights + (new.weights - old.weights) / len(pairs))
-        for new, old in pairs
-    ]
-
-    changes = np.mean([_sizes(new.occupancies - old.occupancies) for new, old in pairs], axis=0)
-    if scaled.lattice is not None:
-        changes += _sizes((yield from _through_the_bath(scaled, frozen, renewed)))
-    double, filling, magnetization = (amplification * changes).tolist()
-    weight = _change_of_weight(scaled, frozen, result, renewed)
-    weight = None if weight is None else amplification * weight
-    return Uncertainty(double, filling, magnetization, weight, fresh.residual)
+    zero = np.zeros_like(solved.input.gamma)
+    return result, {
+        part: Displacement(zero + change.gamma, change.mu, zero + 0j + change.self_energy)
+        for part, change in displacing(found).items()
+    }
 
 
-def _sizes(change: Real) -> Real:
-    """Of d, n and m, for a change of n_up, n_down and d."""
-    up, down, double = change
-    sizes: Real = np.abs([double, up + down, up - down])
-    return sizes
+def _plain(arrays: Values, values: Values) -> Observables:
+    """As numbers and pairs, with None wherever the value is."""
+    lists = {k: np.ma.array(v, mask=np.isnan(values[k])).tolist() for k, v in arrays.items()}
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in lists.items()}
 
 
-def _through_the_bath(scaled: Scaled, frozen: Evaluation, renewed: list[Poles]) -> Work[Real]:
-    """The change of n_up, n_down and d in the bath that the renewed truncation would give.
-
-    The density matrix hardly feels the cut but Sigma does, so in a metal this is the larger part.
-    """
-    weiss, embedding = frozen.input, embedding_of(scaled)
-
-    def bath(poles: Poles) -> Real:
-        sigma = self_energy.from_poles(scaled, poles, scaled.solver.broadening)
-        return lattice_step(scaled, sigma, weiss.mu)[0]
-
-    shifts = [bath(poles) - frozen.output.gamma for poles in renewed]
-    largest = max(shifts, key=lambda shift: float(np.linalg.norm(shift)))
-    shift = sum(np.sign(np.vdot(shift, largest)) * shift for shift in shifts)
-    gamma = embedding.symmetrized(embedding.physical(weiss.gamma + shift), frozen.impurity.symmetry)
-
-    cheap = coarse_version(scaled)
-    before = frozen if cheap is None else (yield from evaluate(cheap, weiss, None))
-    shifted = WeissField(gamma, weiss.mu)
-    after = yield from evaluate(cheap or scaled, shifted, before.impurity.pattern)
-    pairs = zip(after.impurity.outputs, before.impurity.outputs, strict=True)
-    change: Real = np.mean([new.occupancies - old.occupancies for new, old in pairs], axis=0)
-    return change
-
-
-def _change_of_weight(
-    scaled: Scaled, frozen: Evaluation, result: Result, renewed: list[Poles]
-) -> float | None:
-    """Of Z, for the spin where it is the larger."""
-    spins = [spin for spin, z in enumerate(result.quasiparticle_weight) if z is not None]
-    if not spins:
-        return None
-
-    def z_of(poles: Poles) -> Real:
-        sigma = imaginary_axis.from_poles(scaled, poles)
-        return np.array(_plateaus(scaled, sigma), dtype=float)[spins]
-
-    assert frozen.impurity.poles is not None
-    changes = np.array([z_of(poles) for poles in renewed]) - z_of(frozen.impurity.poles)
-    return float(np.abs(changes).sum(axis=0).max()) if np.isfinite(changes).all() else None
+def _all_noise(scaled: Scaled, name: str, sizes: dict[str, float]) -> str:
+    observable, part = OBSERVABLES[name], max(sizes, key=sizes.__getitem__)
+    error = float(np.linalg.norm(list(sizes.values()))) * scaled.D**observable.dimension
+    size = f" of {error:.1g}" if np.isfinite(error) else ""
+    return (
+        f"There is no {observable.label}: it is smaller than its error{size}, which comes mostly "
+        f"from the {part}. To shrink that, {ERROR_PARTS[part]}."
+    )

@@ -1,0 +1,106 @@
+"""From the faults' effects to values without their bias, and to the parts of their errors.
+
+The shares here are calibrated against exact diagonalization, as docs/errors.md describes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...work import Real
+from .axis import Axis
+from .changes import Change, Effects, Values
+from .faults import Faults
+
+_LEFT = 0.3  # of a bias that was removed
+_KEPT = 1.4  # of one that was not, with room for the error of its estimate
+_OF_SUM, _OF_EACH, _OF_COARSER = 0.6, 0.9, 0.8  # of the samples of noise
+_BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
+_ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
+_LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
+_SMALL = 1e-3  # an m or Z below this has no meaningful relative change
+# These must fit the spectra, which keep their bias.
+_OF_SPECTRA = "mu", "dos_at_fermi_level", "gap"
+
+
+class Bars(NamedTuple):
+    """By name. `parts` is by the keys of `ERROR_PARTS` first."""
+
+    values: Values
+    parts: dict[str, Values]
+
+
+def bars_of(axis: Axis, faults: Faults) -> Bars:
+    scaled, effects = axis.scaled, Effects(axis)
+    broadening, sampling, residual, coarser, *fewer = map(
+        effects,
+        (faults.broadening, faults.sampling, faults.residual, faults.coarser, *faults.fewer_states),
+    )
+    reach = _reach(axis, faults, effects.values, [broadening, sampling, residual])
+    # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
+    kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
+    values, parts = {}, {}
+    for name, value in effects.values.items():
+        removed = reach < _LINEAR and name not in kept
+        values[name] = value + removed * (broadening[name] + sampling[name])
+        share, each = _LEFT + reach if removed else _KEPT, np.array([z[name] for z in fewer])
+        is_free = name.endswith("energy") | (np.abs(each).max(axis=0) > _ROUNDING)
+        floor = _BINS * value * is_free * (name != "mu")
+        parts[name] = {
+            "truncation": _norm(_OF_SUM * each.sum(axis=0), *(_OF_EACH * each)),
+            "discretization": _norm(_OF_COARSER * coarser[name], share * sampling[name], floor),
+            "broadening": _norm(share * broadening[name]),
+            "residual": _norm(_KEPT * residual[name]),
+        }
+    parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], effects.gap.blur)
+    if scaled.model.filling is not None:  # then the exact one is known
+        values["filling"] = effects.values["filling"]
+        parts["filling"] = dict.fromkeys(parts["filling"], np.zeros(()))
+        cause = "truncation" if faults.is_incompressible else "residual"
+        parts["filling"][cause] = _norm(_KEPT * (values["filling"] - scaled.model.filling))
+    if scaled.mu is None and faults.is_incompressible:
+        # mu is put in the gap's middle. The true one lies within about T of that.
+        parts["mu"]["broadening"] = _norm(effects.gap.blur / 2, scaled.T)
+        parts["mu"]["residual"] = _norm(_KEPT * (axis.solved.output.mu - axis.solved.input.mu))
+    by_part = {part: {name: parts[name][part] for name in parts} for part in parts["mu"]}
+    return Bars(_possible(values), by_part)
+
+
+def displacing(faults: Faults) -> dict[str, Change]:
+    """By part, the change that `Displacement` stands for."""
+    fewer = faults.fewer_states
+    return {
+        "truncation": sum(fewer, Change()) * float(np.hypot(_OF_SUM, _OF_EACH)),
+        "discretization": faults.coarser * _OF_COARSER + faults.sampling,
+        "broadening": faults.broadening,
+        "residual": faults.residual * _KEPT,
+    }
+
+
+def _reach(axis: Axis, faults: Faults, values: Values, effects: list[Values]) -> float:
+    """The largest relative change of Delta, m or Z on the way to the exact solution."""
+    gamma = (faults.broadening + faults.sampling + faults.residual).gamma
+    sizes = [np.abs(axis.vector(axis.bath(gamma + np.zeros_like(axis.solved.input.gamma)))).max()]
+    for name in "magnetization", *(["quasiparticle_weight"] if axis.scaled.T == 0 else []):
+        change = np.abs(sum(effect[name] for effect in effects))
+        sizes.append(np.nan_to_num(change / np.maximum(np.abs(values[name]), _SMALL)).max())
+    return float(max(sizes))
+
+
+def _possible(values: Values) -> Values:
+    """Within their bounds, which a correction can overshoot by its error."""
+    n = values["filling"].clip(0, 2)
+    most = min(n, 2 - n)
+    return values | {
+        "filling": n,
+        "magnetization": values["magnetization"].clip(-most, most),
+        "double_occupancy": values["double_occupancy"].clip(max(n - 1, 0), n / 2),
+        "quasiparticle_weight": values["quasiparticle_weight"].clip(0, 1),
+        "scattering_rate": values["scattering_rate"].clip(0),
+    }
+
+
+def _norm(*sizes: Real | float) -> Real:
+    """Infinite where a change takes the value away."""
+    norm = np.linalg.norm(np.broadcast_arrays(*sizes), axis=0)
+    return np.where(np.isnan(norm), np.inf, norm * (norm > _ROUNDING))

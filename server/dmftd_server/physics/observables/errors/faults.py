@@ -1,0 +1,98 @@
+"""What each fault of the solver does to a solution, directly and through self-consistency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dmft.map import close_loop
+from ...dmft.self_consistency import lattice_step
+from ...frequency.bins import bins_for, deposit
+from ...frequency.broadening import broaden
+from ...frequency.kramers_kronig import retarded
+from ...impurity import self_energy, solver
+from ...impurity.presets import variants
+from ...work import Complex, Real, Work
+from .axis import Axis
+from .changes import LINEAR, Change, between
+from .feedback import Feedback, size
+
+# What the feedback may leave unsolved: of the bias, which is removed, and of the largest defect.
+_OF_BIAS, _OF_LARGEST = 0.2, 0.4
+_STEEPEST = 4.0  # a larger relative change belongs to a tail, which holds no weight
+_FAINT = 1e-6  # a relative change of Gamma that no product is spent on
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """The first three lead towards the exact solution. The others are samples of noise."""
+
+    broadening: Change  # to the bath of the unbroadened poles
+    sampling: Change  # from the mean of the discrete baths to the continuous one
+    residual: Change  # to the fixed point
+    fewer_states: list[Change]  # for one z value at a time
+    coarser: Change  # by a larger Lambda
+    fresh_residual: float  # with fewer states
+    is_incompressible: bool
+
+
+def find_faults(axis: Axis) -> Work[Faults]:
+    scaled, weiss, solved = axis.scaled, axis.solved.input, axis.solved.impurity
+    worse = {}
+    for part, variant in variants(scaled).items():
+        worse[part] = yield from solver.solve(variant, weiss.gamma, weiss.mu, None)
+    problems = solver.chains(scaled, weiss.gamma, weiss.mu, solved.pattern)
+    noise = [between(axis, worse["discretization"], worse["truncation"])]
+    for z, output in enumerate(worse["truncation"].outputs):
+        outputs = [*solved.outputs[:z], output, *solved.outputs[z + 1 :]]
+        noise.append(between(axis, solver.z_average(scaled, problems[0], outputs), solved))
+
+    feedback, filling = Feedback(axis), float(solved.occupancy.sum())
+    given, returned = axis.bath(weiss.gamma), axis.bath(axis.solved.output.gamma)
+    excess = filling - (scaled.model.filling or filling)
+    broadening = axis.vector(axis.lattice_bath() - returned)
+    sampling = axis.vector(given - axis.discrete_bath(problems, weiss.mu))
+    residual = axis.vector(returned - given, feedback.weighed(excess))
+    coarser, *fewer = (feedback.defect(change) for change in noise)
+
+    sharper = _sharpening(axis)
+    if np.abs(relative := _following(axis, sharper)).max() > _FAINT:
+        yield from feedback.add(relative, 0.0)
+    defects = [broadening, sampling, residual, coarser, np.sum(fewer, axis=0)]
+    largest, bias = max(map(size, defects)), broadening + sampling
+    goals = [(bias, _OF_BIAS * max(size(bias), largest / 2))]
+    yield from feedback.explore(goals + [(defect, _OF_LARGEST * largest) for defect in defects])
+
+    noise = [change + feedback.passed_on(feedback.defect(change)) for change in noise]
+    return Faults(
+        Change(self_energy=sharper) + feedback.passed_on(broadening),
+        feedback.passed_on(sampling),
+        feedback.passed_on(residual),
+        noise[1:],
+        noise[0],
+        close_loop(scaled, weiss, worse["truncation"]).residual,
+        feedback.is_incompressible,
+    )
+
+
+def _sharpening(axis: Axis) -> Complex:
+    """What Sigma on the mesh lacks by broadening: to first order, what a second one takes away."""
+    scaled, solved = axis.scaled, axis.solved.impurity
+    mesh, bins, poles = scaled.mesh, bins_for(scaled.mesh), solver.mean_of(solved.outputs)[0]
+    once = broaden(mesh, bins, poles.weights, scaled.solver.broadening, scaled.T)
+    again = np.zeros_like(poles.weights)
+    rows = (once * mesh.weights).reshape(-1, mesh.size)
+    deposit(bins, mesh.omega, rows, again.reshape(len(rows), -1))
+    lost = once - broaden(mesh, bins, again, scaled.solver.broadening, scaled.T)
+    lost /= np.maximum(np.abs(lost[:, :1]) / (_STEEPEST * np.abs(once[:, :1]) + 1e-300), 1.0)
+    sharper = self_energy.estimate(scaled, retarded(mesh, once + LINEAR * lost), poles.hartree)
+    return (sharper - solved.self_energy) / LINEAR
+
+
+def _following(axis: Axis, change: Complex) -> Real:
+    """The relative change of the lattice's Gamma with one of Sigma on the mesh."""
+    scaled, solved = axis.scaled, axis.solved
+    if scaled.lattice is None:
+        return np.zeros_like(solved.input.gamma)
+    sigma = self_energy.causal(solved.impurity.self_energy + LINEAR * change)
+    moved = lattice_step(scaled, sigma, solved.input.mu)[0] - solved.output.gamma
+    return np.clip(moved / LINEAR / (solved.input.gamma + _FAINT), -_STEEPEST, _STEEPEST)
