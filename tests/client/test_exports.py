@@ -127,3 +127,15 @@ def test_a_cut_file_is_refused(client, exported, tmp_path):
     (tmp_path / "cut.h5").write_bytes(exported.read_bytes()[:20_000])
     with pytest.raises(dmftd.InvalidInput, match="damaged"):
         client.import_run(tmp_path / "cut.h5")
+
+
+def test_a_run_that_lowered_its_mesh_is_exported_imported_and_analysed(client, tmp_path):
+    lowering = {"model.U": 2, "solver.mesh_min": 1e-2, "solver.extend_mesh": True}
+    run = client.run(CHEAP | lowering | {"seed.from": "free", "solver.errors": False})
+    omega = client.spectra(run).omega
+    assert run.converged and omega.size > client.spectra(run, 1).omega.size
+    (path,) = client.export(run, tmp_path / "run.h5", "hdf5", all_iterations=True, beta=50)
+    imported = client.import_run(path)
+    np.testing.assert_array_equal(client.susceptibility(imported).omega, omega)
+    again = client.restart(run, keep_history=True)
+    assert again.converged and client.spectra(again).omega.size == omega.size

@@ -31,10 +31,15 @@ def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
     assert result.kinetic_energy == pytest.approx(integral(1), abs=1e-5)
 
 
-# NRG Ljubljana in a DMFT loop, and the ED tables of egementunca/gDMFT for the energy.
+# NRG Ljubljana in a DMFT loop. E is from the ED tables of egementunca/gDMFT at U = 1, and at U = 2
+# it is E(0) plus the integral of d dU, by Simpson's rule on these d.
 @pytest.mark.parametrize(
     ("U", "Z", "d", "energy"),
-    [(1.0, 0.729, 0.1668, -0.2155), (2.0, 0.273, 0.0859, -0.0889), (2.4, 0.132, 0.0550, None)],
+    [
+        (1.0, 0.729, 0.1668, -0.2155),
+        (2.0, 0.273, 0.0859, -4 / (3 * np.pi) + (0.25 + 4 * 0.1668 + 0.0859) / 3),
+        (2.4, 0.132, 0.0550, None),
+    ],
 )
 def test_the_metal_agrees_with_other_codes_and_keeps_its_sum_rules(U, Z, d, energy):
     run = solved(draft, U)

@@ -15,6 +15,14 @@ def test_free_spins_in_a_weak_field_have_no_fixed_point():
     assert solved(rough, 5.0, B=0.02, T=0.05).result.magnetization > 0
 
 
+def test_free_pairs_have_no_fixed_point_until_they_are_warm():
+    ending = solve(rough(-4.0, filling=0.5, errors=False)).iterations[-1].ending
+    assert ending.outcome == "no_fixed_point" and "pairs" in ending.message
+    warm = solved(rough, -4.0, filling=0.5, T=0.05, errors=False).result
+    assert warm.phase == "insulator" and warm.gap > 1
+    assert warm.double_occupancy == pytest.approx(0.25, abs=0.01)  # n/2, as all are paired
+
+
 @pytest.mark.parametrize(
     ("errors", "cosine", "outcome"),
     [

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, log
+from math import floor, log
 
 import numpy as np
 
@@ -39,9 +39,9 @@ class Problem:
         A run's settings name the mesh that it began on, and its arrays show how far that has grown.
         """
         solver, mesh = self.solver, self.scaled.mesh
-        lowest = max(FINEST, self.scaled.T / 100)
-        room = min(2 * (mesh.first - ceil(log(lowest) / mesh.step)), limits.MESH_POINTS - mesh.size)
-        added = min(size - mesh.size, room) // 2
+        lowest = max(FINEST * self.model.D, self.model.T / 100)
+        room = floor(log(solver.mesh_min / lowest) / mesh.step)
+        added = min((min(size, limits.MESH_POINTS) - mesh.size) // 2, room)
         if added <= 0 or not solver.extend_mesh or solver.method != "nrg":
             return self
         least = solver.mesh_min / solver.mesh_ratio**added
