@@ -14,7 +14,7 @@ from .faults import Faults
 
 _LEFT = 0.3  # of a bias that was removed
 _KEPT = 1.4  # of one that was not, with room for the error of its estimate
-_OF_SUM, _OF_EACH, _OF_COARSER = 0.6, 0.9, 0.8  # of the samples of noise
+_OF_BLUR = 0.35  # of the range in which the gap's edges may lie
 _BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
 _ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
 _LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
@@ -47,12 +47,14 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         is_free = name.endswith("energy") | (np.abs(each).max(axis=0) > _ROUNDING)
         floor = _BINS * value * is_free * (name != "mu")
         parts[name] = {
-            "truncation": _norm(_OF_SUM * each.sum(axis=0), *(_OF_EACH * each)),
-            "discretization": _norm(_OF_COARSER * coarser[name], share * sampling[name], floor),
+            # The z values' changes count singly too, since their sum can vanish by chance.
+            "truncation": _norm(each.sum(axis=0), *each),
+            "discretization": _norm(coarser[name], share * sampling[name], floor),
             "broadening": _norm(share * broadening[name]),
             "residual": _norm(_KEPT * residual[name]),
         }
-    parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], effects.gap.blur)
+    blur = _OF_BLUR * effects.gap.blur
+    parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
     if scaled.model.filling is not None:  # then the exact one is known
         values["filling"] = effects.values["filling"]
         parts["filling"] = dict.fromkeys(parts["filling"], np.zeros(()))
@@ -60,7 +62,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         parts["filling"][cause] = _norm(_KEPT * (values["filling"] - scaled.model.filling))
     if scaled.mu is None and faults.is_incompressible:
         # mu is put in the gap's middle. The true one lies within about T of that.
-        parts["mu"]["broadening"] = _norm(effects.gap.blur / 2, scaled.T)
+        parts["mu"]["broadening"] = _norm(blur / 2, scaled.T)
         parts["mu"]["residual"] = _norm(_KEPT * (axis.solved.output.mu - axis.solved.input.mu))
     by_part = {part: {name: parts[name][part] for name in parts} for part in parts["mu"]}
     return Bars(_possible(values), by_part)
@@ -68,10 +70,9 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
 
 def displacing(faults: Faults) -> dict[str, Change]:
     """By part, the change that `Displacement` stands for."""
-    fewer = faults.fewer_states
     return {
-        "truncation": sum(fewer, Change()) * float(np.hypot(_OF_SUM, _OF_EACH)),
-        "discretization": faults.coarser * _OF_COARSER + faults.sampling,
+        "truncation": sum(faults.fewer_states, Change()) * 2**0.5,
+        "discretization": faults.coarser + faults.sampling,
         "broadening": faults.broadening,
         "residual": faults.residual * _KEPT,
     }
