@@ -54,8 +54,8 @@ def test_an_empty_band_says_why_its_gap_has_no_width():
 
 
 def test_a_warm_metal_has_the_weight_of_second_order_and_a_bad_one_says_why_it_has_none():
-    result = run_of(0.5, T=0.1).result
-    assert result.quasiparticle_weight[0] == pytest.approx(0.937, abs=0.01)
+    result = run_of(0.5, make_problem, T=0.1).result
+    assert result.quasiparticle_weight[0] == pytest.approx(0.937, abs=0.005)
     assert (result.gap, result.warnings) == (0, ())
     bad = run_of(2.0, rough, T=0.5).result
     assert bad.quasiparticle_weight == (None, None) and "Re Sigma rises" in bad.warnings[0]

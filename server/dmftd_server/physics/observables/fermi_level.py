@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..frequency.matsubara import SelfEnergy
+from ..impurity.nrg.windows import Fade
 from ..problem import Scaled
-from ..work import Complex
+from ..work import Complex, Real
 
 # Fits of Z over neighbouring frequency windows must agree this well to count as a plateau.
 _PLATEAU = 0.1
@@ -12,23 +13,41 @@ _HIGHEST_WINDOW = 0.1  # in units of D: its last frequency is still inside the b
 _FREE = 1e-6  # a slope of Sigma below this is that of a spin without correlations
 # Below this T/(Z D) the plateau equals the slope at 0, in which the solver's noise grows as 1/T.
 _COLD = 0.01
+_WIDEST_FIT = 0.1  # in units of D: well inside the band
+_RIPPLE = Fade(0.15, 0.3)  # a fit that changes Z by a larger share has met a pole of Sigma
 
 
 def quasiparticle_weights(
     scaled: Scaled, real_axis: Complex, imaginary_axis: SelfEnergy, gapped: list[bool]
 ) -> list[float | None]:
     """Z = 1/(1 - dRe Sigma/d omega) at 0, per spin. None if Re Sigma rises, or in a cold gap."""
-    mesh, half = scaled.mesh, scaled.mesh.positive.size
     plateaus = _plateaus(scaled, imaginary_axis)
-    if scaled.T < mesh.positive[0]:
+    if scaled.T < scaled.mesh.positive[0]:
         return [None if gap else Z for gap, Z in zip(gapped, plateaus, strict=True)]
-    slopes = (real_axis[:, half - 1] - real_axis[:, half]).real / (2 * mesh.positive[0])
     weights: list[float | None] = []
-    for slope, Z in zip(slopes.tolist(), plateaus, strict=True):
+    for slope, Z in zip(_slopes(scaled, real_axis).tolist(), plateaus, strict=True):
         if Z is None or scaled.T > _COLD * Z:
             Z = 1 / (1 + max(slope, 0.0)) if slope > -_FREE else None
         weights.append(Z)
     return weights
+
+
+def _slopes(scaled: Scaled, self_energy: Complex) -> Real:
+    """-dRe Sigma/d omega at 0, per spin, at T > 0.
+
+    NRG's levels below T ripple it by tens of per cent, so an odd cubic is fitted over about T.
+    """
+    omega, (below, above) = scaled.mesh.positive, np.split(self_energy.real, 2, axis=1)
+    odd = (below[:, ::-1] - above) / 2
+    local: Real = odd[:, 0] / omega[0]
+    if scaled.solver.method != "nrg":
+        return local
+    width = min(scaled.T, _WIDEST_FIT)
+    x = omega / width
+    root = np.sqrt(x) * np.exp(-(x**2) / 4)  # of a Gaussian weight, on a geometric mesh
+    fitted = np.linalg.lstsq((root * [x, x**3]).T, (root * odd).T, rcond=None)[0][0] / width
+    slopes: Real = local + _RIPPLE(np.abs(fitted - local) / (1 + np.abs(local))) * (fitted - local)
+    return slopes
 
 
 def _plateaus(scaled: Scaled, self_energy: SelfEnergy) -> list[float | None]:
