@@ -10,7 +10,8 @@ from dmftd_proto.results import ErrorParts, Errors
 
 from ._tabular import Facts, cell
 
-_ROUNDING = 1e-12  # a relative error below this is that of the arithmetic
+_ROUNDING = 1e-12  # an error below this is that of the arithmetic
+_DIGITS = 6  # an error beyond these, such as a fixed filling's, is left out of text
 
 
 class Estimated(Protocol):
@@ -32,8 +33,10 @@ def with_error(value: float | None, error: float | None, digits: int = 6) -> str
 
     An error keeps two digits up to 35, and one beyond, as the Particle Data Group has it.
     """
-    if value is None or not error or not _ROUNDING * abs(value) < error < math.inf:
+    if value is None or not error or not math.isfinite(error):
         return cell(value, digits)
+    if error < 10.0**-_DIGITS * abs(value):
+        return cell(value, _DIGITS)
     leading, exponent = f"{error:.1e}".split("e")
     place = int(exponent) - (float(leading) < 3.55)
     return f"{_down_to(value, place)} +- {_down_to(error, place)}"
@@ -50,10 +53,10 @@ def _down_to(number: float, place: int) -> str:
     return f"{rounded:.{exponent - place}e}" if exponent < 0 or exponent > 3 else f"{rounded:.0f}"
 
 
-def largest_part(holder: Estimated, name: str, digits: int = 6) -> str | None:
-    """None if there are no parts, or if the error lies beyond the `digits` that anyone reads."""
+def largest_part(holder: Estimated, name: str) -> str | None:
+    """None if there are no parts, or if the error is too small to be shown."""
     sizes = {part: _size(errors.get(name)) for part, errors in holder.error_parts.items()}
-    least = 10.0 ** (1 - digits) * _size(getattr(holder, name, None))
+    least = 10.0**-_DIGITS * _size(getattr(holder, name, None))
     matters = _size(holder.errors.get(name)) > max(least, _ROUNDING) and any(sizes.values())
     return max(sizes, key=sizes.__getitem__) if matters else None
 

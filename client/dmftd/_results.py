@@ -37,6 +37,8 @@ class Result(Summarised, results.Result):
             observable = OBSERVABLES.get(name, Observable(name, name, name))
             if value is not None or name in self.observables or name in self.errors:
                 text = described(self, name, value, errors.get(name), observable.digits)
+                if (name, text, self.phase) == ("quasiparticle_weight", "none", "insulator"):
+                    text = "none: an insulator has no quasiparticles"
                 facts.append((observable.label, text))
         checks = f"sum rule {self.sum_rule_error:.1g}"
         if self.kinetic_energy is not None:
