@@ -1,9 +1,11 @@
 """Values beside their error estimates, in text and in tables."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
+from dmftd_proto.analyses import Eigenvalue
 from dmftd_proto.error_parts import ERROR_PARTS
 from dmftd_proto.observables import Observable
 from dmftd_proto.results import ErrorParts, Errors
@@ -26,6 +28,13 @@ class Estimated(Protocol):
 def pair(quantity: Any) -> tuple[Any, ...]:
     """(up, down), where one number stands for both."""
     return quantity if isinstance(quantity, tuple) else (quantity, quantity)
+
+
+def value_of(holder: Any, name: str) -> Any:
+    """What a key of `errors` stands for: an attribute, or a path such as `eigenvalues[0]`."""
+    for word in re.findall(r"\w+", name):
+        holder = holder[int(word)] if word.isdigit() and holder else getattr(holder, word, None)
+    return complex(holder.real, holder.imag) if isinstance(holder, Eigenvalue) else holder
 
 
 def with_error(value: float | None, error: float | None, digits: int = 6) -> str:
@@ -56,7 +65,7 @@ def _down_to(number: float, place: int) -> str:
 def largest_part(holder: Estimated, name: str) -> str | None:
     """None if there are no parts, or if the error is too small to be shown."""
     sizes = {part: _size(errors.get(name)) for part, errors in holder.error_parts.items()}
-    least = 10.0**-_DIGITS * _size(getattr(holder, name, None))
+    least = 10.0**-_DIGITS * _size(value_of(holder, name))
     matters = _size(holder.errors.get(name)) > max(least, _ROUNDING) and any(sizes.values())
     return max(sizes, key=sizes.__getitem__) if matters else None
 

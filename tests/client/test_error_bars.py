@@ -140,6 +140,17 @@ def test_an_answer_carries_them_alone_and_along_a_sweep(estimated, printed, tmp_
         np.testing.assert_allclose(bar, [[0.6, value - error], [0.6, value + error]])
 
 
+def test_an_eigenvalue_names_its_largest_part_and_is_exported_with_its_error(estimated, tmp_path):
+    client, sweep = estimated
+    answer = client.stability(sweep.runs[0], ["symmetric"])
+    first = answer.eigenvalues[0]
+    part = max(answer.error_parts, key=lambda part: answer.error_parts[part]["eigenvalues[0]"])
+    row = next(line for line in repr(answer).splitlines() if line.startswith("symmetric "))
+    assert with_error(first.real, first.error) in row and row.endswith(f"[{part}]")
+    text = client.export(answer.id, tmp_path)[0].read_text()
+    assert f"eigenvalues[0] = {complex(first.real, first.imag)} +- {first.error}" in text
+
+
 @pytest.mark.parametrize(
     ("spec", "changes", "reason"),
     [

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmftd_proto import analyses
 
-from .._error_bars import with_error
+from .._error_bars import largest_part, with_error
 from .._files.text_export import Tables, from_rows, parts_per_spin
 from .._functions import extent
 from .._pictures.base import ZERO, Axis, Curve, Guide, Picture, frequency, one_of, spin_curves
@@ -29,8 +29,11 @@ class Stability(Answer, analyses.Stability):
             [e.sector, with_error(e.real, e.error, 5), e.imag and with_error(e.imag, e.error, 5)]
             for e in self.eigenvalues
         ]
+        for index, row in enumerate(rows):
+            part = largest_part(self, f"eigenvalues[{index}]")
+            row.append(f"[{part}]" if part else "")
         lines = [f"{sector.sector}: {sector.verdict}" for sector in self.sectors]
-        table = Rows(("sector", "Re lambda", "Im lambda"), rows)
+        table = Rows(("sector", "Re lambda", "Im lambda", ""), rows)
         lines = [*(lines if len(lines) > 1 else ()), f"Verdict: {self.verdict}"]
         facts: Facts = [("held fixed", self.held)]
         if self.errors.get("max_linear_alpha"):
@@ -38,6 +41,10 @@ class Stability(Answer, analyses.Stability):
         if not self.untested:  # stored by an earlier release
             lines.append("It says nothing of charge order, pairing or other wave vectors.")
         return self._told(facts, table, *lines)
+
+    def _why_no_errors(self) -> str | None:
+        reason = super()._why_no_errors()
+        return reason and f"{reason}; +- is that of the search alone"
 
     def _tables(self) -> Tables:
         values = self.eigenvalues

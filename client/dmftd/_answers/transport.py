@@ -22,11 +22,13 @@ class Transport(Answer, analyses.Transport):
         # Each of these two is the other's inverse, so only one of them can be infinite.
         lost = self.resistivity is None and self.dc_conductivity is None
         missing = "not resolved" if lost else "infinite"
+        cold = self.drude_weight > 0 or self.dc_conductivity == 0
+        no_thermopower = "none at T = 0 or U = 0" if cold else "not resolved"
         expected = self._described("f_sum_expected")
         facts: Facts = [
             ("resistivity", self._described("resistivity", missing)),
             ("dc conductivity", self._described("dc_conductivity", missing)),
-            ("thermopower (k_B/e)", self._described("thermopower")),
+            ("thermopower (k_B/e)", self._described("thermopower", no_thermopower)),
             ("Drude weight", self._described("drude_weight")),
             ("f-sum rule", f"{self._described('f_sum')}; the kinetic energy gives {expected}"),
         ]

@@ -9,6 +9,7 @@ from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
+from .._error_bars import value_of
 from .._errors import InvalidInput, Refused, require
 from .._jobs import Analysis, Job, Run, remarks, what_to_do
 from .._sweeps import Sweep
@@ -96,7 +97,7 @@ class Exporting(Archive, Analyses):
             tables = answer._tables()
             lines = [f"{job.kind} of run {job.run_id}, with {job.arguments}", *answer.warnings]
             lines += [
-                f"{name} = {getattr(answer, name, None)!r} +- {error!r}"
+                f"{name} = {value_of(answer, name)!r} +- {error!r}"
                 for name, error in answer.errors.items()
                 if error is not None
             ]

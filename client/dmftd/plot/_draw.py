@@ -115,7 +115,8 @@ def _axis(ax: Axes, name: str, axis: Axis) -> None:
 def _complex_plane(ax: Axes, picture: Picture) -> None:
     ax.add_patch(Circle((0, 0), 1, facecolor="0.93", edgecolor="0.5", linewidth=0.8, zorder=0))
     if picture.x.linear_within:
-        steps = (1, 3) if max(abs(curve.x).max() for curve in picture.curves) < 100 else (1,)
+        low, high = ax.dataLim.intervalx  # with the error bars
+        steps = (1, 3) if max(-low, 1) * max(high, 1) < 300 else (1,)
         ax.xaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=steps))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.margins(0.08, 0.45)
