@@ -67,10 +67,10 @@ def neighbours(solution: Solution) -> Probing[Neighbours]:
         return []
     solvers = variants(scaled)
     readings = yield [Probe(weiss.gamma, weiss.mu, None, _PURPOSE, s) for s in solvers.values()]
-    found = [
-        (part, Neighbour(solver, weiss, reading))
-        for (part, solver), reading in zip(solvers.items(), readings, strict=True)
-    ]
+    found: list[tuple[str, Neighbour]] = []
+    for (part, solver), reading in zip(solvers.items(), readings, strict=True):
+        # Each variant is one step worse than the one before.
+        found.append((part, Neighbour(solver, weiss, reading, found[-1][1] if found else None)))
     cheap = found[-1][1]
     # Doubling b^2 doubles the bias, in the solver as in the bath.
     wide = replace(cheap.scaled.solver, broadening=sqrt(2) * scaled.solver.broadening)

@@ -89,11 +89,12 @@ def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[
     def static(problem: ChainProblem, poles: Real) -> Real:
         return np.asarray(relaxation_weights(scaled, poles, problem.temperature).sum(axis=1))
 
-    direct = {}
+    direct, before = {}, statics  # each variant is one step worse than the one before
     for part, variant in variants(scaled).items():
         problems = _chains(variant, gamma, mu)
         outputs = yield [partial(fluctuations, problem) for problem in problems]
-        direct[part] = static(problems[0], np.mean([poles for poles, _ in outputs], 0)) - statics
+        found = static(problems[0], np.mean([poles for poles, _ in outputs], axis=0))
+        direct[part], before = found - before, found
 
     # One z value of the last variant, under its own truncation, shows the response to the bath.
     base, (poles, kept) = problems[0], outputs[0]
@@ -102,7 +103,7 @@ def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[
     moved = [replace(base, gamma=bath, mu=scaled.potentials(level)) for bath, level in baths]
     outputs = yield [partial(fluctuations, problem) for problem in moved]
     return {
-        part: np.hypot(direct.get(part, 0.0), static(base, found - poles))
+        part: np.hypot(direct.get(part, 0.0), static(base, other - poles))
         * (errors.BIAS_LEFT if part == "broadening" else 1.0)
-        for part, (found, _) in zip(displacements, outputs, strict=True)
+        for part, (other, _) in zip(displacements, outputs, strict=True)
     }

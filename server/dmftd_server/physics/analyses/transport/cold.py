@@ -6,6 +6,7 @@ than the discretization's noise, but T* is well inside the Fermi liquid, where S
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,13 +53,14 @@ def study(solution: Solution, stored: Bubble) -> Work[tuple[Bubble, Study]]:
     solved = yield from side_by_side([_solve(stored, s, gamma, mu, at) for s, at in problems])
     biased, best = solved[0]
     compared = {
-        part: [best.moved(_carried(stored, change_of(d), best))]
+        part: [(best, best.moved(_carried(stored, change_of(d), best)))]
         for part, d in displacements.items()
     }
-    for part, (_, variant) in zip(others, solved[1:], strict=False):
-        compared[part].append(variant)
+    # Each variant is one step worse than the one before.
+    for part, pair in zip(others, pairwise(unbiased for _, unbiased in solved), strict=False):
+        compared[part].append(pair)
     if compared:
-        compared["broadening"] = [biased]
+        compared["broadening"] = [(best, biased)]
     return solved[0 if T == scaled.T else -1][1], Study(best, compared)
 
 

@@ -14,24 +14,24 @@ from .bubble import Bubble
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`bubble` is free of broadening's bias, and `others` are by part of the error."""
+    """`bubble` is free of broadening's bias, and `pairs` differ by a part of its error."""
 
     bubble: Bubble
-    others: Mapping[str, Sequence[Bubble]] = field(default_factory=dict)
+    pairs: Mapping[str, Sequence[tuple[Bubble, Bubble]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, stored: Bubble, displacements: Mapping[str, Displacement]) -> "Study":
         if not displacements:
             return cls(stored)
         best = stored.moved(change_of(displacements["broadening"]))
-        others = {part: [best.moved(change_of(d))] for part, d in displacements.items()}
-        return cls(best, others | {"broadening": [stored]})
+        pairs = {part: [(best, best.moved(change_of(d)))] for part, d in displacements.items()}
+        return cls(best, pairs | {"broadening": [(best, stored)]})
 
     def sizes(self) -> Sizes:
         """The errors by part; that of the conductivity is of its logarithm."""
         sizes = {}
-        for part, others in self.others.items():
-            changes = [_changes(self.bubble, other) for other in others]
+        for part, pairs in self.pairs.items():
+            changes = [_changes(*pair) for pair in pairs]
             sizes[part] = {key: hypot(*(c[key] for c in changes)) for key in changes[0]}
         if sizes:
             # A bias as large as the value itself is not linear in the squared widths.
