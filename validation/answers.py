@@ -50,20 +50,21 @@ def _miss(group: str, settings: Settings, answer: Any, key: str, *reference: flo
 def against(
     query: Query, settings: Settings, exact: Mapping[str, float], share: float
 ) -> list[Miss]:
-    """Against values that are themselves good to this share."""
+    """Against values that are themselves good to this share. Only `draft` may withhold one."""
     answers = {quality: answer_to(query, quality, **settings) for quality in QUALITIES}
     return [
         _miss(quality, settings, answer, key, value, share * abs(value), 0.0)
         for quality, answer in answers.items()
         for key, value in exact.items()
+        if quality != "draft" or value_of(answer, key) is not None
     ]
 
 
 def between_qualities(query: Query, settings: Settings, *keys: str) -> list[Miss]:
-    """`draft` against `standard`, in these values or in all, but for those that are 0 exactly."""
+    """`draft` against `standard`, in these values or in all, but for any that is 0 or withheld."""
     draft, standard = (answer_to(query, quality, **settings) for quality in QUALITIES)
     return [
         _miss("draft against standard", settings, draft, key, value, 0.0, standard.errors[key])
         for key in keys or standard.errors
-        if abs(value := value_of(standard, key) or 0.0) > 1e-9
+        if abs(value := value_of(standard, key) or 0.0) > 1e-9 and value_of(draft, key) is not None
     ]

@@ -10,7 +10,20 @@ from typing import Any, TextIO
 
 from threadpoolctl import threadpool_limits
 
-from . import analyses, bands, calibration, impurities, lattices, mixers, resolution, scalars, seeds
+from . import (
+    analyses,
+    bands,
+    calibration,
+    impurities,
+    lattices,
+    mixers,
+    resolution,
+    scalars,
+    seeds,
+    stability,
+    susceptibility,
+    transport,
+)
 from .misses import Calibration, Miss, judge, table
 from .rows import Check, Row
 
@@ -26,6 +39,9 @@ CHECKS: dict[str, Check | Calibration] = {
         mixers,
         seeds,
         analyses,
+        transport,
+        susceptibility,
+        stability,
     )
     for check in module.CHECKS
 }

@@ -15,9 +15,8 @@ from .misses import Calibration, Miss
 from .rows import Row, within
 
 _QUERY = TransportQuery()
-WEAK = 0.002  # a U at which the third order is about 0.1%
 _WEAK_CASES: list[Settings] = [
-    {"U": WEAK, "T": T, "mu": mu}
+    {"U": 2e-4 if T > 0.01 else 2e-3, "T": T, "mu": mu}
     for T, mu in [(0.002, -0.3), (0.02, -0.5), (0.05, 0.2), (0.15, -0.7), (0.5, -0.3), (2.0, 0.6)]
 ]
 _FREE_CASES: list[Settings] = [{"U": 0.0, "T": T, "filling": 0.7} for T in (0.0, 0.2)]
@@ -50,7 +49,7 @@ def second_order(U: float, T: float, mu: float) -> dict[str, float]:
 
 def against_exact(settings: Settings) -> list[Miss]:
     if settings["U"]:
-        return against(_QUERY, settings, second_order(**settings), 1e-3)
+        return against(_QUERY, settings, second_order(**settings), settings["U"])  # the third order
     kinetic = free_bands.solve(lattice="bethe", **settings)["kinetic_energy"]
     keys = "drude_weight", "f_sum", "f_sum_expected"
     return against(_QUERY, settings, dict.fromkeys(keys, -np.pi * kinetic), 1e-8)

@@ -9,8 +9,9 @@ from dmftd_server.physics.analyses.stability import verdicts
 from dmftd_server.physics.analyses.stability.arnoldi import Arnoldi
 from dmftd_server.physics.library import analyse, solve
 from dmftd_server.physics.run import beginning
-from tests.physics.cheap import rough, solved
+from tests.physics.cheap import draft, rough, solved
 from validation.analyses import leading
+from validation.stability import exact_eigenvalue
 
 EVERY_SECTOR = StabilityQuery(())
 
@@ -93,3 +94,13 @@ def test_under_attraction_the_verdict_warns_of_the_channels_that_it_left_out():
     assert {"symmetric", "staggered", "charge order", "pairing"} < set(answer.untested)
     assert "uniform" not in answer.untested
     assert all(channel in answer.verdict for channel in answer.untested)
+
+
+def test_an_eigenvalue_and_its_bound_lie_within_their_errors_of_exact_diagonalization():
+    answer = analyse(solved(draft, 4.0, T=0.2).solution, StabilityQuery(("uniform",)))
+    exact, errors = exact_eigenvalue("uniform", U=4.0, T=0.2), answer.errors
+    value = answer.eigenvalues[0]
+    assert abs(value.real - exact) < value.error == errors["eigenvalues[0]"] < 0.05 * abs(exact)
+    assert abs(answer.max_linear_alpha - 2 / (1 - exact)) < errors["max_linear_alpha"] < 0.02
+    assert errors["sectors[0].monotone_alpha"] == pytest.approx(errors["max_linear_alpha"] / 2)
+    assert all(part.keys() == errors.keys() for part in answer.error_parts.values())

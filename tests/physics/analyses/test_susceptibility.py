@@ -6,7 +6,7 @@ import pytest
 from dmftd_proto.analyses import SusceptibilityQuery
 from dmftd_server.physics.library import analyse
 from tests.physics.cheap import draft, rough, solved
-from validation.susceptibility import bubble
+from validation.susceptibility import bubble, exact_slopes
 
 
 def of(make, U, start="auto", **settings):
@@ -32,3 +32,9 @@ def test_a_free_moments_curie_term_does_not_become_a_continuum():
 def test_a_free_pair_at_zero_temperature_has_no_static_charge_susceptibility():
     answer = of(rough, -5.0)
     assert answer.static_charge is None and "charge is free" in answer.warnings[0]
+
+
+def test_static_values_lie_within_their_errors_of_exact_diagonalization():
+    answer = of(draft, 4.0, T=1.0, mu=1.0)
+    for key, exact in exact_slopes({"U": 4.0, "T": 1.0, "mu": 1.0}).items():
+        assert abs(getattr(answer, key) - exact) < answer.errors[key] < 0.01 * exact

@@ -234,3 +234,11 @@ def test_a_metal_far_below_the_floor_has_the_resistivity_of_the_golden_rule():
     # At this quality it would have the wrong sign.
     assert answer.thermopower is None and "noise" in answer.warnings[0]
     assert answer.errors == answer.error_parts == {}
+
+
+def test_a_cold_metals_dc_values_lie_within_their_errors_of_the_golden_rule():
+    U, T, mu = 0.01, 1e-3, -0.7
+    answer, _ = of_nrg(U, T=T, mu=mu)
+    for key, exact in second_order(U, T, mu).items():
+        assert abs(getattr(answer, key) - exact) < answer.errors[key] < 0.6 * abs(exact)
+    assert "scaled linearly" in answer.warnings[0]

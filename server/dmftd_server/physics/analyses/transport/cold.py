@@ -65,14 +65,17 @@ def study(solution: Solution, stored: Bubble) -> Work[tuple[Bubble, Study]]:
 
 
 def _carried(stored: Bubble, change: Complex, onto: Bubble) -> Complex:
-    """A change of the stored mu - Sigma, with the share of the rate that it is above the floor."""
+    """A change of the stored mu - Sigma, with the share of the rate that it is above the floor.
+
+    That share's odd part is the solver's noise, which the variants show at first hand.
+    """
     clear = np.abs(stored.omega) >= min(spin.reaches(FERMI_LIQUID) for spin in stored.spins)
     shares = (change.imag / np.maximum(stored.shifts.imag, 1e-12)).clip(-1, 1)
     real, share = (
         np.array([np.interp(onto.omega, stored.omega[clear], row[clear]) for row in rows])
         for rows in (change.real, shares)
     )
-    carried: Complex = real + 1j * share * onto.shifts.imag
+    carried: Complex = real + 0.5j * (share + share[:, ::-1]) * onto.shifts.imag
     return carried
 
 
