@@ -17,8 +17,9 @@ from ..work import Real
 # By part, and by the name of a value. Empty if the run has no estimate.
 Sizes: TypeAlias = Mapping[str, Mapping[str, float]]
 
-# The share of broadening's bias that may be left once its leading order is removed.
-BIAS_LEFT = 0.25
+# The share of broadening's bias that may be left once its leading order is removed. Functions of
+# real frequency keep more of it than a run's scalars do: about half, in a bad metal at `draft`.
+BIAS_LEFT = 0.5
 
 
 def displaced(

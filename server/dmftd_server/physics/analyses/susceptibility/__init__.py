@@ -9,7 +9,7 @@ import numpy as np
 from dmftd_proto.analyses import Susceptibility, SusceptibilityQuery
 
 from ...dmft.map import WeissField
-from ...impurity.nrg.bosonic import fluctuations
+from ...impurity.nrg.bosonic import fluctuations, slopes
 from ...impurity.nrg.symmetry import Symmetry
 from ...impurity.nrg.task import ChainProblem, Frozen
 from ...impurity.presets import variants, with_spins_apart
@@ -38,6 +38,14 @@ def step(
     weights = relaxation_weights(scaled, np.mean([poles for poles, _ in outputs], axis=0), T)
     statics, spectra = weights.sum(axis=1), dynamic(scaled, weights)
     changes = yield from _changes(solution, gamma, mu, statics)
+    if changes and T <= scaled.T:
+        # Joining the shells errs alike in every variant. The density matrix's slopes do without it.
+        middle = (len(problems) - 1) // 2
+        problem, (poles, kept) = problems[middle], outputs[middle]
+        frozen = replace(problem, truncation=Frozen(kept, problem.symmetry))
+        (other,) = yield [partial(slopes, frozen)]
+        joining = relaxation_weights(scaled, poles, T).sum(axis=1) - other
+        changes["truncation"] = np.hypot(changes["truncation"], joining)
     sizes = {
         part: dict(zip(_NAMES, (change / D).tolist(), strict=True))
         for part, change in changes.items()

@@ -5,6 +5,7 @@ of c+ and q+. Both keep charge and S_z, so under U(1) x U(1) they have one block
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from .symmetry import Subspace, parent
 from .task import ChainProblem
 from .truncation import to_rows
 from .windows import Fade, Windows
+
+_STEP = 1e-4  # of a finite difference, over T
 
 
 def fluctuations(
@@ -48,6 +51,18 @@ def fluctuations(
         batch.flush()
     kept = [{s: block.kept for s, block in shell.blocks.items()} for shell in shells]
     return windows.joined()[0, ::2], to_rows(kept)
+
+
+def slopes(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
+    """The static chi of S_z and n from the density matrix alone, under a frozen truncation."""
+
+    def occupancy(shift: Real) -> Real:
+        moved = replace(problem, mu=problem.mu + shift)
+        return moved.first_shell.means(moved.densities(moved.shells(cancelled))[0])[:2]
+
+    step, before = _STEP * problem.temperature, occupancy(np.zeros(2))
+    operators = np.array([[0.5, -0.5], [1.0, 1.0]])
+    return np.array([x @ (occupancy(step * x) - before) / step for x in operators])
 
 
 def _carried(operators: dict[Subspace, Real], subspace: Subspace, states: LowStates) -> Real:
