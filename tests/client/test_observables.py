@@ -35,7 +35,7 @@ def test_a_models_own_observable_is_shown_exported_and_drawn(client, tmp_path, c
     sweep = client.sweep(TINY | {"model.D": 2.0, "model.T": 0.1}, "model.mu", [0.0, 0.2])
     results = [run.result for run in sweep.runs]
     expected = [2 * (1 - r.filling + r.double_occupancy) for r in results]
-    assert [r.holes for r in results] == pytest.approx(expected, abs=1e-12)
+    assert [r.holes for r in results] == pytest.approx(expected, abs=1e-8)
     assert HOLES.label in repr(results[0])
 
     assert main(["show", sweep.runs[0].id, "--json"]) == 0

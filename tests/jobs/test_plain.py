@@ -29,7 +29,7 @@ CLASSES = {
 
 
 # Messages that only wrap others, or that the physics never sees.
-WRAPPERS = {"Spec", "Query", "Answer", "Quantity"}
+WRAPPERS = {"Spec", "Query", "Answer", "Quantity", "ErrorPart"}
 
 
 @pytest.mark.parametrize("name", sorted(MESSAGES.keys() - WRAPPERS))

@@ -196,8 +196,8 @@ def test_the_free_drude_weight_is_the_kinetic_energy_along_one_axis(lattice, axe
     assert answer.drude_weight == pytest.approx(-np.pi * along_x, rel=1e-3)
 
 
-def of_nrg(U, start="auto", **settings):
-    run = solved(draft, U, start, tolerance=1e-4, **settings)
+def of_nrg(U, start="auto", make=draft, **settings):
+    run = solved(make, U, start, tolerance=1e-4, **settings)
     return analyse(run.solution, TransportQuery()), run.result
 
 
@@ -238,7 +238,7 @@ def test_a_metal_far_below_the_floor_has_the_resistivity_of_the_golden_rule():
 
 def test_a_cold_metals_dc_values_lie_within_their_errors_of_the_golden_rule():
     U, T, mu = 0.01, 1e-3, -0.7
-    answer, _ = of_nrg(U, T=T, mu=mu)
+    answer, _ = of_nrg(U, make=make_problem, T=T, mu=mu)
     for key, exact in second_order(U, T, mu).items():
         assert abs(getattr(answer, key) - exact) < answer.errors[key] < 0.6 * abs(exact)
     assert "scaled linearly" in answer.warnings[0]

@@ -71,7 +71,7 @@ def test_a_doped_mott_insulator_converges():
 
 def test_an_almost_full_band_is_a_dilute_gas_of_holes():
     U, holes = 2.0, 0.0005  # per spin
-    result = solved(rough, U, filling=2 - 2 * holes).result
+    result = solved(rough, U, filling=2 - 2 * holes, errors=False).result
     assert result.filling == pytest.approx(1.999, abs=1e-6)
 
     def above(level):

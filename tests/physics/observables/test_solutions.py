@@ -25,7 +25,7 @@ def test_free_electrons_have_the_filling_and_energy_of_the_fermi_integral():
             lambda e: e**power * 4 / np.pi * np.sqrt(1 - e * e) * expit((0.3 - e) / 0.2), -1, 1
         )[0]
 
-    result = solved(draft, 0.0, mu=0.3, T=0.2).result
+    result = solved(draft, 0.0, mu=0.3, T=0.2, errors=False).result
     assert result.filling == pytest.approx(integral(0), abs=1e-3)
     assert result.filling + result.filling_mismatch == pytest.approx(integral(0), abs=1e-5)
     assert result.kinetic_energy == pytest.approx(integral(1), abs=1e-5)

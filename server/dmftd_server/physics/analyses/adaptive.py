@@ -17,13 +17,11 @@ from dmftd_proto.catalogue import Mixing
 
 from ..dmft.map import Evaluation, WeissField, close_loop
 from ..dmft.vectors import Layout
-from ..frequency.bins import bins_for
-from ..frequency.broadening import broaden
 from ..frequency.kramers_kronig import retarded
 from ..impurity.nrg.moving import SPEEDS, MovingTask
 from ..impurity.nrg.truncation import STATES_PER_MULTIPLET
 from ..impurity.presets import counts_multiplets
-from ..impurity.self_energy import estimate
+from ..impurity.self_energy import estimate, spectra
 from ..impurity.solver import ImpuritySolution, chains, symmetry_of
 from ..mixing.broyden import broyden
 from ..mixing.memory import Memory
@@ -71,11 +69,9 @@ def step(
 
 def broaden_by_speed(scaled: Scaled, weights: Real, width: float) -> Real:
     """A pole has one width in G, F and I, so that their matrix stays as positive as it was."""
-    mesh, bins = scaled.mesh, bins_for(scaled.mesh)
-    widths = np.maximum(width * SPEEDS, NARROWEST * mesh.step)
-    parts = [broaden(mesh, bins, w, b, scaled.T) for w, b in zip(weights, widths, strict=True)]
-    spectra: Real = np.sum(parts, axis=0)
-    return spectra
+    widths = np.maximum(width * SPEEDS, NARROWEST * scaled.mesh.step)
+    parts = [spectra(scaled, w, b) for w, b in zip(weights, widths, strict=True)]
+    return np.asarray(np.sum(parts, axis=0))
 
 
 def _sharper(scaled: Scaled, width: float) -> Scaled:
@@ -115,5 +111,5 @@ def _answer(scaled: Scaled, evaluation: Evaluation) -> Rebroadened:
             f"The bath did not settle in {_MOST_STEPS} steps: its residual is "
             f"{_miss(evaluation):.1e}. Try a larger width."
         )
-    spectra = spectra_of(scaled, evaluation, np.zeros_like(evaluation.input.gamma))
-    return Rebroadened(spectra, tuple(warnings))
+    found = spectra_of(scaled, evaluation, np.zeros_like(evaluation.input.gamma))
+    return Rebroadened(found, tuple(warnings))

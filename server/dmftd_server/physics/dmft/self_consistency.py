@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..problem import Scaled
+from ..problem import Scaled, spectral_reach
 from ..work import Complex, Real
 from .embeddings import embedding_of
 
@@ -65,6 +65,8 @@ def _shifted(scaled: Scaled, self_energy: Complex, mu: float) -> Complex:
     cells = np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
     if not scaled.resonant:  # then only a whole band can be too narrow
         cells *= cells**2 / (1 + cells**2)
+    # No band lies further out, and there a wider kernel would only give Gamma long tails.
+    cells *= np.minimum(spectral_reach(scaled.model) / scaled.D / np.abs(omega), 1.0) ** 2
     width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)
     shifted: Complex = zeta + _POLES * width
     return shifted

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frequency.bins import bins_for
+from dmftd_proto.catalogue import Table
+
+from ..frequency.bins import bins_for, deposit
 from ..frequency.broadening import broaden
 from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
@@ -33,8 +35,18 @@ def from_poles(scaled: Scaled, poles: Poles, width: float) -> Complex:
     """Sigma (2, N) on the mesh. One kernel broadens G, F and I, so that their errors cancel."""
     weights = poles.weights
     distinct = weights[:1] if np.array_equal(weights[0], weights[1]) else weights
-    spectra = broaden(scaled.mesh, bins_for(scaled.mesh), distinct, width, scaled.T)
-    return estimate(scaled, retarded(scaled.mesh, spectra), poles.hartree)
+    return estimate(scaled, retarded(scaled.mesh, spectra(scaled, distinct, width)), poles.hartree)
+
+
+def spectra(scaled: Scaled, weights: Real, width: float) -> Real:
+    """The spectra (..., N) of poles (..., bins), broadened about the problem's origin."""
+    mesh, bins, origin = scaled.mesh, bins_for(scaled.mesh), scaled.origin
+    if not origin:
+        return broaden(mesh, bins, weights, width, scaled.T)
+    rows = weights.reshape(-1, bins.size)
+    deposit(bins, bins.omega - origin, rows, moved := np.zeros_like(rows))
+    table = Table(mesh.omega + origin, broaden(mesh, bins, moved, width, scaled.T))
+    return mesh.average(table).reshape(*weights.shape[:-1], -1)
 
 
 def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:

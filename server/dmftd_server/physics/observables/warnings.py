@@ -36,7 +36,8 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
             "A higher solver.quality brings them together."
         )
     weights = [Z for Z in result.quasiparticle_weight if Z is not None]
-    if scaled.lattice is not None and min(weights, default=1.0) < _FAINT:
+    is_metal = scaled.lattice is not None and result.phase == "metal"
+    if is_metal and min(weights, default=1.0) < _FAINT:
         warnings.append(
             f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
             "Check it at a higher solver.quality."

@@ -18,6 +18,7 @@ from ..models.base import Mott, SiteModel
 from ..work import Real
 
 FINEST = 1e-12  # the least frequency over D. Below it, NRG's levels are closer than rounding.
+_HOT = 1.0  # the T over D from which the origin of broadening moves. It has arrived at twice that.
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,21 @@ class Scaled:
         if self.half_filled:
             return self.site.symmetric_mu
         return None if self.model.mu is None else self.scale_mu(self.model.mu)
+
+    @cached_property
+    def origin(self) -> float:
+        """The frequency about which broadening is logarithmic: 0, unless T is above the bandwidth.
+
+        Nothing then varies at the Fermi level, and doping moves the bands from it in proportion
+        to T. The origin goes with the nearest band, so that all of them stay as sharp as they were.
+        """
+        hot, mu = min(self.T / _HOT - 1, 1.0), self.mu
+        if hot <= 0 or self.lattice is None:
+            return 0.0
+        if mu is None:
+            filling = self.model.filling or 1.0
+            mu = self.T * log(filling / (2 - filling)) + self.site.level_shift(self.band, filling)
+        return hot * (float(np.clip(mu, *sorted((0.0, 2 * self.site.symmetric_mu)))) - mu)
 
     @cached_property
     def mott(self) -> Mott | None:

@@ -7,7 +7,6 @@ import numpy as np
 from ...dmft.map import close_loop
 from ...dmft.self_consistency import lattice_step
 from ...frequency.bins import bins_for, deposit
-from ...frequency.broadening import broaden
 from ...frequency.kramers_kronig import retarded
 from ...impurity import self_energy, solver
 from ...impurity.presets import variants
@@ -78,11 +77,11 @@ def _sharpening(axis: Axis) -> Complex:
     """What Sigma on the mesh lacks by broadening: to first order, what a second one takes away."""
     scaled, solved = axis.scaled, axis.solved.impurity
     mesh, bins, poles = scaled.mesh, bins_for(scaled.mesh), solver.mean_of(solved.outputs)[0]
-    once = broaden(mesh, bins, poles.weights, scaled.solver.broadening, scaled.T)
+    once = self_energy.spectra(scaled, poles.weights, scaled.solver.broadening)
     again = np.zeros_like(poles.weights)
     rows = (once * mesh.weights).reshape(-1, mesh.size)
     deposit(bins, mesh.omega, rows, again.reshape(len(rows), -1))
-    lost = once - broaden(mesh, bins, again, scaled.solver.broadening, scaled.T)
+    lost = once - self_energy.spectra(scaled, again, scaled.solver.broadening)
     lost /= np.maximum(np.abs(lost[:, :1]) / (_STEEPEST * np.abs(once[:, :1]) + 1e-300), 1.0)
     sharper = self_energy.estimate(scaled, retarded(mesh, once + LINEAR * lost), poles.hartree)
     return (sharper - solved.self_energy) / LINEAR
