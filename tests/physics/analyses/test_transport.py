@@ -11,7 +11,7 @@ from dmftd_proto.catalogue import Model, Solver
 from dmftd_server.physics.analyses.transport import bubble_of, transport
 from dmftd_server.physics.analyses.transport.study import Study
 from dmftd_server.physics.lattices import NAMED
-from dmftd_server.physics.library import analyse
+from dmftd_server.physics.library import analyse, make_problem
 from dmftd_server.physics.observables.solution import Displacement
 from dmftd_server.physics.problem import Scaled
 from tests.physics.cheap import draft, solved

@@ -16,7 +16,7 @@ from .changes import LINEAR, Change, between
 from .feedback import Feedback, size
 
 # What the feedback may leave unsolved: of the bias, which is removed, and of the largest defect.
-_OF_BIAS, _OF_LARGEST = 0.2, 0.4
+_OF_BIAS, _OF_LARGEST = 0.2, 0.3
 _STEEPEST = 4.0  # a larger relative change belongs to a tail, which holds no weight
 _FAINT = 1e-6  # a relative change of Gamma that no product is spent on
 
@@ -57,7 +57,7 @@ def find_faults(axis: Axis) -> Work[Faults]:
     if np.abs(relative := _following(axis, sharper)).max() > _FAINT:
         yield from feedback.add(relative, 0.0)
     defects = [broadening, sampling, residual, coarser, np.sum(fewer, axis=0)]
-    largest, bias = max(map(size, defects)), broadening + sampling
+    largest, bias = max(size(axis.reachable(d)) for d in defects), broadening + sampling
     goals = [(bias, _OF_BIAS * max(size(bias), largest / 2))]
     yield from feedback.explore(goals + [(defect, _OF_LARGEST * largest) for defect in defects])
 

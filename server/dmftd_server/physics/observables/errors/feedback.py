@@ -20,7 +20,9 @@ from .changes import Change, between
 
 _STEP = 1e-4  # the largest relative change of Gamma in a finite difference
 _MOST_PRODUCTS = 8
-_PROGRESS = 0.9  # a product that leaves more of its defect ends the work on that defect
+_PROGRESS = 0.9  # a product that leaves more of its defect ends the work on that defect,
+_SOFT = 2.0  # unless the amplification is this large
+_STRICTEST = 0.2  # the least share of the allowed rests that an amplification leaves
 _WIDEST = 0.6  # a broadening that suits any two z values
 _STRICT = 300.0  # the weight of the filling beside Delta
 _ROUNDING = 1e-10
@@ -58,7 +60,11 @@ class Feedback:
         return _STRICT * filling * self.holds_filling
 
     def explore(self, defects: Sequence[tuple[Real, float]]) -> Work[None]:
-        """Until each defect is solved for, but for a rest of the size beside it."""
+        """Until each defect is solved for, but for a rest of the size beside it.
+
+        Near a transition a small rest can hold the soft mode, which gives most of the error. Any
+        amplification found so far is a sign of that, and lowers the rests that may stay.
+        """
         left = list(defects)
         if self.holds_filling:
             yield from self.add(np.zeros_like(self._axis.solved.input.gamma), 1.0)
@@ -66,10 +72,11 @@ class Feedback:
             rests = [self._rest(defect) for defect, _ in left]
             sizes = [size(r) / (d[1] + _ROUNDING) for r, d in zip(rests, left, strict=True)]
             worst = int(np.argmax(sizes))
-            if sizes[worst] <= 1:
+            if sizes[worst] <= max(self._amplification() ** -2, _STRICTEST):
                 return
             yield from self.add(self._axis.gamma(rests[worst]), 0.0)
-            if size(self._rest(left[worst][0])) > _PROGRESS * size(rests[worst]):
+            is_stuck = size(self._rest(left[worst][0])) > _PROGRESS * size(rests[worst])
+            if is_stuck and self._amplification() < _SOFT:
                 del left[worst]
 
     def add(self, relative: Real, mu: float) -> Work[None]:
@@ -92,6 +99,15 @@ class Feedback:
         """The change of the solution that a defect makes."""
         shares = self._shares(defect).tolist()
         return sum((c * share for c, share in zip(self._changes, shares, strict=True)), Change())
+
+    def _amplification(self) -> float:
+        """The largest ratio of a change of Delta to its defect among the products, or 1."""
+        if not self._products:
+            return 1.0
+        axis = self._axis
+        changes = np.array([axis.vector(axis.bath(np.asarray(c.gamma))) for c in self._changes])
+        ratios = np.linalg.pinv(np.array(self._products), rcond=1e-6) @ changes
+        return max(float(np.linalg.norm(ratios, 2)), 1.0)
 
     def _shares(self, defect: Real) -> Real:
         products = np.reshape(self._products, (-1, defect.size))
