@@ -82,17 +82,17 @@ def variants(scaled: Scaled) -> dict[str, Scaled]:
 
     The last is the cheaper. A much worse solver would have faults of another kind.
     """
-    solver = scaled.solver
+    solver, share = scaled.solver, 0.92  # of the cutoff. The states below it go as its cube.
     fewer = replace(
         solver,
-        energy_cutoff=0.92 * solver.energy_cutoff,
-        min_states=round(0.78 * solver.min_states),
-        max_states=round(0.78 * solver.max_states),
+        energy_cutoff=share * solver.energy_cutoff,
+        min_states=round(share**3 * solver.min_states),
+        max_states=round(share**3 * solver.max_states),
     )
     coarser = replace(fewer, discretization=solver.discretization**1.2)
     return {
-        "truncation": Scaled(scaled.model, fewer),
-        "discretization": Scaled(scaled.model, coarser),
+        "truncation": Scaled(scaled.model, fewer, share),
+        "discretization": Scaled(scaled.model, coarser, share),
     }
 
 

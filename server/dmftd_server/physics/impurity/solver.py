@@ -90,6 +90,7 @@ def chains(
             solver.max_states,
             multiplets=counts_multiplets(scaled.model),
             taper=solver.taper and scaled.T == 0,
+            resting_share=scaled.resting_share,
         )
         rules = [cutoff] * solver.z_values
     else:

@@ -55,6 +55,7 @@ class Scaled:
 
     model: Model  # in the user's unit
     solver: Solver
+    resting_share: float = 1.0  # of the taper's cut at a fixed point, which no setting changes
 
     def with_order(self, order: Order) -> "Scaled":
         return Scaled(replace(self.model, order=order), self.solver)

@@ -26,8 +26,8 @@ _DEGENERATE = 1e-7
 # over two shells. It has moved on when they change by more than the second.
 _AT_REST, _MOVING = 1.5e-2, 1e-1
 _WATCHED_STATES = 48
-# At rest the cutoff is this. What is left to resolve is of the order of the levels' movement.
-_RESTING_CUTOFF = 6.0
+# The cut at rest. What is left to resolve is of the order of the levels' movement.
+_RESTING_CUTOFF, _RESTING_LEAST = 6.0, 40
 # Where the hoppings alternate, as they do between two bands, a cutoff of 10 times the largest
 # keeps several times the multiplets of a regular chain. Those few shells then take most of the
 # time, for a change of 0.1% in Sigma. So beyond this many the cutoff falls, to at most this share.
@@ -45,6 +45,7 @@ class Cutoff:
     most: int
     multiplets: bool  # whether a spin multiplet counts as one
     taper: bool = False  # whether to keep fewer at a fixed point, and in crowded shells
+    resting_share: float = 1.0  # of the usual cutoff at a fixed point
 
     def choose(self, levels: Mapping[Subspace, Real], scale: float, symmetry: Symmetry) -> Counts:
         """The number kept per subspace, for rising `levels` measured from the ground state."""
@@ -88,7 +89,9 @@ class Truncation:
     def __init__(self, cutoff: Cutoff, symmetry: Symmetry) -> None:
         self._cutoff, self._symmetry = cutoff, symmetry
         self._resting = replace(
-            cutoff, energy=min(cutoff.energy, _RESTING_CUTOFF), least=min(cutoff.least, 40)
+            cutoff,
+            energy=min(cutoff.energy, cutoff.resting_share * _RESTING_CUTOFF),
+            least=min(cutoff.least, round(cutoff.resting_share**3 * _RESTING_LEAST)),
         )
         self._flow: list[Real] = []
         self._calm = 0  # shells in a row at rest
