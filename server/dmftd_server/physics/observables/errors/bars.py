@@ -12,10 +12,13 @@ from .axis import Axis
 from .changes import Change, Effects, Values
 from .faults import Faults
 
-_LEFT = 0.3  # of a bias that was removed
+_LEFT = 0.5  # of a bias that was removed
 _KEPT = 1.4  # of one that was not, with room for the error of its estimate
+_OF_COARSER, _OF_FEWER_Z = 1.2, 0.4  # of those samples of noise
 _OF_BLUR = 0.35  # of the range in which the gap's edges may lie
 _BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
+_MEANS = 1e-6  # the least relative error of these values, which the density matrix gives
+_OF_DENSITY = "filling", "magnetization", "double_occupancy"
 _ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
 _LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
 _SMALL = 1e-3  # an m or Z below this has no meaningful relative change
@@ -32,10 +35,10 @@ class Bars(NamedTuple):
 
 def bars_of(axis: Axis, faults: Faults) -> Bars:
     scaled, effects = axis.scaled, Effects(axis)
-    broadening, sampling, residual, coarser, *fewer = map(
-        effects,
-        (faults.broadening, faults.sampling, faults.residual, faults.coarser, *faults.fewer_states),
+    broadening, sampling, residual = map(
+        effects, (faults.broadening, faults.sampling, faults.residual)
     )
+    coarser, fewer_z, *fewer = map(effects, (faults.coarser, faults.fewer_z, *faults.fewer_states))
     reach = _reach(axis, faults, effects.values, [broadening, sampling, residual])
     # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
     kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
@@ -44,12 +47,11 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         removed = reach < _LINEAR and name not in kept
         values[name] = value + removed * (broadening[name] + sampling[name])
         share, each = _LEFT + reach if removed else _KEPT, np.array([z[name] for z in fewer])
-        is_free = name.endswith("energy") | (np.abs(each).max(axis=0) > _ROUNDING)
-        floor = _BINS * value * is_free * (name != "mu")
+        grid = _OF_COARSER * coarser[name], _OF_FEWER_Z * fewer_z[name], share * sampling[name]
         parts[name] = {
             # The z values' changes count singly too, since their sum can vanish by chance.
             "truncation": _norm(each.sum(axis=0), *each),
-            "discretization": _norm(coarser[name], share * sampling[name], floor),
+            "discretization": _norm(*grid, _floor(name, effects.values, each)),
             "broadening": _norm(share * broadening[name]),
             "residual": _norm(_KEPT * residual[name]),
         }
@@ -76,6 +78,14 @@ def displacing(faults: Faults) -> dict[str, Change]:
         "broadening": faults.broadening,
         "residual": faults.residual * _KEPT,
     }
+
+
+def _floor(name: str, values: Values, noise: Real) -> Real:
+    """What no variant shows. A value without noise is one that a symmetry fixes."""
+    if name.endswith("energy"):
+        return _norm(_BINS * values["kinetic_energy"], _MEANS * values[name])
+    share = 0.0 if name == "mu" else _MEANS if name in _OF_DENSITY else _BINS
+    return np.asarray(share * values[name] * (np.abs(noise).max(axis=0) > _ROUNDING))
 
 
 def _reach(axis: Axis, faults: Faults, values: Values, effects: list[Values]) -> float:

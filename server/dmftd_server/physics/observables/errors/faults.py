@@ -30,6 +30,7 @@ class Faults:
     residual: Change  # to the fixed point
     fewer_states: list[Change]  # for one z value at a time
     coarser: Change  # by a larger Lambda
+    fewer_z: Change  # by every other z value alone, beyond what their mean bath explains
     fresh_residual: float  # with fewer states
     is_incompressible: bool
 
@@ -49,7 +50,7 @@ def find_faults(axis: Axis) -> Work[Faults]:
     given, returned = axis.bath(weiss.gamma), axis.bath(axis.solved.output.gamma)
     excess = filling - (scaled.model.filling or filling)
     broadening = axis.vector(axis.lattice_bath() - returned)
-    sampling = axis.vector(given - axis.discrete_bath(problems, weiss.mu))
+    sampling = axis.vector(given - (discrete := axis.discrete_bath(problems, weiss.mu)))
     residual = axis.vector(returned - given, feedback.weighed(excess))
     coarser, *fewer = (feedback.defect(change) for change in noise)
 
@@ -62,12 +63,15 @@ def find_faults(axis: Axis) -> Work[Faults]:
     yield from feedback.explore(goals + [(defect, _OF_LARGEST * largest) for defect in defects])
 
     noise = [change + feedback.passed_on(feedback.defect(change)) for change in noise]
+    half = between(axis, solver.z_average(scaled, problems[0], list(solved.outputs[::2])), solved)
+    its_bath = axis.vector(axis.discrete_bath(problems[::2], weiss.mu) - discrete)
     return Faults(
         Change(self_energy=sharper) + feedback.passed_on(broadening),
         feedback.passed_on(sampling),
         feedback.passed_on(residual),
         noise[1:],
         noise[0],
+        half + feedback.passed_on(feedback.defect(half) - its_bath),
         close_loop(scaled, weiss, worse["truncation"]).residual,
         feedback.is_incompressible,
     )
