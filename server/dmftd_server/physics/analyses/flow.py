@@ -23,7 +23,11 @@ def step(solution: Solution, query: FlowQuery, records: Sequence[Record]) -> Wor
     problem = chains(scaled, weiss.gamma, weiss.mu, None, symmetry)[-1]
     (rows,) = yield [partial(_levels, problem, query.levels)]
     shell, scale, energy, charge, spin = rows.T
-    return Flow(shell, scaled.D * scale, energy, charge, spin, ())
+    moved = (
+        f"At this temperature NRG counts an electron's energy from {scaled.D * scaled.origin:.4g}, "
+        "near the bands, and not from the Fermi level. So do these levels."
+    )
+    return Flow(shell, scaled.D * scale, energy, charge, spin, (moved,) if scaled.origin else ())
 
 
 def _levels(problem: ChainProblem, count: int, cancelled: Callable[[], bool]) -> Real:

@@ -41,3 +41,12 @@ def deposit(bins: Mesh, energies: Real, weights: Real, into: Real) -> None:
         total += np.bincount(index, row, minlength=2 * half)
         total -= upper
         total[1:] += upper[:-1]
+
+
+def shifted(bins: Mesh, weights: Real, by: float) -> Real:
+    """Binned poles (..., bins) moved up in frequency."""
+    if not by:
+        return weights
+    rows = weights.reshape(-1, bins.size)
+    deposit(bins, bins.omega + by, rows, moved := np.zeros_like(rows))
+    return moved.reshape(weights.shape)

@@ -71,6 +71,13 @@ class Mesh:
         pieces = (widths * np.interp(middles, table.energy, row, 0, 0) for row in table.values)
         return np.array([np.bincount(cells, piece) for piece in pieces]) / self.weights
 
+    def shifted(self, values: Real, by: float) -> Real:
+        """Functions (..., N) moved up in frequency, with their weight."""
+        if not by:
+            return values
+        rows = self.average(Table(self.omega + by, values.reshape(-1, self.size)))
+        return rows.reshape(values.shape)
+
     def _cell_edges(self) -> Real:
         omega = self.omega
         return np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]])

@@ -10,9 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmftd_proto.catalogue import Table
-
-from ..frequency.bins import bins_for, deposit
+from ..frequency.bins import bins_for, shifted
 from ..frequency.broadening import broaden
 from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
@@ -41,12 +39,8 @@ def from_poles(scaled: Scaled, poles: Poles, width: float) -> Complex:
 def spectra(scaled: Scaled, weights: Real, width: float) -> Real:
     """The spectra (..., N) of poles (..., bins), broadened about the problem's origin."""
     mesh, bins, origin = scaled.mesh, bins_for(scaled.mesh), scaled.origin
-    if not origin:
-        return broaden(mesh, bins, weights, width, scaled.T)
-    rows = weights.reshape(-1, bins.size)
-    deposit(bins, bins.omega - origin, rows, moved := np.zeros_like(rows))
-    table = Table(mesh.omega + origin, broaden(mesh, bins, moved, width, scaled.T))
-    return mesh.average(table).reshape(*weights.shape[:-1], -1)
+    about = broaden(mesh, bins, shifted(bins, weights, -origin), width, scaled.T)
+    return mesh.shifted(about, origin)
 
 
 def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:

@@ -79,8 +79,9 @@ def chains(
     solver, mesh = scaled.solver, scaled.mesh
     symmetry = symmetry_of(scaled, gamma, mu).common(at_most or Symmetry(True, True))
     rules: list[Cutoff | Frozen]
+    bath = mesh.shifted(gamma, -scaled.origin)
     if pattern is None:
-        edges = choose_band_edges(mesh.omega, gamma)
+        edges = choose_band_edges(mesh.omega, bath)
         # The full density matrix has no weight left on shells far below T.
         lowest = max(mesh.positive[0] / 3, scaled.T / 20)
         length = chain_length(edges, solver.discretization, lowest)
@@ -98,10 +99,12 @@ def chains(
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
     z = np.arange(1, len(rules) + 1) / len(rules)
-    potentials = scaled.potentials(mu) + level_shifts(scaled, gamma, mu, edges, z)
+    potentials = scaled.potentials(mu) + level_shifts(scaled, bath, mu, edges, z)
     shared = scaled.T, symmetry, solver.discretization
     return [
-        ChainProblem(mesh, gamma, scaled.site, level, *shared, each, edges, length, rule)
+        ChainProblem(
+            mesh, gamma, scaled.site, level, *shared, each, edges, length, rule, scaled.origin
+        )
         for level, each, rule in zip(potentials, z.tolist(), rules, strict=True)
     ]
 

@@ -18,7 +18,7 @@ from ..models.base import Mott, SiteModel
 from ..work import Real
 
 FINEST = 1e-12  # the least frequency over D. Below it, NRG's levels are closer than rounding.
-_HOT = 1.0  # the T over D from which the origin of broadening moves. It has arrived at twice that.
+_HOT = 1.0  # the T over D from which NRG's origin moves. It has arrived at twice that.
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Scaled:
 
     @cached_property
     def origin(self) -> float:
-        """The frequency about which broadening is logarithmic: 0, unless T is above the bandwidth.
+        """The frequency about which NRG is logarithmic: 0, unless T is above the bandwidth.
 
         Nothing then varies at the Fermi level, and doping moves the bands from it in proportion
         to T. The origin goes with the nearest band, so that all of them stay as sharp as they were.

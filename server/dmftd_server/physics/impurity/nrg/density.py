@@ -33,11 +33,13 @@ class Density:
     discarded: dict[Subspace, Real]  # diagonals; empty if the shell has no weight of its own
 
 
-def density_matrices(shells: Sequence[Shell], symmetry: Symmetry, T: float) -> list[Density]:
-    """The density matrix of every shell at temperature T > 0."""
+def density_matrices(
+    shells: Sequence[Shell], symmetry: Symmetry, T: float, origin: float = 0.0
+) -> list[Density]:
+    """The density matrix of every shell at temperature T > 0, for the levels of H - origin N."""
     densities = []
     kept: dict[Subspace, Real] = {}
-    thermal = _boltzmann(shells, symmetry, T)
+    thermal = _boltzmann(shells, symmetry, T, origin)
     for shell, (weights, share) in zip(shells[::-1], thermal[::-1], strict=True):
         discarded, own = {}, min(share / _THERMAL_CUT, 1.0) ** 2
         for subspace, weight in weights.items():
@@ -52,18 +54,20 @@ def density_matrices(shells: Sequence[Shell], symmetry: Symmetry, T: float) -> l
 
 
 def _boltzmann(
-    shells: Sequence[Shell], symmetry: Symmetry, T: float
+    shells: Sequence[Shell], symmetry: Symmetry, T: float, origin: float
 ) -> list[tuple[dict[Subspace, Real], float]]:
     """Per shell, the weights of all its states, and the discarded ones' share of them."""
     reaching = 1.0
     found: list[tuple[dict[Subspace, Real], float]] = []
     for shell in shells:
-        if reaching * exp(-shell.lowest_discarded / T) < _NEGLIGIBLE:
+        if not origin and reaching * exp(-shell.lowest_discarded / T) < _NEGLIGIBLE:
             found.append(({}, 0.0))
             continue
         factors, whole, kept = {}, 0.0, 0.0
+        least = min(b.energies[0] + origin * s[0] for s, b in shell.blocks.items())
         for subspace, block in shell.blocks.items():
-            factors[subspace] = factor = np.exp(-block.energies / T)
+            energies = block.energies + (origin * subspace[0] - least)
+            factors[subspace] = factor = np.exp(-energies / T)
             whole += symmetry.multiplicity(subspace) * factor.sum()
             kept += symmetry.multiplicity(subspace) * factor[: block.kept].sum()
         found.append(({s: reaching / whole * f for s, f in factors.items()}, 1 - kept / whole))

@@ -46,7 +46,7 @@ class MovingTask:
         batches = [_Moving(spin, windows, slopes) for spin in range(2)]
         gather(first.creation_with_q(), shells, densities, symmetry, windows, batches, cancelled)
         weights = np.array([complete(part, symmetry) for part in windows.by_speed()])
-        return weights, first.means(densities[0])
+        return problem.from_fermi_level(weights), first.means(densities[0])
 
 
 class _Slopes(Windows):

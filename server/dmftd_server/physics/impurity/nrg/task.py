@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...frequency.bins import bins_for
+from ...frequency.bins import bins_for, shifted
 from ...frequency.mesh import Mesh
 from ...models.base import SiteModel
 from ...work import Real
@@ -43,21 +43,32 @@ class ChainProblem:
     band_edges: Real  # (2, 2)
     length: int
     truncation: Cutoff | Frozen
+    # The levels are those of H - origin N, and the band edges are measured from there too.
+    origin: float = 0.0
 
     @cached_property
     def first_shell(self) -> FirstShell:
-        return FirstShell(self.site, self.mu, self.symmetry)
+        return FirstShell(self.site, self.mu + self.origin, self.symmetry)
+
+    @cached_property
+    def bath(self) -> Real:
+        """Gamma, from the origin."""
+        return self.mesh.shifted(self.gamma, -self.origin)
 
     def shells(self, cancelled: Callable[[], bool]) -> list[Shell]:
         symmetry, first, rule = self.symmetry, self.first_shell, self.truncation
-        bath = self.mesh.omega, self.gamma, self.band_edges
+        bath = self.mesh.omega, self.bath, self.band_edges
         chain = wilson_chain(*bath, self.ratio, self.z, self.length, symmetry)
         scales = chain.scales(self.ratio)
         kept = from_rows(rule.rows, rule.symmetry, symmetry) if isinstance(rule, Frozen) else rule
         return diagonalize(first.shell, first.creation(), chain, scales, symmetry, kept, cancelled)
 
     def densities(self, shells: list[Shell]) -> list[Density]:
-        return density_matrices(shells, self.symmetry, self.temperature)
+        return density_matrices(shells, self.symmetry, self.temperature, self.origin)
+
+    def from_fermi_level(self, weights: Real) -> Real:
+        """Binned poles of an electron, which were measured from the origin."""
+        return shifted(bins_for(self.mesh), weights, self.origin)
 
     @property
     def temperature(self) -> float:
@@ -94,7 +105,7 @@ class SpectralTask:
         densities = problem.densities(shells)
         shared = shells, densities, problem.symmetry, bins_for(problem.mesh), problem.temperature
         return SpectralOutput(
-            spectral_weights(first.creation_with_q(), *shared, cancelled),
+            problem.from_fermi_level(spectral_weights(first.creation_with_q(), *shared, cancelled)),
             first.means(densities[0]),
             to_rows([{s: block.kept for s, block in shell.blocks.items()} for shell in shells]),
         )

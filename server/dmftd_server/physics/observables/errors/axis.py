@@ -66,9 +66,9 @@ class Axis:
         total: Complex = np.zeros((2, self.frequencies.size), dtype=complex)
         for problem in problems:
             scale = problem.ratio, problem.z, problem.length
-            for row, gamma, edges in zip(total, problem.gamma, problem.band_edges, strict=True):
+            for row, gamma, edges in zip(total, problem.bath, problem.band_edges, strict=True):
                 levels, weights = discretize(problem.mesh.omega, gamma, edges, *scale)
-                row += weights @ self._transform(levels)
+                row += weights @ self._transform(levels + problem.origin)
             total += (self.scaled.potentials(mu) - problem.mu)[:, np.newaxis]
         return np.asarray(total / len(problems))
 
