@@ -18,6 +18,7 @@ PARTS = {
     "loop": runs.cold_starts,
     "solves": inside.fine_solves,
     "overhead": inside.overhead,
+    "errors": inside.error_estimate,
     "workers": runs.two_workers,
     "demo": runs.demo,
     "profile": runs.profile,

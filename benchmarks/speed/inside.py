@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -12,9 +13,11 @@ from dmftd_server.physics import library
 from dmftd_server.physics.dmft.map import WeissField, evaluate
 from dmftd_server.physics.impurity.nrg import task
 from dmftd_server.physics.impurity.nrg.chain import wilson_chain
-from dmftd_server.physics.run import beginning
-from dmftd_server.physics.work import run_here
+from dmftd_server.physics.observables.errors import with_errors
+from dmftd_server.physics.run import beginning, loop
+from dmftd_server.physics.work import Work, run_here
 
+from ..survey import points
 from .report import Report
 from .single import semicircle
 
@@ -71,6 +74,29 @@ def overhead(report: Report) -> None:
         f"and {rest / 3:.3f} to broaden, transform, measure and mix"
     )
     report.at_most("their share", (rest + chains.seconds) / whole.seconds, 0.05)
+
+
+def error_estimate(report: Report) -> None:
+    """the CPU time that the error estimate adds to a cold start, on 15 points of the survey"""
+    for quality in "draft", "standard":
+        seconds = []
+        for point in points(15, 1):
+            estimate, whole = _Stopwatch(), _Stopwatch()
+            with patch.object(loop, "with_errors", partial(_timed_estimate, estimate)):
+                whole.wrap(library.solve)(library.make_problem(quality=quality, **point))
+            seconds.append((estimate.seconds, whole.seconds - estimate.seconds))
+        added, rest = np.array(seconds).T
+        shares = added / rest
+        report.say(
+            f"{quality}: {added.mean():.1f} s beside {rest.mean():.1f} s on average; of single runs "
+            f"{shares.min():.0%} to {shares.max():.0%}, with a median of {np.median(shares):.0%}"
+        )
+        report.at_most(f"the added share at {quality}", added.sum() / rest.sum(), 0.35)
+
+
+def _timed_estimate(watch: _Stopwatch, *arguments: Any) -> Work[Any]:
+    yield from ()
+    return watch.wrap(run_here)(with_errors(*arguments))
 
 
 def scaling(report: Report) -> None:
