@@ -60,7 +60,7 @@ def main(sh, served):
     Path("cheap.toml").write_text(SPEC)
     run = solving(sh)
     sweep = sweeping(sh)
-    lone = sh.json("sweep cheap.toml --set label=lone --set model.T=0.1 --vary model.U=0.9")
+    lone = sh.json("sweep cheap.toml --set label=lone --set model.T=0.02 --vary model.U=0.9")
     asking(sh, lone["runs"][0]["id"])
     asking_along(sh, lone["id"], lone["runs"][0]["id"])
     searching(sh, run, sweep)

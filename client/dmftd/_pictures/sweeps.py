@@ -30,7 +30,10 @@ def along(
     points = [p for p in sweep.points if p.run and p.run.result]
     found = np.array([_pairs(p.run, quantity, by_run) for p in points if p.run]).reshape(-1, 2, 2)
     values, errors = found[:, 0], found[:, 1]
-    if not np.isfinite(values).any():
+    is_empty = not np.isfinite(values).any()
+    # Values that are withheld as noise leave an empty panel, so that the others are still drawn.
+    holders = [*by_run.values(), *(p.run.result for p in points if p.run)]
+    if is_empty and not any(quantity in getattr(holder, "errors", {}) for holder in holders):
         raise InvalidInput(f"{quantity}: no point of this sweep has a finite value of it to draw.")
     x = np.array([p.value for p in points])
     good = np.array([bool(p.run and p.run.converged) for p in points])
@@ -62,6 +65,7 @@ def along(
         Axis(with_unit(parameter.symbol, unit, parameter.dimension)),
         Axis(with_unit(symbol, unit, observable.dimension)),
         curves,
+        title="no point has a value" if is_empty else "",
     )
 
 
