@@ -88,7 +88,7 @@ def error_estimate(report: Report) -> None:
         added, rest = np.array(seconds).T
         shares = added / rest
         report.say(
-            f"{quality}: {added.mean():.1f} s beside {rest.mean():.1f} s on average; of single runs "
+            f"{quality}: {added.mean():.1f} s beside {rest.mean():.1f} s on average; single runs "
             f"{shares.min():.0%} to {shares.max():.0%}, with a median of {np.median(shares):.0%}"
         )
         report.at_most(f"the added share at {quality}", added.sum() / rest.sum(), 0.35)

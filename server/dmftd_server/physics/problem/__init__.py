@@ -134,7 +134,8 @@ class Scaled:
         if mu is None:
             filling = self.model.filling or 1.0
             mu = self.T * log(filling / (2 - filling)) + self.site.level_shift(self.band, filling)
-        return hot * (float(np.clip(mu, *sorted((0.0, 2 * self.site.symmetric_mu)))) - mu)
+        lower, upper = sorted((0.0, 2 * self.site.symmetric_mu))  # the lone site's two levels
+        return hot * (min(max(mu, lower), upper) - mu)
 
     @cached_property
     def mott(self) -> Mott | None:
