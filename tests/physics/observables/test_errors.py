@@ -39,6 +39,12 @@ def test_the_residual_is_amplified_by_the_slowest_mode():
     assert distance < early.error_parts["residual"]["double_occupancy"] < 2 * distance
 
 
+def test_near_the_mott_transition_the_estimate_finds_the_soft_mode():
+    result, dm_nrg = solved(draft, 2.8, "free").result, 0.02287  # NRG Ljubljana at Lambda = 2
+    (Z, _), (bar, _) = result.quasiparticle_weight, result.errors["quasiparticle_weight"]
+    assert abs(Z - dm_nrg) < bar < 0.005
+
+
 def test_the_errors_do_not_depend_on_the_way_to_the_solution():
     run = solved(draft, 2.7, "free")
     again = solve(run.problem, beginning.from_solutions(run.problem, [run.solution], False))

@@ -10,6 +10,7 @@ from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.observables.scalars import measure
 from dmftd_server.physics.work import run_here
 from tests.physics.cheap import draft, rough
+from validation import small_bath
 from validation.bands import DIRAC, HONEYCOMB, KAGOME, TWO_EQUAL, TWO_UNEQUAL
 
 
@@ -26,6 +27,12 @@ def test_hot_solutions_agree_with_exact_diagonalization(U, T, d, kinetic):
     result = run_of(U, make_problem, T=T).result
     assert result.double_occupancy == pytest.approx(d, rel=0.003)
     assert result.kinetic_energy == pytest.approx(kinetic, rel=0.003)
+
+
+def test_a_hot_band_far_from_the_fermi_level_has_the_exact_filling_and_energy():
+    result, exact = run_of(3.0, mu=-5.0, T=4.0).result, small_bath.solve(3.0, 4.0, mu=-5.0).values
+    for name in "filling", "double_occupancy", "kinetic_energy":
+        assert getattr(result, name) == pytest.approx(exact[name], rel=0.003)
 
 
 def test_the_hubbard_bands_stay_apart_however_hot():
