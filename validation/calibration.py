@@ -11,7 +11,7 @@ from .cases import Settings, cases, fixed, reference
 from .misses import Calibration, Miss
 
 # Draw anew after each change of the estimator: cases that it was tuned on prove nothing.
-SEED, COUNT = 3, 64
+SEED, COUNT = 4, 80
 QUALITIES = "draft", "standard"
 
 _COLD: list[Settings] = [

@@ -18,7 +18,7 @@ from dmftd_server.physics.work import Complex, Real
 from . import diagonalization
 
 _FREQUENCIES = 24  # they give the Fermi function to 1e-10, up to 200 T
-_TOLERANCE, _MOST_ITERATIONS, _HISTORY = 1e-8, 200, 6
+_TOLERANCE, _MOST_ITERATIONS, _HISTORY = 1e-9, 200, 6
 _LINEAR = 1e-3  # above this residual, extrapolation could lead an ordered state to the paramagnet
 _SAFETY = 5.0
 

@@ -92,7 +92,7 @@ def _when_hot(scaled: Scaled) -> float:
     """
     each = 1 if counts_multiplets(scaled.model) else STATES_PER_MULTIPLET
     multiplets = scaled.solver.max_states / each
-    return float(np.interp(scaled.T, _HOT, (1.0, np.sqrt(multiplets / 100).clip(1, 3))))
+    return float(np.interp(scaled.T, _HOT, (1.0, np.sqrt(multiplets / 60).clip(1, 3))))
 
 
 def _floor(name: str, values: Values, noise: Real) -> Real:
