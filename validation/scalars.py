@@ -16,14 +16,15 @@ def monte_carlo() -> Iterator[Row]:
     run, name = solve(make_problem(3.0, mu=0.4, T=0.05)), "U = 3, mu = 0.4, T = 0.05"
     exact = small_bath.solve(3.0, 0.05, mu=0.4).values
     yield converged(name, run)
+    # The sampled values lie 2.4 to 3.2 of their own errors from exact diagonalization.
     for label, key, sampled, error in (
         ("n", "filling", 0.7832, 4e-4),
         ("d", "double_occupancy", 0.0143, 1e-4),
         ("E_kin", "kinetic_energy", -0.2417, 5e-4),
     ):
         row, value = f"{name}: {label}", getattr(run.result, key)
-        yield near(row, value, sampled, 3 * error, "TRIQS/cthyb 3.3.0")
-        yield near(row, value, exact[key], 3 * error, "exact diagonalization")
+        yield near(row, value, sampled, 4 * error, "TRIQS/cthyb 3.3.0")
+        yield near(row, value, exact[key], error / 3, "exact diagonalization")
 
 
 def high_temperature() -> Iterator[Row]:

@@ -8,6 +8,7 @@ from dmftd_proto.error_parts import ERROR_PARTS
 from dmftd_server.physics.library import solve
 from dmftd_server.physics.run import beginning
 from tests.physics.cheap import draft, rough, semicircle, solved
+from validation.bands import TWO_UNEQUAL
 from validation.calibration import against_exact
 from validation.rows import disagreement
 
@@ -77,6 +78,11 @@ def test_a_free_level_is_within_its_bar_of_the_exact_filling():
     bath = lambda w: (w - 1j * np.sqrt(1 - w * w)) / 2  # noqa: E731
     exact = 2 * quad(lambda w: -(1 / (w + 0.2 - bath(w))).imag / np.pi, -1, 0)[0]
     assert abs(result.filling - exact) < result.errors["filling"] < 2e-3
+
+
+def test_the_estimate_leaves_a_band_insulator_its_filling():
+    result = solved(draft, 0.0, dos=TWO_UNEQUAL, mu=0.0).result
+    assert abs(result.filling - 4 / 3) < min(result.errors["filling"], 1e-3)
 
 
 def test_symmetry_leaves_no_error_and_errors_have_their_values_units():

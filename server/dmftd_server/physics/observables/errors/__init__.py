@@ -61,7 +61,7 @@ def with_errors(
     zero = np.zeros_like(solved.input.gamma)
     return result, {
         part: Displacement(zero + change.gamma, change.mu, zero + 0j + change.self_energy)
-        for part, change in displacing(found).items()
+        for part, change in displacing(scaled, found).items()
     }
 
 

@@ -61,15 +61,14 @@ class Axis:
         """Delta of a Gamma."""
         return _product(gamma, self._of_mesh)
 
-    def discrete_bath(self, problems: Sequence[ChainProblem], mu: float) -> Complex:
-        """Delta as these Wilson chains have it on average, with any shift of the site's level."""
+    def discrete_bath(self, problems: Sequence[ChainProblem]) -> Complex:
+        """Delta as these Wilson chains have it on average."""
         total: Complex = np.zeros((2, self.frequencies.size), dtype=complex)
         for problem in problems:
             scale = problem.ratio, problem.z, problem.length
             for row, gamma, edges in zip(total, problem.bath, problem.band_edges, strict=True):
                 levels, weights = discretize(problem.mesh.omega, gamma, edges, *scale)
                 row += weights @ self._transform(levels + problem.origin)
-            total += (self.scaled.potentials(mu) - problem.mu)[:, np.newaxis]
         return np.asarray(total / len(problems))
 
     def self_energy(self, poles: Poles) -> Complex:

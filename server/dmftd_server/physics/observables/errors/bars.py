@@ -46,9 +46,11 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     reach = _reach(axis, faults, effects.values, [broadening, sampling, residual])
     # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
     kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
+    # The feedback changes Gamma's height, which follows a moving pole of Delta only roughly.
+    is_linear = reach < _LINEAR and not scaled.resonant
     values, parts = {}, {}
     for name, value in effects.values.items():
-        removed = reach < _LINEAR and name not in kept
+        removed = is_linear and name not in kept
         values[name] = value + removed * (broadening[name] + sampling[name])
         share, each = _LEFT + reach if removed else _KEPT, np.array([z[name] for z in fewer])
         grid = _OF_COARSER * coarser[name], _OF_FEWER_Z * fewer_z[name], share * sampling[name]
@@ -74,11 +76,11 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     return Bars(_possible(values), by_part)
 
 
-def displacing(faults: Faults) -> dict[str, Change]:
+def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
     """By part, the change that `Displacement` stands for."""
     return {
-        "truncation": sum(faults.fewer_states, Change()) * 2**0.5,
-        "discretization": faults.coarser + faults.sampling,
+        "truncation": sum(faults.fewer_states, Change()) * (2**0.5 * _when_hot(scaled)),
+        "discretization": faults.coarser * _OF_COARSER + faults.sampling,
         "broadening": faults.broadening,
         "residual": faults.residual * _KEPT,
     }

@@ -50,7 +50,9 @@ def find_faults(axis: Axis) -> Work[Faults]:
     given, returned = axis.bath(weiss.gamma), axis.bath(axis.solved.output.gamma)
     excess = filling - (scaled.model.filling or filling)
     broadening = axis.vector(axis.lattice_bath() - returned)
-    sampling = axis.vector(given - (discrete := axis.discrete_bath(problems, weiss.mu)))
+    # No change of Gamma's height moves a pole of Delta. The solver's level shifts make up for that.
+    is_smooth, discrete = not scaled.resonant, axis.discrete_bath(problems)
+    sampling = is_smooth * axis.vector(given - discrete)
     residual = axis.vector(returned - given, feedback.weighed(excess))
     coarser, *fewer = (feedback.defect(change) for change in noise)
 
@@ -64,7 +66,7 @@ def find_faults(axis: Axis) -> Work[Faults]:
 
     noise = [change + feedback.passed_on(feedback.defect(change)) for change in noise]
     half = between(axis, solver.z_average(scaled, problems[0], list(solved.outputs[::2])), solved)
-    its_bath = axis.vector(axis.discrete_bath(problems[::2], weiss.mu) - discrete)
+    its_bath = is_smooth * axis.vector(axis.discrete_bath(problems[::2]) - discrete)
     return Faults(
         Change(self_energy=sharper) + feedback.passed_on(broadening),
         feedback.passed_on(sampling),

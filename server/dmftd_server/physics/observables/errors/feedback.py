@@ -41,7 +41,7 @@ class Feedback:
         self._wide = replace(scaled, solver=replace(scaled.solver, broadening=width))
         problems = self._chains(solved.input.gamma, solved.input.mu)
         self._base = solver.z_average(self._wide, problems[0], list(outputs[:: self._stride]))
-        self._seen = axis.discrete_bath(problems, solved.input.mu)
+        self._seen = axis.discrete_bath(problems)
         filling = float(solved.impurity.occupancy.sum())
         self.is_incompressible = gap_share(scaled, filling, solved.spectral) > 0.5
         self.holds_filling = scaled.mu is None and not self.is_incompressible
@@ -89,7 +89,7 @@ class Feedback:
         moved = solver.z_average(self._wide, problems[0], outputs)
         change = Change(gamma - weiss.gamma, step * mu) + between(axis, moved, self._base)
         # What counts is the change that these chains have seen.
-        seen = axis.discrete_bath(problems, weiss.mu + step * mu) - self._seen
+        seen = axis.discrete_bath(problems) - self._seen
         product = axis.vector(seen) - self.defect(change * (1 / _STEP)) * _STEP
         scale = 1 / max(size(product), _ROUNDING)
         self._products.append(product * scale)
