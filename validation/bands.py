@@ -118,7 +118,7 @@ def flat_band() -> Iterator[Row]:
     for name, run in _runs("kagome, U = 0, n = 1.6", KAGOME, 0.0, filling=1.6):
         yield converged(name, run)
         yield near(f"{name}: mu", run.result.mu, 1.9948, 0.001, "exact")
-        # At `draft` the lattice's filling is off by 0.006, and E_kin by twice that, as its bar says.
+        # At `draft` the lattice's filling is off by 0.006, and E_kin by twice that.
         bar = run.result.errors["kinetic_energy"] if name.endswith("draft") else 0.002
         yield near(f"{name}: E_kin", run.result.kinetic_energy, -0.807, bar, "exact")
         yield near(f"{name}: d", run.result.double_occupancy, 0.640, 0.001, "exact")

@@ -33,6 +33,7 @@ _QUALITIES = {
 _FOR_PARAMAGNETS = _Resolution(3.0, 3, 7.0, 50, 90, 0.2), _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
 # The edges of a Neel gap need more z values.
 _FOR_MAGNETS = _Resolution(4.0, 4, 6.0, 30, 60, 0.25), _Resolution(3.0, 8, 7.0, 60, 120, 0.2)
+_HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 
 
 def counts_multiplets(model: Model) -> bool:
@@ -94,6 +95,17 @@ def variants(scaled: Scaled) -> dict[str, Scaled]:
         "truncation": Scaled(scaled.model, fewer, share),
         "discretization": Scaled(scaled.model, coarser, share),
     }
+
+
+def when_hot(scaled: Scaled) -> float:
+    """The factor from the change with fewer states to the error of truncation.
+
+    A hot density matrix ends at the first shell that is cut. The more states that shell keeps, the
+    more of the error is the chain beyond it, which fewer states in the same shell do not show.
+    """
+    each = 1 if counts_multiplets(scaled.model) else STATES_PER_MULTIPLET
+    multiplets = scaled.solver.max_states / each
+    return float(np.interp(scaled.T, _HOT, (1.0, np.sqrt(multiplets / 60).clip(1, 3))))
 
 
 def counting_states(solver: Solver) -> Solver:

@@ -12,7 +12,7 @@ from ...dmft.map import WeissField
 from ...impurity.nrg.bosonic import fluctuations, slopes
 from ...impurity.nrg.symmetry import Symmetry
 from ...impurity.nrg.task import ChainProblem, Frozen
-from ...impurity.presets import variants, with_spins_apart
+from ...impurity.presets import variants, when_hot, with_spins_apart
 from ...impurity.solver import chains
 from ...observables.solution import Solution
 from ...problem import Scaled
@@ -103,6 +103,7 @@ def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[
         outputs = yield [partial(fluctuations, problem) for problem in problems]
         found = static(problems[0], np.mean([poles for poles, _ in outputs], axis=0))
         direct[part], before = found - before, found
+    direct["truncation"] *= when_hot(scaled)
 
     # One z value of the last variant, under its own truncation, shows the response to the bath.
     base, (poles, kept) = problems[0], outputs[0]

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...impurity.nrg.truncation import STATES_PER_MULTIPLET
-from ...impurity.presets import counts_multiplets
+from ...impurity.presets import when_hot
 from ...problem import Scaled
 from ...work import Real
 from .axis import Axis
@@ -18,7 +17,6 @@ from .faults import Faults
 _LEFT = 0.5  # of a bias that was removed
 _KEPT = 1.4  # of one that was not, with room for the error of its estimate
 _OF_COARSER, _OF_FEWER_Z = 1.2, 0.4  # of those samples of noise
-_HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 _OF_BLUR = 0.35  # of the range in which the gap's edges may lie
 _BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
 _MEANS = 1e-6  # the least relative error of these values, which the density matrix gives
@@ -56,7 +54,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         grid = _OF_COARSER * coarser[name], _OF_FEWER_Z * fewer_z[name], share * sampling[name]
         parts[name] = {
             # The z values' changes count singly too, since their sum can vanish by chance.
-            "truncation": _when_hot(scaled) * _norm(each.sum(axis=0), *each),
+            "truncation": when_hot(scaled) * _norm(each.sum(axis=0), *each),
             "discretization": _norm(*grid, _floor(name, effects.values, each)),
             "broadening": _norm(share * broadening[name]),
             "residual": _norm(_KEPT * residual[name]),
@@ -79,22 +77,11 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
 def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
     """By part, the change that `Displacement` stands for."""
     return {
-        "truncation": sum(faults.fewer_states, Change()) * (2**0.5 * _when_hot(scaled)),
+        "truncation": sum(faults.fewer_states, Change()) * (2**0.5 * when_hot(scaled)),
         "discretization": faults.coarser * _OF_COARSER + faults.sampling,
         "broadening": faults.broadening,
         "residual": faults.residual * _KEPT,
     }
-
-
-def _when_hot(scaled: Scaled) -> float:
-    """The factor on truncation's samples.
-
-    A hot density matrix ends at the first shell that is cut. The more states that shell keeps, the
-    more of the error is the chain beyond it, which fewer states in the same shell do not show.
-    """
-    each = 1 if counts_multiplets(scaled.model) else STATES_PER_MULTIPLET
-    multiplets = scaled.solver.max_states / each
-    return float(np.interp(scaled.T, _HOT, (1.0, np.sqrt(multiplets / 60).clip(1, 3))))
 
 
 def _floor(name: str, values: Values, noise: Real) -> Real:
