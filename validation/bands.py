@@ -119,8 +119,8 @@ def flat_band() -> Iterator[Row]:
         yield converged(name, run)
         yield near(f"{name}: mu", run.result.mu, 1.9948, 0.001, "exact")
         # At `draft` the lattice's filling is off by 0.006, and E_kin by twice that.
-        bar = run.result.errors["kinetic_energy"] if name.endswith("draft") else 0.002
-        yield near(f"{name}: E_kin", run.result.kinetic_energy, -0.807, bar, "exact")
+        tolerance = 0.015 if name.endswith("draft") else 0.002
+        yield near(f"{name}: E_kin", run.result.kinetic_energy, -0.807, tolerance, "exact")
         yield near(f"{name}: d", run.result.double_occupancy, 0.640, 0.001, "exact")
 
 
