@@ -51,8 +51,10 @@ def test_the_conductivity_and_the_runs_kinetic_energy_obey_the_f_sum_rule(solved
 
 
 def test_the_susceptibilities_integrate_to_the_fluctuations_of_spin_and_charge(solved):
-    _, answer = ask(*solved, Query(susceptibility={}))
-    omega, d = unpack_real(answer.omega), solved[1].run.result.double_occupancy
+    # With one z value, the run's truncation and the analysis's are themselves 2% apart.
+    job = solved[0].converged({"solver.z_values": 2}, U=3.0, D=2.0)
+    _, answer = ask(solved[0], job, Query(susceptibility={}))
+    omega, d = unpack_real(answer.omega), job.run.result.double_occupancy
     spectra = np.array([unpack_complex(chi).imag for chi in (answer.spin, answer.charge)])
     weights = integral(spectra[:, omega > 0], omega[omega > 0]) / np.pi
     assert weights == pytest.approx([(1 - 2 * d) / 4, 2 * d], rel=0.02)
