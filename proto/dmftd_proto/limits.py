@@ -11,6 +11,7 @@ RESPONSE_ENERGIES = 400
 MATSUBARA_POINTS = 100_000
 PRIORITY = 100  # of either sign
 WATCHERS = 1_000  # per server
+WATCHERS_PER_TOKEN = 250
 QUEUED_JOBS = 10_000  # unfinished, per token
 
 # Energies of a larger modulus, or a smaller D, would overflow or underflow when raised to a power.

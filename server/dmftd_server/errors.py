@@ -48,5 +48,20 @@ class DiskFull(Unavailable):
     status = "RESOURCE_EXHAUSTED"
 
 
+class ReadOnly(Refusal):
+    """The store can be read, but not changed."""
+
+
 class Corrupt(Refusal):
     status = "DATA_LOSS"
+
+
+class DamagedJob(Corrupt):
+    """A row of one job fails its checksum, or is lost. Other jobs are not affected."""
+
+    def __init__(self, job_id: str, problem: str) -> None:
+        super().__init__(
+            f"Job {job_id} is damaged: {problem}. `dmftd verify` lists all damage. Restore a "
+            "backup, or delete the job and compute it again."
+        )
+        self.job_id, self.problem = job_id, problem

@@ -8,7 +8,7 @@ from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 from dmftd_proto.v1 import service_pb2 as pb
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
-from dmftd_server.api import watching
+from dmftd_server.api import access
 from dmftd_server.api.listening import Listener
 from dmftd_server.errors import BadInput, NotFound
 from tests.api.harness import PATIENCE, Api, forced, refused
@@ -74,14 +74,14 @@ def test_only_its_owner_or_an_admin_changes_a_run(server):
     assert owner.CancelJob(id=job.id).state == Job.CANCELLED
 
 
-def test_revoking_a_token_ends_its_watch(server, monkeypatch):
-    monkeypatch.setattr(watching, "_TOKEN_SECONDS", 0.0)
+def test_revoking_a_token_ends_even_its_quiet_watch(server, monkeypatch):
+    monkeypatch.setattr(access, "_TOKEN_SECONDS", 0.05)
     watch = server.user("leaver", "read").WatchJob(id=server.held_after(0, forced(2)).id)
     next(watch)
     upkeep.revoke_token(server.data, "leaver")
-    server.engine.allow()
     with refused("UNAUTHENTICATED"):
         next(watch)
+    assert server.api.GetStatus().watchers == 0
 
 
 def test_tokens_are_stored_hashed_and_a_name_is_free_again_once_revoked(tmp_path):

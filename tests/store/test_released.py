@@ -2,11 +2,9 @@
 
 import json
 import lzma
-from contextlib import closing
-from unittest import mock
 
 import pytest
-from sqlalchemy import MetaData, create_engine, insert, null, text
+from sqlalchemy import MetaData, NullPool, create_engine, insert, make_url, null, text
 
 from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.jobs_pb2 import Job
@@ -14,7 +12,6 @@ from dmftd_server import upkeep
 from dmftd_server.jobs import stored
 from dmftd_server.physics.run.checkpoint import restore
 from dmftd_server.store import schema, search
-from dmftd_server.store.opening import open_store
 from tests.api.harness import Api, Server, spec
 from tests.api.test_external import solve
 from tests.store.released.make import COARSE, DOPED, HERE, described
@@ -26,12 +23,9 @@ def copy_rows(data, url, revision):
     """Make in PostgreSQL the store that the release would have made there."""
     source, old = create_engine(f"sqlite:///{data}/dmftd.sqlite"), MetaData()
     old.reflect(source)
-    with (
-        mock.patch.object(schema, "REVISION", revision),
-        closing(open_store(data, url)) as store,
-        store.write() as session,
-        source.connect() as connection,
-    ):
+    target = create_engine(make_url(url).set(drivername="postgresql+psycopg"), poolclass=NullPool)
+    with target.begin() as session, source.connect() as connection:
+        schema.upgrade(session, revision)
         for table in old.sorted_tables:
             rows = () if table.name == "alembic_version" else connection.execute(table.select())
             for row in rows:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -124,6 +125,9 @@ class Archive(Session):
             request.page_size = min(1000, wanted - len(jobs))
             page = self._call("ListJobs", request)
             jobs += map(self._job, page.jobs)
+            for job_id in page.damaged:
+                text = f"Job {job_id} is damaged and is left out. `dmftd verify` lists all damage."
+                warnings.warn(text, RuntimeWarning, stacklevel=3)
             request.page_token = page.next_page_token
             if not request.page_token or len(jobs) >= wanted:
                 return jobs

@@ -1,5 +1,6 @@
 """Commands that read, delete, export and import what is stored."""
 
+import warnings
 from collections.abc import Sequence
 
 from .._errors import InvalidInput
@@ -60,7 +61,8 @@ def search(options: Options) -> None:
     limit = size * page + 1 if size else None
     found: Sequence[Job]
     notes: list[str] = []
-    with connected(options) as client:
+    with connected(options) as client, warnings.catch_warnings(record=True) as damage:
+        warnings.simplefilter("always", RuntimeWarning)
         if options.sweeps or options.analyses_of:
             known = {"state", "label", "owner"} if options.sweeps else set()
             for name in filters.keys() - known:
@@ -93,7 +95,7 @@ def search(options: Options) -> None:
     else:
         facts = {key: found[rows], "next_page": page + 1 if more else None}
         report(options, facts, table.text() if table.rows else "")
-    output.say_once(options, notes)
+    output.say_once(options, [*notes, *(f"warning: {each.message}" for each in damage)])
     if more or not table.rows:
         say(f"There are more: add --page {page + 1}." if more else f"No {key} found.")
 

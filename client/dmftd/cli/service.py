@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from dmftd_proto.limits import PRIORITY
+
 from .._errors import InvalidInput
 from .._store import data_folder, database_url, server_module, server_refusals
 from .._tabular import Rows, printable
@@ -40,22 +42,35 @@ def status(options: Options) -> None:
 
 
 def token(options: Options) -> None:
-    """Create, list or revoke access tokens, directly on the store."""
-    raise InvalidInput("token: say create NAME, list or revoke NAME.")
+    """Create, list, cap or revoke access tokens, directly on the store."""
+    raise InvalidInput("token: say create NAME, list, cap NAME or revoke NAME.")
 
 
 def create_token(options: Options) -> None:
     """Make a token and print it. Only its hash is stored."""
-    secret = _on_store(options, "upkeep", "create_token", options.name, options.role)
-    report(options, {"name": options.name, "role": options.role, "token": secret}, secret)
+    made = {"name": options.name, "role": options.role, "max_priority": options.max_priority}
+    secret = _on_store(options, "upkeep", "create_token", *made.values())
+    report(options, made | {"token": secret}, secret)
     say("This token cannot be shown again. Its user puts it in DMFTD_TOKEN.")
 
 
 def list_tokens(options: Options) -> None:
-    """List the tokens' names and roles."""
+    """List the tokens' names, roles and caps."""
     tokens = _on_store(options, "upkeep", "list_tokens")
-    rows = [[t.name, t.role, t.created, "revoked" if t.revoked else "valid"] for t in tokens]
-    report(options, {"tokens": tokens}, Rows(("name", "role", "created", "state"), rows).text())
+    rows = [
+        [t.name, t.role, t.created, "revoked" if t.revoked else "valid", t.max_priority]
+        for t in tokens
+    ]
+    header = ("name", "role", "created", "state", "max_priority")
+    report(options, {"tokens": tokens}, Rows(header, rows).text())
+
+
+def cap_token(options: Options) -> None:
+    """Cap the priority of a token's jobs, those that are in the queue too."""
+    name, cap = options.name, options.max_priority
+    _on_store(options, "upkeep", "cap_token", name, cap)
+    text = printable(f"Token {name} may give a priority of at most {cap}")
+    report(options, {"name": name, "max_priority": cap}, text)
 
 
 def revoke_token(options: Options) -> None:
@@ -64,17 +79,21 @@ def revoke_token(options: Options) -> None:
     report(options, {"revoked": options.name}, printable(f"Revoked {options.name}"))
 
 
-def backup(options: Options) -> None:
-    """Copy the store, also while it is being served.
+def backup(options: Options) -> int:
+    """Copy the store, also while it is being served, and verify the copy.
 
     The copy is itself a data folder: to restore it, name it with --data.
     """
     made = _on_store(options, "upkeep", "backup", options.out)
-    report(options, made, printable(f"Copied {made.bytes / 1e6:.1f} MB to {made.path}"))
+    lines = [*made.problems, f"Copied {made.bytes / 1e6:.1f} MB to {made.path}"]
+    report(options, made, "\n".join(map(printable, lines)))
+    if made.problems:
+        say(f"The copy has {len(made.problems)} problem(s). Keep your earlier backups.")
+    return 1 if made.problems else 0
 
 
 def verify(options: Options) -> int:
-    """Check every stored checksum."""
+    """Check every stored checksum, and that nothing is missing."""
     found = _on_store(options, "upkeep", "verify")
     lines = [*found.problems, f"Checked {found.blobs} blobs: {len(found.problems)} problem(s)"]
     report(options, found, "\n".join(map(printable, lines)))
@@ -118,6 +137,11 @@ def add_to(commands: Commands) -> None:
     parser = commands.add("create", create_token, verbs)
     parser.add_argument("name", metavar="NAME")
     parser.add_argument("--role", choices=("read", "submit", "admin"), default="submit")
+    cap: dict[str, Any] = {"type": int, "metavar": "N", "help": f"from 0 to {PRIORITY}"}
+    parser.add_argument("--max-priority", default=PRIORITY, **cap)
+    parser = commands.add("cap", cap_token, verbs)
+    parser.add_argument("name", metavar="NAME")
+    parser.add_argument("--max-priority", required=True, **cap)
     commands.add("list", list_tokens, verbs)
     commands.add("revoke", revoke_token, verbs).add_argument("name", metavar="NAME")
 

@@ -299,7 +299,7 @@ class SweepPoint(google.protobuf.message.Message):
     """
     @property
     def job(self) -> global___Job:
-        """Unset until the sweep gets here, or if the run was deleted."""
+        """Unset until the sweep gets here, or if the run was deleted or is damaged."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ class SubmitRunRequest(google.protobuf.message.Message):
     REUSE_FIELD_NUMBER: builtins.int
     request_id: builtins.str
     priority: builtins.int
-    """From -100 to 100; higher goes first."""
+    """From -100 to 100, or to the token's cap; higher goes first."""
     reuse: builtins.bool
     """Return a converged or unfinished run with the same resolved spec (but for the label), tables,
     requested seed and version of the numerics, if there is one.
@@ -334,17 +334,23 @@ class ListJobsResponse(google.protobuf.message.Message):
 
     JOBS_FIELD_NUMBER: builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    DAMAGED_FIELD_NUMBER: builtins.int
     next_page_token: builtins.str
     """Empty on the last page."""
     @property
     def jobs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[dmftd_proto.v1.jobs_pb2.Job]: ...
+    @property
+    def damaged(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The ids of jobs that are left out of this page because their rows are damaged."""
+
     def __init__(
         self,
         *,
         jobs: collections.abc.Iterable[dmftd_proto.v1.jobs_pb2.Job] | None = ...,
         next_page_token: builtins.str = ...,
+        damaged: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["jobs", b"jobs", "next_page_token", b"next_page_token"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["damaged", b"damaged", "jobs", b"jobs", "next_page_token", b"next_page_token"]) -> None: ...
 
 global___ListJobsResponse = ListJobsResponse
 

@@ -211,7 +211,8 @@ class DmftdServicer(object):
 
     def WatchJob(self, request, context):
         """Sends the job, every step after `after_step`, and the job again whenever its state changes.
-        It ends with the job, once that is neither QUEUED, RUNNING nor WAITING.
+        It ends with the job, once that is neither QUEUED, RUNNING nor WAITING. docs/grpc.md says how
+        to ask for heartbeats, and for less of a long sweep.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -232,7 +233,7 @@ class DmftdServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DeleteJob(self, request, context):
-        """Deletes a finished job, and a run's analyses with it, unless an unfinished job needs it.
+        """Deletes a finished or damaged job, and a run's analyses with it, unless an unfinished job needs it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -83,7 +83,8 @@ class DmftdStub:
         dmftd_proto.v1.service_pb2.WatchJobResponse,
     ]
     """Sends the job, every step after `after_step`, and the job again whenever its state changes.
-    It ends with the job, once that is neither QUEUED, RUNNING nor WAITING.
+    It ends with the job, once that is neither QUEUED, RUNNING nor WAITING. docs/grpc.md says how
+    to ask for heartbeats, and for less of a long sweep.
     """
 
     CancelJob: grpc.UnaryUnaryMultiCallable[
@@ -102,7 +103,7 @@ class DmftdStub:
         dmftd_proto.v1.service_pb2.DeleteJobRequest,
         google.protobuf.empty_pb2.Empty,
     ]
-    """Deletes a finished job, and a run's analyses with it, unless an unfinished job needs it."""
+    """Deletes a finished or damaged job, and a run's analyses with it, unless an unfinished job needs it."""
 
     GetIteration: grpc.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.GetIterationRequest,
@@ -217,7 +218,8 @@ class DmftdAsyncStub:
         dmftd_proto.v1.service_pb2.WatchJobResponse,
     ]
     """Sends the job, every step after `after_step`, and the job again whenever its state changes.
-    It ends with the job, once that is neither QUEUED, RUNNING nor WAITING.
+    It ends with the job, once that is neither QUEUED, RUNNING nor WAITING. docs/grpc.md says how
+    to ask for heartbeats, and for less of a long sweep.
     """
 
     CancelJob: grpc.aio.UnaryUnaryMultiCallable[
@@ -236,7 +238,7 @@ class DmftdAsyncStub:
         dmftd_proto.v1.service_pb2.DeleteJobRequest,
         google.protobuf.empty_pb2.Empty,
     ]
-    """Deletes a finished job, and a run's analyses with it, unless an unfinished job needs it."""
+    """Deletes a finished or damaged job, and a run's analyses with it, unless an unfinished job needs it."""
 
     GetIteration: grpc.aio.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.GetIterationRequest,
@@ -367,7 +369,8 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[collections.abc.Iterator[dmftd_proto.v1.service_pb2.WatchJobResponse], collections.abc.AsyncIterator[dmftd_proto.v1.service_pb2.WatchJobResponse]]:
         """Sends the job, every step after `after_step`, and the job again whenever its state changes.
-        It ends with the job, once that is neither QUEUED, RUNNING nor WAITING.
+        It ends with the job, once that is neither QUEUED, RUNNING nor WAITING. docs/grpc.md says how
+        to ask for heartbeats, and for less of a long sweep.
         """
 
     @abc.abstractmethod
@@ -392,7 +395,7 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         request: dmftd_proto.v1.service_pb2.DeleteJobRequest,
         context: _ServicerContext,
     ) -> typing.Union[google.protobuf.empty_pb2.Empty, collections.abc.Awaitable[google.protobuf.empty_pb2.Empty]]:
-        """Deletes a finished job, and a run's analyses with it, unless an unfinished job needs it."""
+        """Deletes a finished or damaged job, and a run's analyses with it, unless an unfinished job needs it."""
 
     @abc.abstractmethod
     def GetIteration(

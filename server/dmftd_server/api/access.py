@@ -3,15 +3,19 @@
 import asyncio
 import hmac
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import grpc
 
-from ..errors import BadInput, Forbidden, Refusal, Unauthenticated
+from dmftd_proto import metadata
+
+from ..errors import BadInput, Forbidden, Refusal, Unauthenticated, Unavailable
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import tokens
 from ..store.database import Database
@@ -19,9 +23,14 @@ from ..store.tokens import Caller
 
 log = logging.getLogger(__name__)
 
+_T = TypeVar("_T")
+
 _HEALTH = "/grpc.health.v1.Health/"
 # Whatever is not named here needs a token that may submit.
 _READING = ("Get", "List", "WatchJob", "FindSeeds", "ServerReflectionInfo")
+# These may bring tables or spectra. A token's further ones wait, unread, and so take no memory.
+_BULKY, _BULKY_CALLS = ("Submit", "RestartRun", "ImportRun", "SendReply", "FindSeeds"), 4
+_TOKEN_SECONDS = 4.0  # a long call ends within twice this time of its token's revocation
 _LONGEST_STATUS = 800  # characters; at 9 bytes each once escaped, gRPC's 8 KB still hold them
 
 
@@ -30,7 +39,18 @@ class Admission:
     """The caller of the call in progress."""
 
     caller: Caller
-    check_again: Callable[[], Awaitable[Caller]]  # for calls that outlast a revocation
+    check_again: Callable[[], Awaitable[Caller]]
+
+    async def while_valid(self, work: Coroutine[Any, Any, _T]) -> _T:
+        """For a call that could outlast a revocation, whether it waits or its client does."""
+        task = asyncio.create_task(work)
+        try:
+            while not (await asyncio.wait([task], timeout=_TOKEN_SECONDS))[0]:
+                with suppress(Unavailable):  # a watch rides out an outage of the store
+                    await self.check_again()
+            return task.result()
+        finally:
+            task.cancel()
 
 
 admission: ContextVar[Admission] = ContextVar("admission")
@@ -57,13 +77,16 @@ async def explaining(context: grpc.aio.ServicerContext[Any, Any]) -> AsyncIterat
             text = f"A fault in dmftd ({type(error).__name__}). The server's log has more."
             await context.abort(grpc.StatusCode.INTERNAL, text)
         else:
-            await context.abort(grpc.StatusCode[refusal.status], refusal.message[:_LONGEST_STATUS])
+            code, mark = grpc.StatusCode[refusal.status], (metadata.REFUSAL, type(refusal).__name__)
+            await context.abort(code, refusal.message[:_LONGEST_STATUS], (mark,))
 
 
 class Gate(grpc.aio.ServerInterceptor):
     def __init__(self, store: Database, local_token: str) -> None:
         self._store = store
         self._local_token = local_token.encode()
+        self._rechecks: dict[str, tuple[float, asyncio.Future[Caller]]] = {}  # by header
+        self._bulky = defaultdict[str, asyncio.Semaphore](lambda: asyncio.Semaphore(_BULKY_CALLS))
 
     async def intercept_service(
         self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
@@ -72,14 +95,25 @@ class Gate(grpc.aio.ServerInterceptor):
         if method.startswith(_HEALTH):
             return await continuation(handler_call_details)
         header = dict(handler_call_details.invocation_metadata or ()).get("authorization", "")
+        name = method.rpartition("/")[2]
         try:
             caller = await self._identify(header)
-            if caller.role == "read" and not method.rpartition("/")[2].startswith(_READING):
+            if caller.role == "read" and not name.startswith(_READING):
                 raise Forbidden(f"Token {caller.name} may only read. Ask for a submit token.")
         except Exception as error:
             return _refusing(error)
-        admission.set(Admission(caller, lambda: self._identify(header)))
+        if name.startswith(_BULKY) and (call := asyncio.current_task()):
+            await self._bulky[caller.name].acquire()
+            call.add_done_callback(lambda _: self._bulky[caller.name].release())
+        admission.set(Admission(caller, lambda: self._recheck(header)))
         return await continuation(handler_call_details)
+
+    async def _recheck(self, header: str) -> Caller:
+        """One look at the store serves all the open calls of a token."""
+        now = time.monotonic()
+        if header not in self._rechecks or now - self._rechecks[header][0] > _TOKEN_SECONDS:
+            self._rechecks[header] = now, asyncio.ensure_future(self._identify(header))
+        return await asyncio.shield(self._rechecks[header][1])
 
     async def _identify(self, header: str) -> Caller:
         scheme, _, secret = header.partition(" ")

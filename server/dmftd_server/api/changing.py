@@ -13,7 +13,7 @@ from ..jobs import external, importing, submitting, verbs
 from ..jobs.plain import build
 from ..jobs.requests import Receipt, Ticket
 from ..physics.impurity.external import Reply
-from .convert import plain
+from .convert import plain, refuse_unknown
 
 
 def submit_run(ticket: Ticket, request: pb.SubmitRunRequest, memory: int) -> Receipt:
@@ -73,3 +73,10 @@ def begin_import(ticket: Ticket, job: jobs_pb2.Job) -> importing.Import:
         requested=from_message(job.run.requested_spec),
     )
     return importing.Import(ticket, header)
+
+
+def import_part(run: importing.Import, part: pb.ImportRunRequest) -> None:
+    refuse_unknown(part)
+    if not part.HasField("iteration"):
+        raise BadInput("iteration: only iterations may follow the header.")
+    run.add(plain(part.iteration))

@@ -6,6 +6,7 @@ import json
 import math
 from typing import Any
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dmftd_proto.catalogue import FIELDS
@@ -14,8 +15,9 @@ from dmftd_proto.v1 import jobs_pb2
 from dmftd_proto.v1 import service_pb2 as pb
 
 from ..errors import BadInput
+from ..jobs import stored
 from ..store import search
-from ..store.models import SEARCH_KEYS
+from ..store.models import SEARCH_KEYS, Job
 from .messages import iteration_message, job_message
 
 _LARGEST_PAGE = 1000
@@ -98,15 +100,21 @@ def jobs(session: Session, request: pb.ListJobsRequest) -> pb.ListJobsResponse:
     wanted = _search(session, request)
     size = _page_size(request.page_size, 50)
     found = search.page(session, wanted, size + 1, _cursor(wanted, request.page_token))
-    reply = pb.ListJobsResponse(jobs=map(job_message, found[:size]))
+    # Whole rows are wide, so they are fetched after the sort.
+    places = {serial: place for place, (_, serial) in enumerate(found[:size])}
+    sound, damaged = search.sift(session, select(Job).where(Job.serial.in_(places)))
+    reply = pb.ListJobsResponse(
+        jobs=map(job_message, sorted(sound, key=lambda job: places[job.serial])),
+        damaged=search.ids_of(session, damaged),
+    )
     if len(found) > size:
-        last = found[size - 1]
-        reply.next_page_token = _token(wanted, float(getattr(last, wanted.order_by)), last.serial)
+        reply.next_page_token = _token(wanted, *found[size - 1])
     return reply
 
 
 def iterations(session: Session, request: pb.ListIterationsRequest) -> pb.ListIterationsResponse:
     run = search.find(session, request.run_id, "run")
+    stored.require_steps(session, run)
     size = _page_size(request.page_size, _LARGEST_PAGE)
     _, after = _cursor(run.id, request.page_token) or (0.0, 0)
     found = search.iterations(session, run.id, min(after, run.steps), size + 1)

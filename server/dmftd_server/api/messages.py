@@ -49,7 +49,14 @@ def _fill_run(run: jobs_pb2.Run, job: Job) -> None:
 def whole_job_message(session: Session, job: Job, *, with_tables: bool = False) -> jobs_pb2.Job:
     message = job_message(job)
     if job.kind == "sweep":
-        message.sweep.points.extend(map(point_message, sweeps.points(session, job)))
+        points = sweeps.points(session, job)
+        message.sweep.points.extend(map(point_message, points))
+        message.notes.extend(
+            f"Run {point.damaged}, at {point.value:g}, is damaged and is left out. "
+            "`dmftd verify` lists all damage."
+            for point in points
+            if point.damaged
+        )
     elif job.kind == "run" and with_tables:
         message.run.spec.MergeFrom(to_message(specs.joined({}, stored.tables_of(session, job))))
     return message

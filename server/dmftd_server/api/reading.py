@@ -32,6 +32,7 @@ def iteration(session: Session, request: pb.GetIterationRequest) -> results_pb2.
     number = request.number if request.HasField("number") else run.steps
     row = session.get(Iteration, (run.id, number))
     if row is None:
+        stored.require_steps(session, run)
         raise NotFound(f"Run {run.id} has no iteration {number}; its last is {run.steps}.")
     message = iteration_message(row)
     if row.has_spectra:

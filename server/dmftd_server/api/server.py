@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +19,9 @@ from ..jobs.cores import Cores
 from ..jobs.engines import open_engine
 from ..jobs.scheduler import Scheduler, Timing
 from ..store.database import Database
+from . import health
 from .access import Gate
+from .lanes import Lanes
 from .listening import Listener
 from .service import Service
 from .watching import Watchers
@@ -57,7 +58,7 @@ class Addresses:
 @asynccontextmanager
 async def running(store: Database, setup: Setup) -> AsyncIterator[Addresses]:
     """Serve for as long as the block lasts, on an event loop that does nothing else."""
-    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(8, "dmftd-read"))
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(8, "dmftd-gate"))
     async with AsyncExitStack() as parts:
         # The thread count of BLAS changes the last bits, in the mixer too.
         parts.enter_context(threadpool_limits(1))
@@ -65,25 +66,23 @@ async def running(store: Database, setup: Setup) -> AsyncIterator[Addresses]:
         parts.push_async_callback(asyncio.to_thread, cores.close)
         scheduler = Scheduler(store, cores, setup.timing, private=setup.private)
         parts.push_async_callback(asyncio.to_thread, scheduler.close)
-        watchers = Watchers(store, setup.timing.poll / 2)
+        lanes = Lanes()
+        parts.push_async_callback(asyncio.to_thread, lanes.close)
+        watchers = Watchers(store, lanes, setup.timing.poll / 2)
         store.on_commit = watchers.poke
         about = service_pb2.Status(engine="dask" if setup.dask else "pool", embedded=setup.private)
-        service = Service(store, cores, scheduler, watchers, about)
-        parts.push_async_callback(asyncio.to_thread, service.close)
+        service = Service(store, cores, scheduler, lanes, watchers, about)
 
         server = grpc.aio.server(interceptors=[Gate(store, setup.local_token)], options=_OPTIONS)
         parts.push_async_callback(server.stop, _GRACE)
         parts.callback(watchers.close)
         service_pb2_grpc.add_DmftdServicer_to_server(cast(Any, service), server)
-        pulse = cast(Any, health).aio.HealthServicer()
-        health_pb2_grpc.add_HealthServicer_to_server(pulse, server)
-        await pulse.set(_NAME, health_pb2.HealthCheckResponse.SERVING)
+        await parts.enter_async_context(health.reporting(server, _NAME, store, setup.timing.poll))
         names = [_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, server)
         addresses = _bind(server, setup)
         await asyncio.to_thread(scheduler.start)
         await server.start()
-        parts.push_async_callback(pulse.enter_graceful_shutdown)
         yield addresses
 
 

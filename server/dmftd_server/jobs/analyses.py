@@ -39,6 +39,8 @@ def work(lease: Lease) -> Iterator[None]:
     run_id = str(lease.job.parent_id)
     solution = lease.read(lambda session: stored.solution_of(session, search.find(session, run_id)))
     query = query_of(lease.job)
+    memory = lease.cores.engine.memory_per_slot
+    specs.check_memory(analyses.largest_problem(solution, query), memory)
     records = _records(lease)
     while lease.job.state == State.RUNNING:
         try:

@@ -20,7 +20,7 @@ from ..physics.problem import Problem
 from ..physics.starts.seeds import may_seed
 from ..store import seeds
 from ..store.models import Job, Seed
-from . import stored
+from . import audit, stored
 
 # Stored coordinates depend on these: changing them needs a migration.
 _FILLING_WEIGHT = 2.0
@@ -77,7 +77,8 @@ def nearest(
             source = stored.problem_of(session, run)
         except Corrupt:
             return False
-        return may_seed(problem, phase, source, stored.result_of(run))
+        fits = may_seed(problem, phase, source, stored.result_of(run))
+        return fits and not any(audit.of_rows(session, run))
 
     band = _band(model)
     orders = {model.order, "paramagnetic"}  # no other may seed

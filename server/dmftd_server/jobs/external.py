@@ -22,8 +22,7 @@ def ask(session: Session, job: Job, number: int, question: Question) -> None:
     job.asked, job.interruptions = number, 0
     queue.move(session, job, State.WAITING)
     if job.kind in RUN_KINDS and job.parent_id is not None:
-        sweep = search.find(session, job.parent_id)
-        if sweep.state == State.WAITING:
+        for sweep in search.sound(session, Job.id == job.parent_id, Job.state == State.WAITING):
             queue.touch(sweep)  # the solver may be listening to the sweep
 
 
@@ -61,7 +60,7 @@ def open_question(session: Session, job: Job) -> tuple[Job, Question] | None:
 def accept(store: Database, caller: Caller, job_id: str, number: int, reply: Reply) -> None:
     with store.write() as session:
         job = search.find(session, job_id)
-        caller.require_ownership(job)
+        caller.require_ownership(job.id, job.owner)
         asked = open_question(session, job) if job.kind != "sweep" else None
         if asked is None or number != job.asked:
             raise WrongState(_why_not(session, job, number))

@@ -1,9 +1,12 @@
 """A run from another server. Nothing in it is trusted, and it seeds others only when named."""
 
+import threading
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
 from dmftd_proto.catalogue import PHASES
@@ -12,8 +15,9 @@ from dmftd_proto.results import Spectra
 from dmftd_proto.settings import Settings, upgraded
 from dmftd_proto.spec import checked
 
-from ..errors import OverLimit
+from ..errors import OverLimit, Refusal
 from ..physics.work import InvalidInput
+from ..store import bulk
 from ..store.models import UNFINISHED, Base, Iteration, State
 from . import specs, stored
 from .plain import all_finite, build
@@ -44,7 +48,7 @@ def _check_texts(name: str, texts: list[str], longest: int = 5000) -> None:
 
 
 class Import:
-    """Gathers a run's iterations, and stores all or nothing."""
+    """Stores a run's iterations as they come, and shows all or nothing."""
 
     def __init__(self, ticket: Ticket, header: Header) -> None:
         if header.state not in State.__members__ or header.state == State.SUCCEEDED:
@@ -56,7 +60,8 @@ class Import:
         self._ticket = ticket
         self._run, blobs = stored.new_run(spec, ticket.caller.name, 0)
         self._rows: list[Base] = [*blobs]
-        self._bytes = 0
+        self._bytes = self._staged = self._count = 0
+        self._busy = threading.Lock()  # a cancelled call is closed while its last part is stored
         self._last: Iteration | None = None
         run = self._run
         if header.requested:
@@ -81,6 +86,7 @@ class Import:
         scalars["has_spectra"] = spectra is not None
         self._last = Iteration(job_id=self._run.id, **scalars)
         self._rows.append(self._last)
+        self._count += 1
         self._run.seconds += self._last.seconds
         self._run.auxiliary_solves += self._last.auxiliary_solves
         self._bytes += len(str(scalars))
@@ -93,6 +99,20 @@ class Import:
                 f"The limit for an import is {limits.IMPORT_BYTES >> 20} MiB. "
                 "Export the run with its last iteration only."
             )
+        if self._bytes - self._staged > bulk.PIECE:
+            self._stage()
+
+    def _stage(self) -> None:
+        with self._busy:
+            self._staged = self._bytes
+            bulk.stage(self._ticket.store, self._run, self._rows)
+            self._rows = []
+
+    def close(self) -> None:
+        """Drop what has been stored, unless the import is complete."""
+        with self._busy, suppress(Refusal):  # a later deletion or `prune` then does so
+            if self._staged:
+                bulk.abandon(self._ticket.store, self._run.id)
 
     def finish(self) -> Receipt:
         if self._last is None or not self._last.has_spectra:
@@ -100,7 +120,14 @@ class Import:
         stored.show_last(self._run, self._last)
         if self._run.state in (State.CONVERGED, State.NOT_CONVERGED):
             self._run.ending = self._last.ending
-        return self._ticket.once(lambda session: self._ticket.add(session, self._run, self._rows))
+        self._run.skipped = self._last.number - self._count
+        self._stage()
+
+        def change(session: Session) -> Receipt:
+            bulk.reveal(session, self._run)
+            return Receipt(self._run)
+
+        return self._ticket.once(change)
 
 
 def _check_scalars(name: str, scalars: dict[str, Any]) -> None:

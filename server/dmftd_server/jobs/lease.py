@@ -63,6 +63,7 @@ class Lease:
             return job
 
         self.job = self.patiently(attempt)
+        self.share.niceness = self.job.niceness  # an admin may have capped it
 
     def solve(self, work: Work[_T]) -> _T:
         """Carry a calculation through. `LeaseLost` also ends one that must wait for a reply."""

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
 
-from ..errors import BadInput, OverLimit
+from ..errors import BadInput, Forbidden, OverLimit
 from ..store import queue, search
 from ..store.database import Database
 from ..store.models import Base, Job, Request, State
@@ -35,6 +35,11 @@ class Ticket:
             raise BadInput("request_id: give at most 128 printable characters, such as a UUID.")
         if abs(self.priority) > limits.PRIORITY:
             raise BadInput(f"priority: give a number from -{limits.PRIORITY} to {limits.PRIORITY}.")
+        if self.priority > (cap := self.caller.max_priority):
+            raise Forbidden(
+                f"priority: token {self.caller.name} may give at most {cap}. Lower it, or ask an "
+                "admin to raise the token's cap."
+            )
 
     def earlier(self, session: Session) -> Receipt | None:
         """What this request gave when it was first sent."""
@@ -52,7 +57,7 @@ class Ticket:
             if receipt := self.earlier(session):
                 return receipt
             receipt = change(session)
-            if self.request_id:
+            if self.request_id and not self.store.read_only:
                 session.add(
                     Request(
                         owner=self.caller.name,

@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 from dmftd_proto.results import IterationFigures
 from dmftd_proto.settings import upgraded
 
+from ..errors import DamagedJob
 from ..physics.problem import Problem
 from ..physics.run import loop
 from ..physics.run.loop import Iteration
@@ -52,7 +53,7 @@ def work(lease: Lease) -> Iterator[None]:
     """Yields between iterations."""
     tables = lease.read(lambda session: stored.tables_of(session, lease.job))
     problem = problem_for(lease.job.settings, tables)
-    specs.check_memory(problem, lease.cores.engine.memory_per_slot)
+    specs.check_memory(problem.scaled, lease.cores.engine.memory_per_slot)
     damaged: set[tuple[str, int]] = set()
     while lease.job.state == State.RUNNING:
         try:
@@ -88,8 +89,13 @@ def _start(lease: Lease, problem: Problem, tables: Tables) -> None:
 
 
 def _check_last(run: Job, session: Session) -> None:
-    last = session.get(models.Iteration, (run.id, run.steps))
-    if last is not None and last.has_spectra:  # checkpoints are checked as they are loaded
+    try:
+        last = session.get(models.Iteration, (run.id, run.steps))
+    except DamagedJob:
+        last = None
+    if last is None:
+        raise CorruptBlob(run.id, "row", run.steps)
+    if last.has_spectra:  # checkpoints are checked as they are loaded
         blobs.fetch(session, run.id, "spectra", run.steps)
 
 
@@ -127,7 +133,7 @@ def _store(
     blobs.drop(session, run.id, "poles")
     external.settle(session, run)
     queue.insert_all(session, [row, *rows])
-    stored.show_last(run, row)
+    stored.show_last(run, row, has_poles=bool(iteration.poles))
     run.seconds += row.seconds
     run.auxiliary_solves += row.auxiliary_solves
     run.interruptions = 0
@@ -147,7 +153,9 @@ def _go_back(damage: CorruptBlob, session: Session, run: Job) -> None:
     blobs.drop(session, run.id, "checkpoint", "spectra", "poles", after=good)
     table = models.Iteration
     session.execute(delete(table).where(table.job_id == run.id, table.number > good))
-    stored.show_last(run, session.get(table, (run.id, good)))
+    if (last := session.get(table, (run.id, good))) is None and good > 0:
+        raise DamagedJob(run.id, f"iteration {good} is missing")
+    stored.show_last(run, last)
     solves = select(func.sum(table.auxiliary_solves)).where(table.job_id == run.id)
     run.auxiliary_solves = session.scalar(solves) or 0
     where = f"iteration {good}" if good > 0 else "its start"

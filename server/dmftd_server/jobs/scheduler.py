@@ -10,7 +10,7 @@ from functools import partial
 
 from sqlalchemy.orm import Session
 
-from ..errors import Refusal, Unavailable
+from ..errors import Corrupt, ReadOnly, Refusal, Unavailable
 from ..physics.work import Cancelled, InvalidInput, NumericalFailure
 from ..store import queue
 from ..store.database import Database
@@ -59,7 +59,9 @@ class Scheduler:
         self._keeper = threading.Thread(target=self._keep, name="dmftd-keeper", daemon=True)
 
     def start(self) -> None:
-        with suppress(Unavailable):
+        if self._store.read_only:
+            return
+        with suppress(Unavailable, Corrupt, ReadOnly):
             self._reclaim()
         self._keeper.start()
 
@@ -143,8 +145,8 @@ class Scheduler:
             if len(held) >= self._capacity and best >= max(held):
                 return
             job = queue.claim(self._store, self._holder.name, self._timing.lease, self._scope)
-            if job is None:
-                return
+            if job is None:  # another server was first, or it was damaged and is set aside
+                continue
             lease = Lease(self._store, self._cores, job)
             thread = threading.Thread(target=self._drive, args=(lease,), name=job.id, daemon=True)
             self._leases[lease] = thread
@@ -185,7 +187,7 @@ class Scheduler:
             for _ in _WORK[job.kind](lease):
                 if lease.share.stopped.is_set():
                     raise Stopped
-                if self._should_yield(job, time.monotonic() - began):
+                if self._should_yield(lease.job, time.monotonic() - began):
                     break
             return queue.enqueue
         except queue.LeaseLost:

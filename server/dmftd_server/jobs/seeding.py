@@ -21,7 +21,7 @@ from ..physics.work import InvalidInput, Record
 from ..store import blobs, search
 from ..store.database import Database
 from ..store.models import Blob, Job, State
-from . import archive, stored
+from . import archive, audit, stored
 from .plain import build, from_record
 from .specs import Resolved
 
@@ -64,10 +64,11 @@ def unnamed(store: Database, problem: Problem, settings: Settings, tables: Table
 def from_runs(
     store: Database, problem: Problem, ids: Sequence[str], break_symmetry: bool
 ) -> Start | None:
-    """A start from those of these runs that can still be read; None if none can."""
+    """A start from those of these runs that are there and undamaged; None if none is."""
     solutions = {}
     for run_id in ids:
         try:
+            audit.require_sound(store, run_id)
             with store.read() as session:
                 solutions[run_id] = stored.solution_of(session, search.find(session, run_id))
         except (Corrupt, NotFound) as error:
@@ -78,7 +79,7 @@ def from_runs(
     load = stored.checkpoints_of(store, next(iter(solutions))) if neighbours[0].checkpoint else None
     try:
         checkpoint = beginning.from_solutions(problem, neighbours, break_symmetry, load)
-    except Corrupt as error:
+    except Corrupt as error:  # the run was deleted meanwhile
         log.warning("seeding without the mixer's history: %s", error)
         checkpoint = beginning.from_solutions(problem, neighbours, break_symmetry)
     return Start(checkpoint, list(solutions))
@@ -119,6 +120,8 @@ def _pushed(store: Database, spec: Resolved, analysis: Job) -> tuple[Resolved, S
         raise InvalidInput("seed.from", f"analysis {analysis.id} has no answer yet. Wait for it.")
     defaults: Settings = {key: FIELDS[key].default for key in ("seed.mode", "seed.push")}
     settings = defaults | spec.settings
+    for job_id in (analysis.id, str(analysis.parent_id)):
+        audit.require_sound(store, job_id)
     with store.read() as session:
         answer = build(Stability, from_record(blobs.load(session, analysis.id, "answer", 0)))
         run = search.find(session, str(analysis.parent_id))

@@ -6,13 +6,19 @@ from dataclasses import dataclass
 
 from dmftd_proto.arrays import pack_table, unpack_table
 from dmftd_proto.catalogue import SEED_WORDS, Table
-from dmftd_proto.settings import Settings, as_first_stored, without_effect
+from dmftd_proto.settings import (
+    Settings,
+    as_first_stored,
+    check_clashes,
+    check_whole,
+    without_effect,
+)
 from dmftd_proto.spec import checked
 
 from ..errors import OverLimit
 from ..physics import NUMERICS_VERSION
 from ..physics.impurity.presets import memory_per_task
-from ..physics.problem import Problem, checks
+from ..physics.problem import Problem, Scaled, checks
 from ..physics.run.settings import DOS, GAMMA, Tables, problem_for, resolved
 from ..physics.work import InvalidInput
 
@@ -45,7 +51,18 @@ def resolve(given: Settings, inherited: tuple[str, ...] = ()) -> Resolved:
 
     Settings that are only `inherited` from another run need no note if they have no effect.
     """
-    requested, tables = split(checked(given))
+    return _resolved(*split(checked(given)), inherited)
+
+
+def varied(spec: Resolved, key: str, value: float) -> Resolved:
+    """With another value of a setting that it has. Its tables, which may be large, are sound."""
+    requested = spec.requested | checked({key: value}, partial=True)
+    check_clashes(requested | dict(spec.tables))
+    check_whole(requested | dict(spec.tables))
+    return _resolved(requested, spec.tables, ())
+
+
+def _resolved(requested: Settings, tables: Tables, inherited: tuple[str, ...]) -> Resolved:
     settings = resolved(requested, tables)
     for key in _PUSH_KEYS:
         if key in requested and settings["seed.from"] in SEED_WORDS:
@@ -57,8 +74,8 @@ def resolve(given: Settings, inherited: tuple[str, ...] = ()) -> Resolved:
     return Resolved(requested, settings, tables, problem, (*checks.check(problem), *idle))
 
 
-def check_memory(problem: Problem, available: int) -> None:
-    needed = memory_per_task(problem.scaled) if problem.solver.method == "nrg" else 0
+def check_memory(solved: Scaled, available: int) -> None:
+    needed = memory_per_task(solved) if solved.solver.method == "nrg" else 0
     if needed > available:
         raise OverLimit(
             f"solver.max_states: this job needs about {needed / 1e9:.2g} GB for each worker, and "

@@ -5,20 +5,20 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from dmftd_proto.catalogue import Table
 from dmftd_proto.results import Result, Spectra
-from dmftd_proto.settings import Settings
 
-from ..errors import WrongState
+from ..errors import DamagedJob, WrongState
 from ..physics.observables.solution import Solution
 from ..physics.problem import Problem
 from ..physics.run.settings import DOS, GAMMA, Tables, problem_for
 from ..physics.work import Record
 from ..store import blobs
 from ..store.database import Database
-from ..store.models import SEARCH_KEYS, Blob, Iteration, Job, State
+from ..store.models import SEARCH_KEYS, Blob, Iteration, Job, Progress, State
 from .plain import build
 from .specs import Resolved
 
@@ -60,13 +60,15 @@ def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
     return [blobs.encode(job_id, "tables", 0, arrays)] if arrays else []
 
 
-def _table_keys(settings: Settings) -> list[str]:
+def table_keys(job: Job) -> list[str]:
+    if job.kind == "sweep":
+        return list(job.settings["tables"])
     words = {DOS: "model.lattice", GAMMA: "seed.from"}
-    return [key for key, word in words.items() if settings.get(word) == "table"]
+    return [key for key, word in words.items() if job.settings.get(word) == "table"]
 
 
 def tables_of(session: Session, job: Job) -> Tables:
-    keys = job.settings["tables"] if job.kind == "sweep" else _table_keys(job.settings)
+    keys = table_keys(job)
     arrays = blobs.load(session, job.id, "tables", 0) if keys else {}
     return {key: Table(arrays[f"{key}/energy"], arrays[f"{key}/values"]) for key in keys}
 
@@ -93,9 +95,32 @@ def solution_of(session: Session, run: Job) -> Solution:
     if run.imported_from is not None:
         return Solution(problem, result, spectra)
     checkpoint = blobs.load(session, run.id, "checkpoint", run.steps)
-    has_poles = session.get(Blob, (run.id, "poles", run.steps)) is not None
-    poles = blobs.load(session, run.id, "poles", run.steps) if has_poles else {}
+    poles = blobs.load(session, run.id, "poles", run.steps) if run.has_poles else {}
     return Solution(problem, result, spectra, checkpoint, poles)
+
+
+def lost_steps(session: Session, job: Job) -> str | None:
+    """In words, which of a run's iterations or an analysis's steps have lost their rows."""
+    table, noun = (Progress, "step") if job.kind == "analysis" else (Iteration, "iteration")
+    mine = (table.job_id == job.id, table.number.between(1, job.steps))
+    lost = (
+        job.steps
+        - (job.skipped or 0)
+        - session.execute(select(func.count()).where(*mine)).scalar_one()
+    )
+    if lost <= 0:
+        return None
+    if lost > 1 or job.skipped:
+        return f"{lost} of its {noun}s are missing"
+    (number,) = set(range(1, job.steps + 1)) - set(
+        session.scalars(select(table.number).where(*mine))
+    )
+    return f"{noun} {number} is missing"
+
+
+def require_steps(session: Session, job: Job) -> None:
+    if lost := lost_steps(session, job):
+        raise DamagedJob(job.id, lost)
 
 
 def checkpoints_of(store: Database, run_id: str) -> Callable[[int], Record]:
@@ -107,8 +132,9 @@ def checkpoints_of(store: Database, run_id: str) -> Callable[[int], Record]:
     return load
 
 
-def show_last(run: Job, last: Iteration | None) -> None:
+def show_last(run: Job, last: Iteration | None, *, has_poles: bool = False) -> None:
     """Make a run's row describe this iteration as its last."""
+    run.has_poles = has_poles
     run.steps = last.number if last else 0
     run.residual = last.residual if last else None
     run.result = last.result if last else None

@@ -3,7 +3,9 @@
 `memory` is the bytes that one task may use.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from sqlalchemy import select
@@ -16,27 +18,39 @@ from dmftd_proto.settings import Settings, upgraded
 from dmftd_proto.spec import checked
 
 from ..errors import WrongState
+from ..physics.analyses import largest_problem
 from ..physics.analyses import resolve as resolve_query
 from ..physics.run import beginning
 from ..physics.run.settings import GAMMA, Tables, problem_for
 from ..physics.work import InvalidInput
 from ..store import search
+from ..store.database import Database
 from ..store.models import FINAL, UNFINISHED, Job, State
-from . import analyses, seeding, specs, stored, sweeps
+from . import analyses, audit, seeding, specs, stored, sweeps
 from .requests import Receipt, Ticket
 
 _ALIVE_OR_DONE = (*UNFINISHED, *FINAL)
 
 
-def _twin(session: Session, job: Job, *conditions: Any) -> Receipt | None:
-    """The job that computes the same, a finished one if possible."""
-    same = select(Job).where(Job.fingerprint == job.fingerprint, *conditions)
-    found = session.scalar(
-        same.where(Job.state.in_(_ALIVE_OR_DONE))
+def _twins(store: Database, job: Job, *conditions: Any) -> Callable[[Session], Receipt | None]:
+    """How to find an undamaged job that computes the same, a finished one if possible.
+
+    Their arrays are read here and now, and not in the transaction, where others would wait.
+    """
+    same = (
+        select(Job)
+        .where(Job.fingerprint == job.fingerprint, Job.state.in_(_ALIVE_OR_DONE), *conditions)
         .order_by(Job.state.in_(FINAL).desc(), Job.serial)
-        .limit(1)
     )
-    return Receipt(found, reused=True) if found else None
+    with store.read() as session:
+        ids = list(map(str, session.scalars(same.with_only_columns(Job.id))))
+    damaged = list(takewhile(lambda each: audit.problems(store, each)[0], ids))
+
+    def twin(session: Session) -> Receipt | None:
+        found = search.sift(session, same.where(Job.id.not_in(damaged)).limit(1))[0]
+        return Receipt(found[0], reused=True) if found else None
+
+    return twin
 
 
 def run(ticket: Ticket, given: Settings, memory: int, reuse: bool) -> Receipt:
@@ -52,11 +66,12 @@ def run(ticket: Ticket, given: Settings, memory: int, reuse: bool) -> Receipt:
     job.fingerprint = specs.fingerprint(spec.settings, spec.tables)
     if start is not None:
         rows.append(start.attach(job))
+    twin = _twins(ticket.store, job) if reuse else None
 
     def change(session: Session) -> Receipt:
-        if reuse and (twin := _twin(session, job)):
-            return twin
-        specs.check_memory(spec.problem, memory)
+        if twin and (found := twin(session)):
+            return found
+        specs.check_memory(spec.problem.scaled, memory)
         return ticket.add(session, job, rows)
 
     return ticket.once(change)
@@ -87,7 +102,7 @@ def restart(
     if not 0 <= number <= parent.steps:
         raise InvalidInput("iteration", f"cannot be {number}. Give 0 to {parent.steps}.")
     spec = _branched(parent, tables, changes)
-    specs.check_memory(spec.problem, memory)
+    specs.check_memory(spec.problem.scaled, memory)
     checkpoint = beginning.from_iteration(
         spec.problem,
         problem_for(parent.settings, tables),
@@ -135,9 +150,10 @@ def sweep(
         )
     requested, tables = specs.split(checked(given, partial=True))
     notes: dict[str, None] = {}
+    first = sweeps.at(given, parameter, values[-1])
     for value in reversed(values):
-        first = sweeps.at(given, parameter, value)
-        specs.check_memory(first.problem, memory)
+        first = specs.varied(first, parameter, value)
+        specs.check_memory(first.problem.scaled, memory)
         notes |= dict.fromkeys(first.notes)
     source_id = None
     if seeding.is_named(first.settings):
@@ -187,12 +203,13 @@ def analysis(ticket: Ticket, run_id: str, kind: str, given: dict[str, Any], memo
     )
     # An external solver is its owner's, so its answer says nothing of another user's solver.
     usable = [Job.owner == job.owner] if solution.problem.solver.method != "nrg" else []
+    twin = _twins(ticket.store, job, *usable)
 
     def change(session: Session) -> Receipt:
         search.find(session, run.id)  # it may have been deleted since
-        if twin := _twin(session, job, *usable):
-            return twin
-        specs.check_memory(solution.problem, memory)
+        if found := twin(session):
+            return found
+        specs.check_memory(largest_problem(solution, query), memory)
         return ticket.add(session, job)
 
     return ticket.once(change)

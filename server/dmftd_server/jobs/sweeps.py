@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session, make_transient
 
 from dmftd_proto.settings import Settings
 
 from ..physics.run.settings import GAMMA
 from ..physics.work import InvalidInput, NumericalFailure
-from ..store import queue
+from ..store import queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
 from . import seeding, specs, stored, trials
 from .lease import Lease
@@ -29,6 +29,7 @@ class SweepPoint:
     run: Job | None
     jump: bool
     discontinuous: bool | None
+    damaged: str | None  # the id of its run, if that is left out for its damage
 
 
 def path(sweep: Job) -> list[float]:
@@ -45,20 +46,24 @@ def points(
     session: Session, sweep: Job, start: int = 0, stop: int | None = None
 ) -> list[SweepPoint]:
     values = path(sweep)
-    stop = len(values) if stop is None else stop
+    stop = len(values) if stop is None else min(stop, len(values))
     wanted = select(Job).where(Job.parent_id == sweep.id, Job.position.between(start, stop - 1))
-    runs = {run.position: run for run in session.scalars(wanted)}
-    phase = next((run.phase for run in _converged_before(session, sweep, start, 1)), None)
+    found, damaged = search.sift(session, wanted)
+    runs = {run.position: run for run in found}
+    lost = session.execute(select(Job.position, Job.serial).where(Job.serial.in_(damaged))).all()
+    ids = {position: search.ids_of(session, [serial])[0] for position, serial in lost}
+    before = next(iter(_converged_before(session, sweep, start, 1)), None)
     listed = []
     for index in range(start, stop):
         run, jump = runs.get(index), False
         discontinuous: bool | None = False
         if run is not None and run.state == State.CONVERGED:
-            start_id, discontinuous = trials.verdict(sweep, run.id)
-            discontinuous = discontinuous if phase or start_id else False
-            jump, phase = phase not in (None, run.phase), run.phase
+            if before is not None:
+                jump, discontinuous = before.phase != run.phase, trials.verdict(before, run)
+            before = run
         branch = "out" if index < len(sweep.settings["values"]) else "back"
-        listed.append(SweepPoint(index, values[index], branch, run, jump, discontinuous))
+        point = SweepPoint(index, values[index], branch, run, jump, discontinuous, ids.get(index))
+        listed.append(point)
     return listed
 
 
@@ -66,7 +71,7 @@ def _converged_before(session: Session, sweep: Job, index: int, count: int) -> S
     earlier = select(Job).where(
         Job.parent_id == sweep.id, Job.position < index, Job.state == State.CONVERGED
     )
-    return session.scalars(earlier.order_by(Job.position.desc()).limit(count)).all()
+    return search.sift(session, earlier.order_by(Job.position.desc()).limit(count))[0]
 
 
 def _neighbours(sweep: Job, session: Session) -> list[str]:
@@ -75,7 +80,7 @@ def _neighbours(sweep: Job, session: Session) -> list[str]:
     turn = len(sweep.settings["values"]) - 1
     chain = list(runs[:1])
     for run in runs[1:]:
-        left = run.phase != runs[0].phase or trials.verdict(sweep, chain[-1].id)[1]
+        left = run.phase != runs[0].phase or chain[-1].discontinuous
         if left or (run.position or 0) < turn < sweep.steps:
             break
         chain.append(run)
@@ -99,7 +104,7 @@ def _untested(sweep: Job, session: Session) -> Sequence[Job]:
     """The next point and the two before it, if it has converged and its step has no verdict."""
     runs = _converged_before(session, sweep, sweep.steps + 1, 3)
     stepped = len(runs) > 1 and runs[0].position == sweep.steps
-    return runs if stepped and trials.verdict(sweep, runs[0].id)[0] != runs[1].id else ()
+    return runs if stepped and runs[0].stepped_from != runs[1].id else ()
 
 
 def _pass_finished_points(session: Session, sweep: Job) -> None:
@@ -117,14 +122,7 @@ def _pass_finished_points(session: Session, sweep: Job) -> None:
     if sweep.steps in states:
         queue.move(session, sweep, State.WAITING)
     elif sweep.steps == count:
-        missed = session.scalar(select(func.count()).where(mine, Job.state != State.CONVERGED))
-        message = (
-            f"{missed} of {count} points did not converge. Resume the sweep to go on with them."
-        )
-        if missed:
-            queue.move(session, sweep, State.NOT_CONVERGED, message)
-        else:
-            queue.move(session, sweep, State.CONVERGED)
+        queue.end_sweep(session, sweep)
 
 
 def _given(lease: Lease) -> Settings:

@@ -8,7 +8,7 @@ one more. With its verdict they are deleted.
 from collections.abc import Sequence
 from functools import partial
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session, make_transient
 
 from dmftd_proto.results import Spectra
@@ -18,7 +18,7 @@ from ..errors import Corrupt
 from ..physics import NUMERICS_VERSION
 from ..physics.observables.warnings import ORDERED
 from ..physics.work import InvalidInput, NumericalFailure
-from ..store import blobs, queue
+from ..store import blobs, bulk, queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
 from . import branches, seeding, specs, stored
 from .branches import Sample, Trial, same
@@ -31,18 +31,18 @@ _TIGHTEST, _LOOSEST = 1e-5, 1e-3
 
 def of(session: Session, sweep: Job) -> Sequence[Job]:
     """The trials of the step under test."""
-    mine = select(Job).where(Job.parent_id == sweep.id, Job.position.is_(None))
-    return session.scalars(mine).all()
+    return search.sound(session, Job.parent_id == sweep.id, Job.position.is_(None))
 
 
 def drop(session: Session, sweep: Job) -> None:
-    session.execute(delete(Job).where(Job.parent_id == sweep.id, Job.position.is_(None)))
+    mine = select(Job.id).where(Job.parent_id == sweep.id, Job.position.is_(None))
+    if ids := session.scalars(mine).all():
+        bulk.drop(session, ids)
 
 
-def verdict(sweep: Job, run_id: str) -> tuple[str | None, bool | None]:
-    """The run from which the step to this one was tested, and whether it was discontinuous."""
-    start, discontinuous = (sweep.result or {}).get(run_id, (None, None))
-    return start, discontinuous
+def verdict(start: Job, end: Job) -> bool | None:
+    """Whether the step between two points was discontinuous; None if that is not known."""
+    return end.discontinuous if end.stepped_from == start.id else None
 
 
 def test(lease: Lease, given: Settings, runs: Sequence[Job]) -> None:
@@ -80,15 +80,14 @@ def _replay(sweep: Job, runs: Sequence[Job], session: Session) -> bool | Trial |
     start, end = sample(runs[1]), sample(runs[0])
     there, here = (_on_the_way_out(session, sweep, run) for run in ends)
     if here and there:  # a step of the way out has one verdict in either direction
-        before, left = verdict(sweep, here.id)
-        decided = before == there.id and left is not None
-        if decided and same(start, sample(here)) and same(end, sample(there)):
+        left = verdict(there, here)
+        if left is not None and same(start, sample(here)) and same(end, sample(there)):
             return left
 
     known = {
         (job.settings[parameter], job.settings["seed.from"]): job for job in of(session, sweep)
     }
-    on_branch = len(runs) > 2 and verdict(sweep, runs[1].id) == (runs[2].id, False)
+    on_branch = len(runs) > 2 and verdict(runs[2], runs[1]) is False
     unit = 1.0 if parameter == "model.filling" else runs[0].settings["model.D"]
     earlier = sample(runs[2]) if on_branch else None
     steps = branches.left_branch(earlier, start, end, unit)
@@ -150,5 +149,6 @@ def _await(trial: Job, rows: list[Blob] | None, session: Session, sweep: Job) ->
 def _conclude(
     start: str, end: str, discontinuous: bool | None, session: Session, sweep: Job
 ) -> None:
-    sweep.result = (sweep.result or {}) | {end: [start, discontinuous]}
+    for run in search.sound(session, Job.id == end):
+        run.stepped_from, run.discontinuous = start, discontinuous
     drop(session, sweep)

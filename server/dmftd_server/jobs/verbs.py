@@ -1,8 +1,8 @@
-"""Cancel, resume and delete."""
+"""Cancel and resume."""
 
 from typing import Any
 
-from sqlalchemy import and_, delete, or_, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
@@ -13,29 +13,21 @@ from dmftd_proto.spec import checked
 from ..errors import WrongState
 from ..physics.work import InvalidInput
 from ..store import queue, search
-from ..store.models import FINAL, RUN_KINDS, UNFINISHED, Job, State
-from . import external, specs, stored, trials
+from ..store.models import FINAL, UNFINISHED, Job, State
+from . import external, specs, stored
 from .requests import Receipt, Ticket, check_room
 
 _MOST = "convergence.max_iterations"
 
 
-def _own(ticket: Ticket, session: Session, job_id: str) -> Job:
-    job = search.find(session, job_id)
-    ticket.caller.require_ownership(job)
-    return job
-
-
 def cancel(ticket: Ticket, job_id: str) -> Job:
     with ticket.store.write() as session:
-        job = _own(ticket, session, job_id)
+        job = search.find(session, job_id)
+        ticket.caller.require_ownership(job.id, job.owner)
         if job.state in UNFINISHED:
-            points = search.children(session, job.id) if job.kind == "sweep" else ()
-            for each in (job, *points, *(trials.of(session, job) if points else ())):
-                if each.state in UNFINISHED:
-                    queue.move(
-                        session, each, State.CANCELLED, f"Cancelled by {ticket.caller.name}."
-                    )
+            runs = (Job.parent_id == job.id, Job.state.in_(UNFINISHED))
+            for each in (job, *(search.sound(session, *runs) if job.kind == "sweep" else ())):
+                queue.move(session, each, State.CANCELLED, f"Cancelled by {ticket.caller.name}.")
     return job
 
 
@@ -46,7 +38,7 @@ def resume(ticket: Ticket, job_id: str, changes: Settings) -> Receipt:
         job = search.find(session, job_id)
         if not changes and job.state in FINAL:
             return Receipt(job)
-        ticket.caller.require_ownership(job)
+        ticket.caller.require_ownership(job.id, job.owner)
         _check_resumable(job, changes)
         if job.state in UNFINISHED and not changes:
             job.not_before = 0.0
@@ -85,8 +77,10 @@ def _check_resumable(job: Job, changes: Settings) -> None:
 def _resume_points(session: Session, sweep: Job, changes: Settings) -> None:
     """A sweep that was stopped goes on where it was; one that ended tries its misses again."""
     ended = sweep.state == State.NOT_CONVERGED
-    for run in search.children(session, sweep.id, 0 if ended else sweep.steps):
-        if run.state != State.CONVERGED and run.steps < changes.get(_MOST, limits.ITERATIONS):
+    points = (Job.parent_id == sweep.id, Job.position >= (0 if ended else sweep.steps))
+    missed = select(Job).where(*points, Job.state != State.CONVERGED).order_by(Job.position)
+    for run in search.sift(session, missed)[0]:
+        if run.steps < changes.get(_MOST, limits.ITERATIONS):
             _requeue(session, run, changes)
     if ended:
         sweep.steps = 0
@@ -106,35 +100,3 @@ def _requeue(session: Session, job: Job, changes: Settings) -> None:
     job.ending = None
     job.interruptions = 0
     queue.enqueue(session, job)
-
-
-def remove(ticket: Ticket, job_id: str, with_runs: bool) -> str:
-    with ticket.store.write() as session:
-        job = _own(ticket, session, job_id)
-        if with_runs and job.kind != "sweep":
-            raise InvalidInput("with_runs", f"applies to sweeps, and {job.id} is not one.")
-        points = search.children(session, job.id) if job.kind == "sweep" else ()
-        for each in (job, *points) if with_runs else (job,):
-            _remove(session, each)
-        if job.kind == "sweep":
-            trials.drop(session, job)
-        if not with_runs:
-            for run in points:
-                run.parent_id = run.position = None
-    return job.id
-
-
-def _remove(session: Session, job: Job) -> None:
-    if job.state in UNFINISHED:
-        raise WrongState(f"Job {job.id} is {job.state}. Cancel it before you delete it.")
-    analyses = and_(Job.parent_id == job.id, Job.kind == "analysis")
-    ids = [job.id, *session.scalars(select(Job.id).where(analyses))]
-    needs = [analyses, Job.source_id.in_(ids)]
-    if job.kind in RUN_KINDS and job.parent_id is not None:
-        needs.append(Job.id == job.parent_id)
-    user = session.scalar(select(Job).where(Job.state.in_(UNFINISHED), or_(*needs)).limit(1))
-    if user is not None:
-        raise WrongState(
-            f"The unfinished {user.kind} {user.id} needs {job.id}. Wait for it, or cancel it."
-        )
-    session.execute(delete(Job).where(Job.id.in_(ids)))

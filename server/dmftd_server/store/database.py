@@ -7,24 +7,31 @@ one inside another.
 
 import json
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
 
-from sqlalchemy import ColumnElement, Engine
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy import ColumnElement, Engine, event
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.orm import Session
 
+from dmftd_migrations.checksums import parse
+
 from ..errors import Refusal, Unavailable
+
+# Why a store is opened. A missing one is never made for upkeep, and for reading only in a new place.
+Purpose: TypeAlias = Literal["change", "read", "upkeep"]
 
 PATIENCE = 30.0  # seconds that a transaction waits for its turn
 
 ENGINE_OPTIONS: dict[str, Any] = {
     # PostgreSQL refuses NaN in JSON, so SQLite must too.
     "json_serializer": partial(json.dumps, allow_nan=False, separators=(",", ":")),
+    "json_deserializer": parse,
     "hide_parameters": True,
 }
 
@@ -39,6 +46,7 @@ class Database(ABC):
     name: ClassVar[str]
     now: ClassVar[ColumnElement[float]]  # the database's own clock, in seconds since 1970
     engine: Engine
+    read_only = False
 
     def __init__(self, data: Path) -> None:
         self.data = data
@@ -49,7 +57,7 @@ class Database(ABC):
     @contextmanager
     def read(self) -> Iterator[Session]:
         """Rows stay readable after the block."""
-        with self.explained(), Session(self.engine, autoflush=False) as session:
+        with Session(self.engine, autoflush=False) as session:
             yield session
 
     @contextmanager
@@ -58,23 +66,25 @@ class Database(ABC):
         if not self._writer.acquire(timeout=PATIENCE):
             raise busy()
         try:
-            with self.explained(), self._sole_writer() as session:
+            with self._sole_writer() as session:
                 yield session
                 session.commit()
         finally:
             self._writer.release()
         self.on_commit()
 
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        """Turn the driver's errors into refusals, where they are not our own faults."""
-        try:
-            yield
-        except DBAPIError as error:
-            refusal = self._explain(error)
-            if refusal is None:
-                raise
-            raise refusal from error
+    def make_way(self) -> None:
+        """Between the transactions of a long task. The locks alone would not let others in."""
+        time.sleep(0.02)
+
+    def _explaining(self, engine: Engine) -> Engine:
+        """The engine, which now raises the driver's errors as refusals unless they are our faults."""
+
+        @event.listens_for(engine, "handle_error")
+        def explain(context: ExceptionContext) -> Refusal | None:
+            return self._explain(context.original_exception)
+
+        return engine
 
     def close(self) -> None:
         self._resources.close()
@@ -84,7 +94,7 @@ class Database(ABC):
         """A session in a transaction that excludes the writers of other processes."""
 
     @abstractmethod
-    def _explain(self, error: DBAPIError) -> Refusal | None: ...
+    def _explain(self, error: BaseException) -> Refusal | None: ...
 
     @abstractmethod
     def size(self) -> int:

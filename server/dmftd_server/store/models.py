@@ -1,5 +1,6 @@
 """The tables. A change here needs a migration, and a new `schema.REVISION`."""
 
+import json
 import time
 from enum import StrEnum
 from typing import Any, ClassVar
@@ -25,6 +26,13 @@ RUN_KINDS = ("run", "trial")  # a trial is a run that a sweep makes for itself, 
 SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
 _FILTERS = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
 _SEED_REST = ("B", "T", "preference", "job_id")
+HIDDEN = "hidden"  # the kind and state of a job while `bulk` stores or deletes it
+
+
+class _Document(JSON):
+    def compare_values(self, x: Any, y: Any) -> bool:
+        """Equal values with another text, as 1 and 1.0, have another checksum: write them too."""
+        return json.dumps(x) == json.dumps(y)
 
 
 class Base(DeclarativeBase):
@@ -39,16 +47,24 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar[dict[Any, Any]] = {
         str: Text,
         float: Double,
-        dict[str, Any]: JSON(none_as_null=True),
+        dict[str, Any]: _Document(none_as_null=True),
         list[str]: JSON(none_as_null=True),
     }
+
+
+class Checked(Base):
+    """A row with a checksum, which `checksums` sets as it is written and checks as it is read."""
+
+    __abstract__ = True
+
+    checksum: Mapped[str | None]
 
 
 def _job_key() -> Mapped[str]:
     return mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
 
 
-class Job(Base):
+class Job(Checked):
     """A run, a sweep or an analysis. Times are seconds since 1970."""
 
     __tablename__ = "jobs"
@@ -111,11 +127,27 @@ class Job(Base):
     versions: Mapped[dict[str, Any]] = mapped_column(default=dict)
     requested: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what the user set
     settings: Mapped[dict[str, Any]]  # resolved: a run's spec, a sweep's values, or a query
-    result: Mapped[dict[str, Any] | None]  # a run's last, or a sweep's verdicts on its steps
+    result: Mapped[dict[str, Any] | None]  # of a run's last iteration
     ending: Mapped[dict[str, Any] | None]
+    has_poles: Mapped[bool | None]  # whether that iteration's were stored
+    skipped: Mapped[int | None]  # iterations that an import came without
+
+    # Of a sweep's point: the run from which the step to it was tested, and the verdict.
+    stepped_from: Mapped[str | None]
+    discontinuous: Mapped[bool | None]
 
 
-class Iteration(Base):
+class Entry(Checked):
+    """A second record of a job, which names it once its own row is lost or damaged."""
+
+    __tablename__ = "ledger"
+
+    job_id: Mapped[str] = mapped_column(primary_key=True)
+    job_serial: Mapped[int | None] = mapped_column(BigInteger)
+    owner: Mapped[str | None]
+
+
+class Iteration(Checked):
     """The scalars of one iteration of a run."""
 
     __tablename__ = "iterations"
@@ -134,7 +166,7 @@ class Iteration(Base):
     ending: Mapped[dict[str, Any] | None]
 
 
-class Progress(Base):
+class Progress(Checked):
     """One step of an analysis."""
 
     __tablename__ = "progress"
@@ -157,7 +189,7 @@ class Blob(Base):
     data: Mapped[bytes]
 
 
-class Seed(Base):
+class Seed(Checked):
     """Where a converged run lies in the space in which `seeds` measures distance."""
 
     __tablename__ = "seeds"
@@ -179,7 +211,7 @@ class Seed(Base):
     preference: Mapped[float]  # among equally near ones, the highest comes first
 
 
-class Request(Base):
+class Request(Checked):
     """A request that has taken effect, so that sending it again does nothing more."""
 
     __tablename__ = "requests"
@@ -192,7 +224,7 @@ class Request(Base):
     reused: Mapped[bool]
 
 
-class Token(Base):
+class Token(Checked):
     __tablename__ = "tokens"
 
     name: Mapped[str] = mapped_column(primary_key=True)
@@ -200,3 +232,4 @@ class Token(Base):
     sha256: Mapped[str] = mapped_column(unique=True)
     created: Mapped[float]
     revoked: Mapped[bool]
+    max_priority: Mapped[int | None]

@@ -1,6 +1,7 @@
 """Who else is using a data folder."""
 
 import logging
+import os
 import secrets
 import socket
 import threading
@@ -26,12 +27,15 @@ class Holder:
     """The name under which one server holds leases.
 
     It keeps a file locked, so that a successor on the same folder sees at once that it has died,
-    and need not wait for its leases to run out.
+    and need not wait for its leases to run out. In a read-only folder it does without.
     """
 
     def __init__(self, data: Path) -> None:
         self.name = secrets.token_hex(8)
         self._folder = data / "holders"
+        self._lock: FileLock | None = None
+        if not os.access(self._folder if self._folder.exists() else data, os.W_OK):
+            return
         self._folder.mkdir(exist_ok=True)
         # Locked under another name first, or a neighbour could take it for dead.
         self._lock = FileLock(self._folder / f"{self.name}.new")
@@ -48,10 +52,12 @@ class Holder:
 
     def forget(self, name: str) -> None:
         """Call once none of that holder's leases is left."""
-        (self._folder / f"{name}.lock").unlink(missing_ok=True)
+        if self._lock is not None:
+            (self._folder / f"{name}.lock").unlink(missing_ok=True)
 
     def close(self) -> None:
-        self._lock.close()
+        if self._lock is not None:
+            self._lock.close()
 
 
 def on_network(folder: Path) -> bool:

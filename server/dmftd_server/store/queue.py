@@ -5,14 +5,15 @@ the queue on, so a newcomer waits behind one of each other owner's jobs, not beh
 """
 
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 
-from sqlalchemy import ColumnElement, and_, func, insert, or_, select, update
-from sqlalchemy.orm import Session
+from sqlalchemy import BigInteger, ColumnElement, and_, cast, func, insert, or_, select, update
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
+from . import checksums, search
 from .database import Database
-from .models import RUN_KINDS, UNFINISHED, Base, Job, State
+from .models import RUN_KINDS, UNFINISHED, Base, Entry, Job, State
 
 # Interruptions in a row that are taken for bad luck. After more, the job may be their cause.
 _FORGIVEN = 3
@@ -34,21 +35,53 @@ def note(job: Job, *notes: str) -> None:
 
 
 def move(session: Session, job: Job, state: State, message: str = "") -> None:
-    """Change a job's state. This ends any lease, and wakes a sweep that awaits the job."""
+    """Change a job's state. This ends any lease, and tells the job's sweep."""
     job.state, job.message = state, message
     job.holder = job.lease_until = None
     touch(job)
     if job.kind in RUN_KINDS and job.parent_id and state not in UNFINISHED:
-        sweep = session.scalar(select(Job).where(Job.id == job.parent_id))
-        if sweep is not None and sweep.state == State.WAITING:
-            move(session, sweep, State.QUEUED)
+        for sweep in search.sound(session, Job.id == job.parent_id):
+            if sweep.state == State.WAITING:
+                move(session, sweep, State.QUEUED)
+            elif sweep.state == State.NOT_CONVERGED and state == State.CONVERGED:
+                end_sweep(session, sweep)
+
+
+def end_sweep(session: Session, sweep: Job) -> None:
+    """Give a sweep that has passed all its points the state that they have now."""
+    points = (Job.parent_id == sweep.id, Job.position.is_not(None))
+    missed = session.scalar(select(func.count()).where(*points, Job.state != State.CONVERGED))
+    if missed:
+        message = f"{missed} of {sweep.steps} points did not converge."
+        move(session, sweep, State.NOT_CONVERGED, f"{message} Resume the sweep to go on with them.")
+    else:
+        move(session, sweep, State.CONVERGED)
+
+
+def wake_sweeps(session: Session) -> None:
+    """After damage, which may have made it unknown whose point a run was."""
+    for sweep in search.sound(session, Job.state == State.WAITING, Job.kind == "sweep"):
+        move(session, sweep, State.QUEUED)
+
+
+def _set_aside(session: Session, damaged: Sequence[int]) -> None:
+    """Take the rows with these serials out of the queue. They keep failing their checksums."""
+    if damaged:
+        failed = {"state": State.FAILED, "revision": Job.revision + 1}
+        session.connection().execute(update(Job).where(Job.serial.in_(damaged)).values(failed))
+        wake_sweeps(session)
+
+
+def _integer(value: ColumnElement[int] | InstrumentedAttribute[int]) -> ColumnElement[int]:
+    """For a value that is read without its row's checksum. In SQLite it could be anything."""
+    return cast(value, BigInteger)
 
 
 def next_turn(session: Session, job: Job) -> int:
     """The turn behind all queued jobs of this job's owner."""
     queued = Job.state == State.QUEUED
-    head = select(func.min(Job.turn)).where(queued, Job.niceness == job.niceness)
-    own = select(func.max(Job.turn)).where(queued, Job.owner == job.owner)
+    head = select(_integer(func.min(Job.turn))).where(queued, Job.niceness == job.niceness)
+    own = select(_integer(func.max(Job.turn))).where(queued, Job.owner == job.owner)
     turns = session.execute(select(head.scalar_subquery(), own.scalar_subquery())).one()
     return max(turn or 0 for turn in turns) + 1
 
@@ -75,7 +108,7 @@ def _claimable(store: Database, scope: Collection[str] | None) -> ColumnElement[
 def best_waiting(store: Database, scope: Collection[str] | None) -> int | None:
     """The least niceness of the jobs that could be claimed. `scope` is as for `claim`."""
     with store.read() as session:
-        waiting = select(Job.niceness).where(_claimable(store, scope))
+        waiting = select(_integer(Job.niceness)).where(_claimable(store, scope))
         return session.scalar(waiting.order_by(Job.niceness).limit(1))
 
 
@@ -84,21 +117,22 @@ def claim(
 ) -> Job | None:
     """Lease the next job; with a scope, only one of those jobs or of their sweep points."""
     # Writers go one at a time, so this needs no RETURNING, which many clusters' SQLite lacks.
-    first = select(Job, store.now).where(_claimable(store, scope)).order_by(Job.niceness, Job.turn)
+    first = select(Job).where(_claimable(store, scope)).order_by(Job.niceness, Job.turn).limit(1)
     with store.write() as session:
-        found = session.execute(first.limit(1)).first()
-        if found is None:
+        found, damaged = search.sift(session, first)
+        _set_aside(session, damaged)
+        if not found:
             return None
-        job: Job = found[0]
+        (job,), now = found, session.execute(select(store.now)).scalar_one()
         move(session, job, State.RUNNING)
-        job.holder, job.lease_until = holder, found[1] + seconds
+        job.holder, job.lease_until = holder, now + seconds
         job.epoch += 1
     return job
 
 
 def held(session: Session, job_id: str, epoch: int) -> Job:
     """The job, if the claim that gave this epoch still stands. Every holder's write starts here."""
-    job = session.scalar(select(Job).where(Job.id == job_id))
+    job = next(iter(search.sound(session, Job.id == job_id)), None)
     if job is None or job.state != State.RUNNING or job.epoch != epoch:
         raise LeaseLost(job_id)
     return job
@@ -131,10 +165,11 @@ def reclaim(store: Database, dead: Collection[str] = (), spared: Collection[str]
         or_(Job.lease_until < store.now, Job.holder.in_(dead)),
     )
     with store.read() as session:
-        if session.scalar(lapsed.limit(1)) is None:
+        if session.scalar(lapsed.with_only_columns(Job.serial).limit(1)) is None:
             return []
     with store.write() as session:
-        jobs = session.scalars(lapsed).all()
+        jobs, damaged = search.sift(session, lapsed)
+        _set_aside(session, damaged)
         for job in jobs:
             job.interruptions += 1
             excess = job.interruptions - _FORGIVEN
@@ -153,12 +188,10 @@ def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
     job.turn = next_turn(session, job)
     session.add(job)
     session.flush()
-    insert_all(session, rows)
+    insert_all(session, [Entry(job_id=job.id, job_serial=job.serial, owner=job.owner), *rows])
 
 
 def insert_all(session: Session, rows: Iterable[Base]) -> None:
     """Insert copies of complete rows. The rows stay unattached, and so serve a retry too."""
     for model, alike in groupby(rows, lambda row: type(row)):
-        names = model.__table__.columns.keys()
-        values = [{name: getattr(row, name) for name in names} for row in alike]
-        session.connection().execute(insert(model), values)
+        session.connection().execute(insert(model), list(map(checksums.sealed, alike)))

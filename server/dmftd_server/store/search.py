@@ -2,42 +2,97 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, UnaryExpression, func, select, tuple_
+from sqlalchemy import ColumnElement, Double, Select, UnaryExpression, cast, func, select, tuple_
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.operators import custom_op
 
-from ..errors import BadInput, NotFound
-from .models import Iteration, Job, Progress
+from ..errors import BadInput, Corrupt, DamagedJob, NotFound
+from .models import HIDDEN, Entry, Iteration, Job, Progress, State
 
 _ID = re.compile(r"[0-9a-f]{1,32}")
 _FEW = 1000  # rows that are read in a few milliseconds
 _NOUNS = {"run": "a run", "sweep": "a sweep", "analysis": "an analysis", "trial": "a sweep's trial"}
 
 
-def find(session: Session, prefix: str, kind: str | None = None) -> Job:
-    """The one job whose id starts with `prefix`."""
-    matches: Sequence[Job] = ()
+def whole_id(session: Session, prefix: str) -> str:
+    """The id of the one job that starts with `prefix`, even if its row is damaged or lost."""
+
+    def starting(ids: Any, *conditions: ColumnElement[bool]) -> Sequence[str]:
+        query = select(ids).where(ids >= prefix, ids < prefix + "g", *conditions)
+        return session.scalars(query.order_by(ids).limit(2)).all()
+
+    matches: Sequence[str] = ()
     if _ID.fullmatch(prefix := prefix.lower()):
-        starting = select(Job).where(Job.id >= prefix, Job.id < prefix + "g")
-        matches = session.scalars(starting.order_by(Job.id).limit(2)).all()
+        matches = starting(Job.id, Job.kind != HIDDEN) or starting(Entry.job_id)
     if not matches:
         raise NotFound(f"No job has the id {prefix[:40]!r}. `dmftd list` shows the stored ones.")
     if len(matches) > 1:
         one, other = matches
-        raise BadInput(f"id: {prefix} fits {one.id}, {other.id} and maybe more. Give more digits.")
-    job = matches[0]
+        raise BadInput(f"id: {prefix} fits {one}, {other} and maybe more. Give more digits.")
+    return matches[0]
+
+
+def find(session: Session, prefix: str, kind: str | None = None) -> Job:
+    """The one job whose id starts with `prefix`."""
+    job_id = whole_id(session, prefix)
+    found, damaged = sift(session, select(Job).where(Job.id == job_id))
+    if not found:
+        raise DamagedJob(job_id, f"its row {'fails its checksum' if damaged else 'is missing'}")
+    job = found[0]
     if kind is not None and job.kind != kind:
         raise BadInput(f"id: {job.id} is {_NOUNS[job.kind]}. Give the id of {_NOUNS[kind]}.")
     return job
 
 
-def children(session: Session, parent_id: str, start: int = 0) -> Sequence[Job]:
-    """A sweep's runs from a position on."""
-    points = select(Job).where(Job.parent_id == parent_id, Job.position >= start)
-    return session.scalars(points.order_by(Job.position)).all()
+def sift(session: Session, query: Select[Any]) -> tuple[Sequence[Job], Sequence[int]]:
+    """The sound jobs of a query in its order, and the serials of the damaged ones."""
+    session.flush()  # or its failure would be taken for theirs
+    with suppress(Corrupt):
+        return session.scalars(query).all(), ()
+    jobs, damaged = [], []
+    for serial in session.scalars(query.with_only_columns(Job.serial)).all():
+        try:
+            jobs += session.scalars(select(Job).where(Job.serial == serial)).all()
+        except Corrupt:
+            damaged.append(serial)
+    return jobs, damaged
+
+
+def sound(session: Session, *conditions: ColumnElement[bool]) -> Sequence[Job]:
+    """The jobs that meet the conditions, without the damaged ones."""
+    return sift(session, select(Job).where(*conditions))[0]
+
+
+def ids_of(session: Session, serials: Sequence[int]) -> list[str]:
+    """What damaged jobs are called. Their own rows may no longer say."""
+    ids = []
+    for serial in serials:
+        entered = session.scalar(select(Entry.job_id).where(Entry.job_serial == serial))
+        ids.append(str(entered or session.scalar(select(Job.id).where(Job.serial == serial))))
+    return ids
+
+
+def every_id(session: Session) -> list[str]:
+    """Of the jobs in their order, and then of those that only the ledger still names."""
+    stored = select(Job.serial, Job.id).where(Job.kind != HIDDEN).order_by(Job.serial)
+    ids: dict[int, str] = dict(session.execute(stored).tuples().all())
+    known = set(session.scalars(select(Entry.job_id)))
+    lost = list(filter(None, (entry(session, each) for each in known - set(ids.values()))))
+    renamed = {each.job_serial for each in lost}  # it may be the id that is damaged
+    kept = [job_id for serial, job_id in ids.items() if job_id in known or serial not in renamed]
+    return [*map(str, kept), *sorted(each.job_id for each in lost)]
+
+
+def entry(session: Session, job_id: str) -> Entry | None:
+    """What the ledger says of a job, unless that is damaged or lost."""
+    try:
+        return session.get(Entry, job_id)
+    except Corrupt:
+        return None
 
 
 def iterations(session: Session, run_id: str, after: int, limit: int) -> Sequence[Iteration]:
@@ -52,7 +107,7 @@ def progress(session: Session, job_id: str, after: int, limit: int) -> Sequence[
 
 def counts_by_state(session: Session) -> dict[str, int]:
     rows = session.execute(select(Job.state, func.count()).group_by(Job.state))
-    return {row[0]: row[1] for row in rows}
+    return {row[0]: row[1] for row in rows if row[0] in State.__members__}
 
 
 @dataclass(frozen=True)
@@ -69,8 +124,8 @@ class Search:
 
 def page(
     session: Session, search: Search, size: int, after: tuple[float, int] | None = None
-) -> Sequence[Job]:
-    """The next jobs after the one with this sort key and serial.
+) -> list[tuple[float, int]]:
+    """The sort keys and serials of the next jobs after this one.
 
     A page costs the same wherever it lies, and jobs added meanwhile shift nothing.
     """
@@ -84,21 +139,24 @@ def page(
         return UnaryExpression(plain, operator=custom_op("+"), type_=plain.type)  # uses no index
 
     keys = [column(name) for name in dict.fromkeys([search.order_by, "serial"])]
-    query = select(Job.serial).where(keys[0].is_not(None))
+    query = select(cast(keys[0], Double), Job.serial).where(keys[0].is_not(None))
     for name in _filtered(search):
         query = query.where(*_conditions(search, name, column(name)))
-    if part := search.label_contains.lower():
-        # SQLite's LIKE ignores the case of ASCII by itself, and much faster.
-        label = Job.label if on_sqlite and part.isascii() else func.lower(Job.label)
-        query = query.where(label.contains(part, autoescape=True))
+    if search.label_contains:
+        query = query.where(_in_label(search.label_contains, on_sqlite))
     if after is not None:
         row, last = tuple_(*keys), after[-len(keys) :]
         query = query.where(row < last if search.descending else row > last)
     order = [key.desc() if search.descending else key for key in keys]
-    serials = session.scalars(query.order_by(*order).limit(size)).all()
-    # Whole rows are wide, so they are fetched after the sort.
-    jobs = {job.serial: job for job in session.scalars(select(Job).where(Job.serial.in_(serials)))}
-    return [jobs[serial] for serial in serials]
+    return [(key, serial) for key, serial in session.execute(query.order_by(*order).limit(size))]
+
+
+def _in_label(part: str, on_sqlite: bool) -> ColumnElement[bool]:
+    """In any case. Each letter's cases are spelled out, so that no locale has a say."""
+    if on_sqlite and part.isascii():  # its LIKE knows their cases, and is much faster
+        return Job.label.contains(part, autoescape=True)
+    cases = ({c, c.lower(), c.upper(), c.upper().lower()} for c in part)
+    return Job.label.regexp_match("".join(f"(?:{'|'.join(map(re.escape, c))})" for c in cases))
 
 
 def _filtered(search: Search) -> list[str]:

@@ -15,6 +15,7 @@ from typing import Literal
 from sqlalchemy import Executable, bindparam, select
 from sqlalchemy.orm import Session
 
+from . import search
 from .models import Job, Seed
 
 CUTOFF = 1.0
@@ -23,8 +24,6 @@ _RADII = (1 / 512, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)  # time
 # Stored cells depend on these two: changing them needs a migration.
 _CELL = 0.25
 _CELLS = 1024  # per axis; the outermost reach to infinity
-
-_JOB = select(Job).where(Job.id == bindparam("id"))
 
 
 @dataclass(frozen=True)
@@ -102,8 +101,8 @@ def nearest(
                 room[family] -= 1
                 if not room[family]:
                     del room[family]
-                job = session.scalars(_JOB, {"id": job_id}).one()
-                if accept(job):
+                job = next(iter(search.sound(session, Job.id == job_id)), None)
+                if job is not None and accept(job):
                     found.append((job, math.sqrt(square)))
                     if len(found) == count:
                         return found

@@ -9,6 +9,7 @@ from dmftd_proto.analyses import QUERIES, Query
 from dmftd_proto.fields import Field
 
 from ..observables.solution import Solution
+from ..problem import Scaled
 from ..work import InvalidInput, Record, Work
 from .base import Analysis
 
@@ -25,6 +26,13 @@ def resolve(solution: Solution, kind: str, given: Mapping[str, Any]) -> Query:
     if hasattr(analysis := _ANALYSES[kind], "check"):
         analysis.check(solution, query)
     return query
+
+
+def largest_problem(solution: Solution, query: Query) -> Scaled:
+    """What the analysis's memory is estimated from."""
+    analysis = _ANALYSES[query.kind]
+    own = hasattr(analysis, "largest_problem")
+    return analysis.largest_problem(solution, query) if own else solution.scaled
 
 
 def step(solution: Solution, query: Query, records: Sequence[Record]) -> Work[Any]:

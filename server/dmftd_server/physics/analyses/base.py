@@ -1,6 +1,7 @@
 """The contract of an analysis: one module here, named after its kind in `dmftd_proto.analyses`.
 
-It defines `step`, and `check` if it has more to refuse than the query's limits and needs do.
+It defines `step`; `check` if it has more to refuse than the query's limits and needs do; and
+`largest_problem` if it keeps more states than the run did.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import Any, Protocol
 from dmftd_proto import limits
 
 from ..observables.solution import Solution
+from ..problem import Scaled
 from ..work import InvalidInput, Record, Work
 
 
@@ -24,6 +26,9 @@ class Progress:
 class Analysis(Protocol):
     def check(self, solution: Solution, query: Any) -> object:
         """Raise `InvalidInput` if this cannot be asked of this solution."""
+
+    def largest_problem(self, solution: Solution, query: Any) -> Scaled:
+        """Of those that it gives to the solver, the one that needs the most memory."""
 
     def step(self, solution: Solution, query: Any, records: Sequence[Record]) -> Work[Any]:
         """`Progress`, or the answer. `records` are those of the earlier steps."""

@@ -12,6 +12,7 @@ from ..dmft.freezing import Freeze, evaluate_freezing
 from ..dmft.map import WeissField
 from ..impurity.presets import with_spins_apart
 from ..observables.solution import Solution
+from ..problem import Scaled
 from ..work import Record, Work
 from .base import Progress, check_size
 
@@ -24,13 +25,17 @@ def check(solution: Solution, query: ReleaseQuery) -> None:
         support.require("neel", solution.scaled.facts, "allow_neel")
 
 
+def largest_problem(solution: Solution, query: ReleaseQuery) -> Scaled:
+    return with_spins_apart(solution.scaled, "neel") if query.allow_neel else solution.scaled
+
+
 def step(
     solution: Solution, query: ReleaseQuery, records: Sequence[Record]
 ) -> Work[Progress | Release]:
     """One step of linear mixing, Eq. (15); after the last, the answer."""
     if len(records) == query.steps:
         return _answer(solution, records)
-    scaled = with_spins_apart(solution.scaled, "neel") if query.allow_neel else solution.scaled
+    scaled = largest_problem(solution, query)
     embedding, last = embedding_of(scaled), records[-1] if records else solution.checkpoint
     if records:
         weiss, previous = WeissField(last["gamma"], float(last["mu"])), last["previous"]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dmftd_proto.catalogue import Model
+from dmftd_proto.catalogue import Model, Table
 
 from ..work import InvalidInput
 from .base import Lattice
@@ -34,8 +34,7 @@ def centre(model: Model) -> float:
 def lattice_for(model: Model) -> Lattice:
     """The model's lattice, centred and in units of D."""
     if model.dos is not None:
-        energy = (model.dos.energy - centre(model)) / model.D
-        return _tabulated(energy.tobytes(), model.dos.values[0].astype(np.float64).tobytes())
+        return _of_table(model.dos, model.D)
     if model.lattice not in NAMED:
         raise InvalidInput(
             "model.lattice",
@@ -43,6 +42,12 @@ def lattice_for(model: Model) -> Lattice:
             f"choose one of {', '.join(NAMED)}, or give model.dos_file",
         )
     return NAMED[model.lattice]
+
+
+@lru_cache(maxsize=4)  # by identity, which spares comparing the tables
+def _of_table(table: Table, D: float) -> Tabulated:
+    energy = (table.energy - moments(table).mean) / D
+    return _tabulated(energy.tobytes(), table.values[0].astype(np.float64).tobytes())
 
 
 @lru_cache(maxsize=4)  # the largest tables hold 30 MB each

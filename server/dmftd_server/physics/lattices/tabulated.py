@@ -1,6 +1,6 @@
 """A DOS from a table: linear between its points, zero outside them, with jumps allowed."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Moments(NamedTuple):
     deviation: float
 
 
+@lru_cache(maxsize=4)  # a sweep asks again for each of its values
 def moments(table: Table) -> Moments:
     """The table's integral, first moment and standard deviation, exact by Simpson's rule."""
     energy, values = table.energy, table.values[0]

@@ -10,7 +10,9 @@ from dmftd_proto import support
 from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict, Stability, StabilityQuery
 
 from ...dmft.embeddings import BY_SECTOR, embedding_of
+from ...impurity.presets import with_spins_apart
 from ...observables.solution import Solution
+from ...problem import Scaled
 from ...work import InvalidInput, Record, Work
 from .. import probes
 from ..base import Progress
@@ -34,6 +36,12 @@ def check(solution: Solution, query: StabilityQuery) -> list[Sector]:
                 "sectors", f"{sector} does not apply: {own.one_sector}; ask for {own.sector}"
             )
     return [own.sector]
+
+
+def largest_problem(solution: Solution, query: StabilityQuery) -> Scaled:
+    """A probe that is odd in the spin splits a paramagnet's multiplets."""
+    odd = any(BY_SECTOR[sector].magnetic for sector in check(solution, query))
+    return with_spins_apart(solution.scaled, "uniform") if odd else solution.scaled
 
 
 def step(

@@ -80,12 +80,19 @@ def step(
     )
 
 
+def largest_problem(solution: Solution, query: SusceptibilityQuery) -> Scaled:
+    return _for_pairs(solution.scaled)
+
+
 def _chains(scaled: Scaled, gamma: Real, mu: float) -> list[ChainProblem]:
+    return chains(_for_pairs(scaled), gamma, mu, None, Symmetry(False, False))
+
+
+def _for_pairs(scaled: Scaled) -> Scaled:
     """Particle-hole pairs need more states than single particles do, at a fixed point too."""
     scaled = with_spins_apart(scaled, "uniform")
     least = min(round(_MORE * scaled.solver.min_states), scaled.solver.max_states)
-    scaled = replace(scaled, solver=replace(scaled.solver, min_states=least, taper=False))
-    return chains(scaled, gamma, mu, None, Symmetry(False, False))
+    return replace(scaled, solver=replace(scaled.solver, min_states=least, taper=False))
 
 
 def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[dict[str, Real]]:

@@ -1,0 +1,93 @@
+"""Storing and deleting a job of gigabytes, without keeping other writers waiting.
+
+Its row is hidden meanwhile, so that its arrays may come or go in many short transactions while
+users see the job whole or not at all. `purge` also clears what a killed process left hidden.
+"""
+
+import time
+from collections.abc import Collection, Iterable
+
+from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_, update
+from sqlalchemy.orm import Session
+
+from ..errors import Refusal
+from . import checksums, queue
+from .database import Database
+from .models import HIDDEN, Base, Blob, Entry, Iteration, Job, Progress, Request, Seed
+
+PIECE = 8 * 2**20  # bytes that one transaction stores or deletes
+_ABANDONED = 86400.0  # seconds after which a job that is being stored is taken for a leftover
+_AS_HIDDEN = {"kind": HIDDEN, "state": HIDDEN, "parent_id": None, "fingerprint": None}
+
+
+def _hidden(job_id: str) -> tuple[ColumnElement[bool], ...]:
+    return Job.id == job_id, Job.kind == HIDDEN
+
+
+def stage(store: Database, job: Job, rows: Iterable[Base]) -> None:
+    """Store some rows of a new job that nobody is to see yet."""
+    with store.write() as session:
+        if session.scalar(select(Job.serial).where(*_hidden(job.id))) is None:
+            checksums.complete(job)
+            values = checksums.sealed(job) | _AS_HIDDEN | {"not_before": time.time() + _ABANDONED}
+            del values["serial"]
+            session.connection().execute(insert(Job), values)
+        queue.insert_all(session, rows)
+
+
+def reveal(session: Session, job: Job) -> None:
+    """Make a staged job what `job` says."""
+    serial = session.scalar(
+        select(Job.serial).where(*_hidden(job.id), Job.not_before > time.time())
+    )
+    if serial is None:
+        raise Refusal("It took more than a day to arrive, and was dropped. Send it again.")
+    job.serial = serial
+    session.connection().execute(update(Job).where(*_hidden(job.id)), checksums.sealed(job))
+    queue.insert_all(session, [Entry(job_id=job.id, job_serial=serial, owner=job.owner)])
+
+
+def abandon(store: Database, job_id: str) -> None:
+    """Drop a staged job, unless it has been revealed."""
+    with store.write() as session:
+        session.connection().execute(update(Job).where(*_hidden(job_id)).values(not_before=0.0))
+    purge(store)
+
+
+def hide(session: Session, ids: Collection[str]) -> None:
+    """Delete these jobs as far as anyone can tell. Call `purge` after the transaction."""
+    run = session.connection().execute
+    run(update(Job).where(Job.id.in_(ids)).values(_AS_HIDDEN | {"not_before": 0.0}))
+    for table in (Entry, Seed, Request):
+        run(delete(table).where(table.job_id.in_(ids)))
+
+
+def drop(session: Session, ids: Collection[str]) -> None:
+    """Delete small jobs at once, and all that is left of jobs whose own row is lost."""
+    run = session.connection().execute
+    run(delete(Job).where(Job.id.in_(ids)))
+    for table in (Entry, Seed, Request, Iteration, Progress, Blob):
+        run(delete(table).where(table.job_id.in_(ids)))
+
+
+def purge(store: Database) -> None:
+    """Delete the hidden jobs that nobody is storing."""
+    doomed = select(Job.id).where(Job.kind == HIDDEN, Job.not_before <= time.time()).limit(20)
+    keys = (Blob.job_id, Blob.kind, Blob.number)
+    while True:
+        with store.write() as session:
+            ids = session.scalars(doomed).all()
+            if not ids:
+                return
+            arrays = select(*keys, func.length(Blob.data)).where(Blob.job_id.in_(ids)).limit(100)
+            piece, room = [], PIECE
+            for *key, size in session.execute(arrays).all():
+                if room > 0:
+                    piece.append(tuple(key))
+                    room -= size
+            if len(piece) == 100 or room <= 0:
+                some = delete(Blob).where(Blob.job_id.in_(ids), tuple_(*keys).in_(piece))
+                session.connection().execute(some)
+            else:
+                drop(session, ids)
+        store.make_way()
