@@ -1,50 +1,36 @@
-"""The way to a server: finding or embedding it, credentials, retries and errors."""
+"""The way to a server: finding or embedding it, and trying again while it is away."""
 
-import ipaddress
 import os
-import re
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import grpc
 
-from dmftd_proto import limits
-from dmftd_proto.v1.service_pb2_grpc import DmftdStub
-
-from . import _errors
-from ._errors import DmftdError, InvalidInput, Unavailable
+from ._channel import Channel
+from ._errors import DmftdError, InvalidInput, Unavailable, needing
+from ._failures import Failure
+from ._remote import Remote
 from ._store import data_folder, database_url, server_module, server_refusals
 
 # A server that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 2.0
-# Far above any call's own time; it only ends the wait for a frozen server.
-_CALL_SECONDS = 600.0
-_OPTIONS = (
-    ("grpc.max_receive_message_length", limits.REPLY_BYTES),
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.use_local_subchannel_pool", 1),
-    ("grpc.initial_reconnect_backoff_ms", 200),
-    ("grpc.max_reconnect_backoff_ms", 2000),
-    # Notices a host that vanished. Servers tolerate one idle ping in five minutes.
-    ("grpc.keepalive_time_ms", 330_000),
-    ("grpc.http2.max_pings_without_data", 0),
-)
-_ERRORS: dict[grpc.StatusCode, type[DmftdError]] = {
-    grpc.StatusCode.INVALID_ARGUMENT: InvalidInput,
-    grpc.StatusCode.NOT_FOUND: _errors.NotFound,
-    grpc.StatusCode.FAILED_PRECONDITION: _errors.Refused,
-    grpc.StatusCode.UNAUTHENTICATED: _errors.AccessDenied,
-    grpc.StatusCode.PERMISSION_DENIED: _errors.AccessDenied,
-    grpc.StatusCode.DEADLINE_EXCEEDED: Unavailable,
-}
+# Only these can put a first job into a store. No other may begin a new one where one was lost.
+_FOUNDING = ("SubmitRun", "SubmitSweep", "ImportRun")
+
+
+@dataclass
+class _Outage:
+    since: float | None = None
+    told: bool = False
 
 
 class Connection:
-    """Opens at the first call. Threads may share it."""
+    """Opens at the first call. Threads may share it, and in a forked process it opens anew."""
 
     def __init__(
         self,
@@ -54,6 +40,7 @@ class Connection:
         token: str | None,
         tls: bool | None,
         ca_file: str | os.PathLike[str] | None,
+        proxy: str | None,
         workers: int | None,
         database: str | None,
         patience: float,
@@ -63,35 +50,56 @@ class Connection:
         self.data = data_folder(data)
         self.embedded = False
         self.on_outage: Callable[[str], None] = lambda message: None
-        self._token = (token or os.environ.get("DMFTD_TOKEN", "")).strip()
-        self._tls = tls
-        self._ca_file = ca_file or os.environ.get("DMFTD_CA_FILE")
-        self._workers = workers
-        self._database = database_url(database)
-        self._patience = patience
-        self._lock = threading.Lock()
-        self._resources = ExitStack()
-        self._open: tuple[DmftdStub, str, str] | None = None  # stub, address, token
-        self._answered = False
         if self.server and (workers is not None or database):
             raise InvalidInput("workers and database belong to a local store, not to a server.")
         if not self.server and (tls or ca_file):
             raise InvalidInput("TLS is for a remote server. Name one, or drop the TLS options.")
+        if not self.server and proxy:
+            raise InvalidInput("A proxy is for a remote server. Name one, or drop the proxy.")
         if tls is False and ca_file:
             raise InvalidInput("A CA file needs TLS. Drop it, or do not turn TLS off.")
+        self._remote = self.server and Remote(
+            self.server,
+            token or os.environ.get("DMFTD_TOKEN"),
+            tls,
+            ca_file or os.environ.get("DMFTD_CA_FILE"),
+            proxy,
+            os.environ.get("DMFTD_PROXY"),
+        )
+        self._workers = workers
+        self._database = database_url(database)
+        self._patience = patience
+        self._answered = False
+        self._begin()
+        _connections.add(self)
+
+    def _begin(self) -> None:
+        self._lock = threading.Lock()
+        self._resources = ExitStack()
+        self._channel: Channel | None = None
+        self._private: Any = None  # the embedded server
 
     def close(self) -> None:
         with self._lock:
-            self._open = None
-            self._resources.close()
+            self._let_go()
+
+    def _let_go(self) -> None:
+        self._channel = self._private = None
+        self._resources.close()
+
+    def forked(self) -> None:
+        """Leave the channel and the embedded server to the parent."""
+        if self._private:
+            self._private.disown()
+        _inherited.append(self._resources)
+        self._begin()
 
     def call(self, method: str, request: Any) -> Any:
         """One call, repeated while the server is away. A callable makes a stream of requests."""
         outage = _Outage()
         while True:
-            with self._attempt(outage) as (stub, metadata):
-                sent = request() if callable(request) else request
-                reply = getattr(stub, method)(sent, metadata=metadata, timeout=_CALL_SECONDS)
+            with self._attempt(method, outage, watching=False) as channel:
+                reply = channel.call(method, request() if callable(request) else request)
                 self._answered = True
                 return reply
 
@@ -99,124 +107,96 @@ class Connection:
         """Replies until the server ends them. `request` says where to take a broken stream up."""
         outage = _Outage()
         while True:
-            with self._attempt(outage) as (stub, metadata):
-                replies = getattr(stub, method)(request(), metadata=metadata)
-                try:
-                    for reply in replies:
-                        self._answered, outage.since = True, None
-                        yield reply
-                finally:
-                    replies.cancel()
+            with self._attempt(method, outage, watching=True) as channel:
+                for reply in channel.stream(method, request()):
+                    self._answered, outage.since, outage.told = True, None, False
+                    yield reply
                 return
 
     @contextmanager
-    def _attempt(self, outage: "_Outage") -> Iterator[tuple[DmftdStub, list[tuple[str, str]]]]:
+    def _attempt(self, method: str, outage: _Outage, *, watching: bool) -> Iterator[Channel]:
         """Swallows a failure that is worth another try, after a pause."""
         with self._lock:
-            opened = self._open = self._open or self._connect()
-        stub, address, token = opened
+            if self._private and self._private.obituary():
+                self._let_go()
+            channel = self._channel = self._channel or self._connect(method)
+            private = self._private
         try:
-            yield stub, [("authorization", f"Bearer {token}")] if token else []
+            yield channel
         except grpc.RpcError as error:
-            code, details = error.code(), error.details() or ""
-            if self._open is None:
+            failure = Failure(error, channel)
+            if self._channel is None:
                 raise DmftdError("The client was closed during a call.") from None
-            if code == grpc.StatusCode.UNAUTHENTICATED:
-                if self._follow_local_server(opened):
-                    return
-                if not token:
-                    details = f"{address} needs a token. Put yours in DMFTD_TOKEN."
-            # A server that shuts down cancels the calls that are still open.
-            if code not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
-                raise _ERRORS.get(code, DmftdError)(details or code.name) from None
-            limit = self._patience if self._answered else _FIRST_CONTACT_SECONDS
-            if outage.since is None:
-                outage.since = time.monotonic()
-                if self._answered:
-                    self.on_outage(f"Lost {address}; trying again for up to {limit:g} s.")
-            waited = time.monotonic() - outage.since
-            if waited >= limit:
-                raise Unavailable(self._unreachable(address, details)) from None
-            time.sleep(min(0.1 + waited / 4, 2.0))
-            self._follow_local_server(opened)
+            if failure.code == grpc.StatusCode.UNAUTHENTICATED and self._follow_local(channel):
+                return
+            if not failure.passing(watching=watching):
+                raise failure.error() from None
+            self._pause(failure, outage)
+            if self._channel is None:
+                raise DmftdError("The client was closed during a call.") from None
+            if private and (ending := private.obituary()):
+                raise Unavailable(
+                    f"The embedded server is gone. {ending} Every finished step is stored, and "
+                    "`wait` goes on from there."
+                ) from None
+            self._follow_local(channel)
 
-    def _connect(self) -> tuple[DmftdStub, str, str]:
-        if self.server:
-            return self._connect_remote(self.server)
+    def _pause(self, failure: Failure, outage: _Outage) -> None:
+        limit = self._patience if self._answered else _FIRST_CONTACT_SECONDS
+        if outage.since is None:  # a stream that a proxy has cut is mended without a word
+            outage.since = time.monotonic()
+        elif self._answered and not outage.told:
+            outage.told = True
+            self.on_outage(failure.notice(limit))
+        waited = time.monotonic() - outage.since
+        if waited >= limit:
+            raise failure.lasting(answered=self._answered) from None
+        time.sleep(min(0.1 + waited / 4, 2.0))
+
+    def _connect(self, method: str) -> Channel:
+        if self._remote:
+            return self._keep(self._remote.dial(self._local_server))
         endpoint = self._local_server()
+        self.embedded = endpoint is None
         if endpoint is None:
-            serving = server_module("serving", f"No server runs on {self.data}. Embedding one")
-            with server_refusals():
-                endpoint = self._resources.enter_context(
-                    serving.embedded(self.data, workers=self._workers, database=self._database)
-                )
-            self.embedded = True
-        return self._dial(endpoint.address, endpoint.token, None)
+            purpose = "change" if method in _FOUNDING else "read"
+            with (
+                server_refusals(),
+                needing("server", f"No server runs on {self.data}. Embedding one"),
+            ):
+                start = server_module("embedded.parent", "Embedding a server").Embedded
+                private = start(self.data, self._database, self._workers, purpose)
+            self._private = self._resources.enter_context(closing(private))
+            endpoint = private.endpoint
+        return self._keep(Channel(endpoint.address, endpoint.token))
 
-    def _connect_remote(self, server: str) -> tuple[DmftdStub, str, str]:
-        parts = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})", server, re.ASCII)
-        if not parts or not 0 < int(parts[2]) < 65536:
-            raise InvalidInput(f"server: {server!r} is not HOST:PORT, such as localhost:50551.")
-        if not re.fullmatch(r"[!-~]*", self._token):
-            raise InvalidInput("token: holds spaces or odd characters. Copy it again.")
-        loopback, token = _is_loopback(parts[1]), self._token
-        if not token and loopback and (local := self._local_server()):
-            token = local.token if local.address == server.replace("localhost", "127.0.0.1") else ""
-        if self._tls is None:
-            self._tls = bool(self._ca_file) or not loopback
-        if not self._tls:
-            return self._dial(server, token, None)
-        try:
-            roots = Path(self._ca_file).read_bytes() if self._ca_file else None
-        except OSError as error:
-            raise InvalidInput(f"{self._ca_file}: cannot be read: {error.strerror}.") from None
-        if roots is not None and b"BEGIN CERTIFICATE" not in roots:
-            raise InvalidInput(f"{self._ca_file}: holds no certificate in PEM form.")
-        return self._dial(server, token, grpc.ssl_channel_credentials(roots))
-
-    def _dial(
-        self, address: str, token: str, tls: grpc.ChannelCredentials | None
-    ) -> tuple[DmftdStub, str, str]:
-        target = f"dns:///{address}"  # so that a host called "unix" is still a host
-        channel = (
-            grpc.secure_channel(target, tls, _OPTIONS)
-            if tls
-            else grpc.insecure_channel(target, _OPTIONS)
-        )
+    def _keep(self, channel: Channel) -> Channel:
         self._resources.callback(channel.close)
-        return DmftdStub(channel), address, token
+        return channel
 
     def _local_server(self) -> Any:
         with server_refusals():
             return server_module("local", "Finding a server").find_server(self.data)
 
-    def _follow_local_server(self, stale: tuple[DmftdStub, str, str]) -> bool:
+    def _follow_local(self, stale: Channel) -> bool:
         """Whether the store's `serve` came back with another port or token, now in use."""
         if self.server or self.embedded or not (found := self._local_server()):
             return False
         with self._lock:
-            if self._open is stale and (found.address, found.token) != stale[1:]:
-                self._open = self._dial(found.address, found.token, None)
-            return self._open is not stale
-
-    def _unreachable(self, address: str, details: str) -> str:
-        if self._answered:
-            mend = "Its jobs are stored, and go on when it is back."
-        elif "refused" in details or "resol" in details:
-            mend = "Check the address, and that `dmftd serve` is running there."
-        elif self._tls:
-            mend = "Give its certificate with --ca-file, or use --insecure if it has no TLS."
-        else:
-            mend = "If it uses TLS, add --tls or --ca-file."
-        return f"No server answers at {address}. {mend} ({details.split('last error: ')[-1]})"
+            moved = (found.address, found.token) != (stale.address, stale.token)
+            if self._channel is stale and moved:
+                self._channel = self._keep(Channel(found.address, found.token))
+            return self._channel is not stale
 
 
-class _Outage:
-    since: float | None = None
+_connections: weakref.WeakSet[Connection] = weakref.WeakSet()
+_inherited: list[ExitStack] = []  # kept, since even dropping a parent's channel would touch it
 
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host == "localhost"
+def _after_fork() -> None:
+    for connection in _connections:
+        connection.forked()
+
+
+if os.name == "posix":
+    os.register_at_fork(after_in_child=_after_fork)

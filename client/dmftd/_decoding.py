@@ -25,11 +25,12 @@ def decode(made: type[_T], /, *messages: Message, **known: Any) -> _T:
     return made(**known)
 
 
-def decode_job(job: jobs_pb2.Job) -> _jobs.Job:
+def decode_job(job: jobs_pb2.Job, **of_sweep: Any) -> _jobs.Job:
+    """`of_sweep` are fields that need no decoding, should the job be a sweep."""
     if job.HasField("run"):
         return decode_run(job)
     if job.HasField("sweep"):
-        return decode(_sweeps.Sweep, job, job.sweep)
+        return decode(_sweeps.Sweep, job, job.sweep, **of_sweep)
     kind = job.analysis.query.WhichOneof("kind")
     if kind is None:
         raise DmftdError(f"Job {job.id} is of a kind that this client does not know. Upgrade it.")

@@ -1,6 +1,8 @@
 """What can go wrong, as the user meets it. Every message says the cause and the mend."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -25,7 +27,7 @@ class AccessDenied(DmftdError):
 
 
 class Unavailable(DmftdError):
-    """The server cannot be reached."""
+    """The server, or its database, cannot be reached."""
 
 
 class JobFailed(DmftdError):
@@ -36,12 +38,19 @@ class MissingExtra(DmftdError, ImportError):
     """An optional part of dmftd is not installed."""
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional module, or name the extra that brings it."""
+@contextmanager
+def needing(extra: str, purpose: str) -> Iterator[None]:
+    """Name the extra that brings a module which the block misses."""
     try:
-        return importlib.import_module(module)
+        yield
     except ModuleNotFoundError as error:
         raise MissingExtra(
             f"{purpose} needs the `{extra}` extra ({error.name} is not installed). "
             f"Install dmftd[{extra}]: in dmftd's source folder, run pip install '.[{extra}]'"
         ) from error
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional module, or name the extra that brings it."""
+    with needing(extra, purpose):
+        return importlib.import_module(module)

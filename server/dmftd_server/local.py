@@ -5,6 +5,7 @@ The light client imports this module, so it needs only the standard library.
 
 import hashlib
 import json
+import os
 import socket
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,6 +49,8 @@ def find_server(data: Path, database: str | None = None) -> Endpoint | None:
     except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError):
         return None  # an empty file belongs to a server that is still starting
     except OSError as error:
+        if os.access(data, os.R_OK | os.X_OK) and not os.access(data, os.W_OK):
+            return None  # another user's, who lets us read the store by ourselves
         raise Refusal(
             f"Cannot read {error.filename}: {error.strerror}. If the data folder is another "
             "user's, ask them for a token and use --server."

@@ -10,17 +10,17 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from .api.listening import Listener
 from .api.server import Setup, running
-from .errors import BadInput, Refusal
+from .errors import BadInput, ReadOnly, Refusal
 from .jobs.scheduler import Timing
 from .local import DEFAULT_LISTEN, SERVER_FILE, TOKEN_FILE, Endpoint, database_mark
 from .store import tokens
-from .store.database import Database
+from .store.database import Database, Purpose
 from .store.locks import FileLock
 from .store.opening import open_store
 from .store.sqlite import SQLite
@@ -48,8 +48,20 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger(__package__).setLevel(logging.INFO)
     sys.setswitchinterval(0.001)  # a call passes between threads several times, waiting each time
-    with closing(open_store(data, database)) as store, _card(store) as card:
-        setup = Setup(listener, _local_token(data), count, dask, timing=timing or Timing())
+    with closing(open_store(data, database)) as store, ExitStack() as files:
+        if store.read_only:
+            raise ReadOnly(
+                f"The store in {data} is read-only, and a server must write to it. Commands that "
+                "only read need no server. To serve it, make a copy with `dmftd backup`."
+            )
+        try:
+            card, token = files.enter_context(_card(store)), _local_token(data)
+        except OSError as error:
+            raise Refusal(
+                f"A server must write {error.filename}, and cannot: {error.strerror}. "
+                "Name a folder that you can write to with --data."
+            ) from error
+        setup = Setup(listener, token, count, dask, timing=timing or Timing())
         asyncio.run(_serve(store, setup, card, database_mark(database)))
 
 
@@ -117,12 +129,16 @@ def _worker_count(asked: int | None) -> int:
 
 @contextmanager
 def embedded(
-    data: Path, *, workers: int | None = None, database: str | None = None
+    data: Path,
+    *,
+    workers: int | None = None,
+    database: str | None = None,
+    purpose: Purpose = "change",
 ) -> Iterator[Endpoint]:
     """A private server on a thread. It computes only the jobs that are watched through it."""
     listener = Listener.checked("127.0.0.1:0")
     setup = Setup(listener, tokens.new_secret(), _worker_count(workers), private=True)
-    with closing(open_store(data, database)) as store, on_thread(store, setup) as endpoint:
+    with closing(open_store(data, database, purpose)) as store, on_thread(store, setup) as endpoint:
         yield endpoint
 
 

@@ -9,11 +9,13 @@ class Client(Runs, Exporting):
 
     With `server` ("HOST:PORT", or DMFTD_SERVER) it is remote, and sends `token` (DMFTD_TOKEN).
     It uses TLS unless the host is loopback; `tls` overrides that, and `ca_file` (DMFTD_CA_FILE)
-    names the certificate to trust.
+    names the certificate to trust. It goes through an HTTP proxy only if `proxy` (DMFTD_PROXY)
+    names one.
 
     Otherwise it works on the store in `data` (DMFTD_DATA, or the user's data folder), through the
     `dmftd serve` that is running there or else through a private server with `workers` processes.
-    A private server computes only what this client waits for, and stops with `close`.
+    A private server is a process of its own. It computes only what this client waits for, and
+    stops with `close`, or when the client or its program is gone.
 
     A server that goes away is waited for during `patience` seconds. Wherever a method takes a
     job, its id or a unique prefix will do. Threads may share a client.

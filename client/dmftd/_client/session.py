@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import atexit
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, overload
 
 from dmftd_proto.v1 import jobs_pb2
@@ -44,6 +44,7 @@ class Session:
         workers: int | None = None,
         database: str | None = None,
         patience: float = 600.0,
+        proxy: str | None = None,
     ) -> None:
         self._connection = Connection(
             server=server,
@@ -51,18 +52,18 @@ class Session:
             token=token,
             tls=tls,
             ca_file=ca_file,
+            proxy=proxy,
             workers=None if workers is None else _requests.integer("workers", workers, 1),
             database=database,
             patience=patience,
         )
         self._call = self._connection.call
         self._file_notes: dict[str, tuple[str, ...]] = {}
-        atexit.register(self._connection.close)
+        weakref.finalize(self, self._connection.close)  # when it is dropped, or at exit
 
     def close(self) -> None:
         """Let go of the server. A private one stops, and its jobs await the next `wait`."""
         self._connection.close()
-        atexit.unregister(self._connection.close)
 
     def __enter__(self) -> Self:
         return self
@@ -120,11 +121,11 @@ class Session:
         assert isinstance(event, Job)
         return event
 
-    def _job(self, message: jobs_pb2.Job, file_notes: tuple[str, ...] = ()) -> Any:
+    def _job(self, message: jobs_pb2.Job, file_notes: tuple[str, ...] = (), **known: Any) -> Any:
         """The job, with the notes that this client took when it read the job's files."""
         if file_notes:
             self._file_notes[message.id] = file_notes
-        job = decode_job(message)
+        job = decode_job(message, **known)
         return dataclasses.replace(job, notes=self._file_notes.get(job.id, ()) + job.notes)
 
     def _get_run(self, run: Job | str, tables: bool = False) -> Run:
@@ -143,18 +144,24 @@ class Session:
         def request() -> rpc.WatchJobRequest:
             return rpc.WatchJobRequest(id=job_id, after_step=after)
 
+        # In the middle of a watch, a sweep comes with only its current point.
+        points: dict[int, SweepPoint] = {}
+        known: dict[str, Any] = {}
         finished = False
         while not finished:
             for reply in self._connection.stream("WatchJob", request):
                 kind, after = reply.WhichOneof("event"), max(after, reply.step)
                 if kind == "job":
-                    job = self._job(reply.job)
+                    points |= {point.index: decode_point(point) for point in reply.job.sweep.points}
+                    job = self._job(reply.job, points=tuple(points.values()), **known)
                     job_id, finished = job.id, job.finished
+                    known = {"values": job.values} if isinstance(job, Sweep) else {}
                     yield after, job
                 elif kind == "iteration":
                     yield after, decode(Iteration, reply.iteration)
                 elif kind == "point":
-                    yield after, decode_point(reply.point)
+                    point = points[reply.point.index] = decode_point(reply.point)
+                    yield after, point
                 elif kind == "progress":
                     yield after, reply.progress
 
@@ -165,12 +172,15 @@ class Session:
         refused: tuple[tuple[str, int], Refused] | None = None
         while True:
             reply = self._call("NextQuestion", rpc.NextQuestionRequest(id=job_id))
-            now: Job = self._job(reply.job)
+            now: Job = self._job(reply.job, points=())  # a sweep's are decoded only as they end
             job_id = now.id
             if progress is not None:
-                seen = self._catch_up(now, seen, progress)
+                seen = self._catch_up(now, reply.job.sweep.points, seen, progress)
             if now.finished:
-                return now
+                ended: Job = self._job(reply.job)
+                if progress is not None:
+                    progress(ended)
+                return ended
             if reply.HasField("question"):
                 key = (reply.question.job_id, reply.question.number)
                 if refused and refused[0] == key:
@@ -181,21 +191,23 @@ class Session:
                 except Refused as error:
                     refused = key, error  # it had arrived already, or another client was first
 
-    def _catch_up(self, job: Job, seen: int, progress: Progress) -> int:
+    def _catch_up(
+        self, job: Job, points: Sequence[jobs_pb2.SweepPoint], seen: int, progress: Progress
+    ) -> int:
         """Report the steps that the job has stored, without waiting for the next."""
         if isinstance(job, Sweep):
-            points = [point for point in job.points if point.run and point.run.finished]
-            for point in points[seen:]:
-                progress(point)
-            seen = len(points)
+            for index in range(seen, len(points)):
+                if points[index].HasField("job"):
+                    point = decode_point(points[index])
+                    if point.run and point.run.finished:
+                        progress(point)
+                        seen = index + 1
         elif seen < _steps_done(job):
             for seen, event in self._steps(job.id, seen):  # noqa: B020
                 if not isinstance(event, Job):
                     progress(event)
                 if seen >= _steps_done(job):
                     break
-        if job.finished:
-            progress(job)
         return seen
 
 

@@ -7,6 +7,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from dmftd_proto import shortage
+
 INTERRUPTED = 130
 
 
@@ -25,6 +27,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except Exception as error:
+        if not (message := shortage.explain(error)):
+            raise
+        print(f"error: {message}", file=sys.stderr)
+        return 1
+
+
+def _terminated(*_: object) -> None:
+    """Once only: `timeout` signals twice, and the second would interrupt the leave-taking."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _run(arguments: Sequence[str]) -> int:
@@ -37,7 +50,7 @@ def _run(arguments: Sequence[str]) -> int:
     for group in (template, running, archive, analyses, plotting, service):
         group.add_to(commands)
     # A batch system ends a job with SIGTERM; an embedded server then hands its work back.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, _terminated)
     try:
         options = commands.parse(arguments)
         code: int = options.action(options) or 0

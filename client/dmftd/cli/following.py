@@ -31,10 +31,9 @@ def command(options: Options, *words: str) -> str:
         for word in ("--" + name.replace("_", "-"), getattr(options, name))
     ]
     place += {None: [], True: ["--tls"], False: ["--insecure"]}[options.tls]
-    # A database's URL may hold a password.
-    return shlex.join(
-        ["dmftd", *words, *place, *(["--database", "URL"] if options.database else [])]
-    )
+    for name in ("database", "proxy"):  # a URL may hold a password
+        place += [f"--{name}", "URL"] if getattr(options, name) else []
+    return shlex.join(["dmftd", *words, *place])
 
 
 def conclude(options: Options, client: Client, job: Job) -> int:

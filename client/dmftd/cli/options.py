@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Options: TypeAlias = argparse.Namespace
 Action: TypeAlias = Callable[[Options], int | None]
 
-_DEFAULTS = dict.fromkeys(("server", "data", "database", "workers", "tls", "ca_file"))
+_DEFAULTS = dict.fromkeys(("server", "data", "database", "workers", "tls", "ca_file", "proxy"))
 
 
 class Parser(argparse.ArgumentParser):
@@ -95,6 +95,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="solver processes of a server started here")
     add("--server", metavar="HOST:PORT", help="a remote server (DMFTD_SERVER, with DMFTD_TOKEN)")
     add("--ca-file", metavar="PEM", help="the certificate to trust for it (DMFTD_CA_FILE)")
+    add("--proxy", metavar="URL", help="an HTTP proxy on the way to it (DMFTD_PROXY)")
     add("--tls", action="store_true", help="use TLS on loopback too")
     add("--insecure", dest="tls", action="store_false", help="do without TLS beyond loopback")
 

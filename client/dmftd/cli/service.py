@@ -15,10 +15,17 @@ from .output import report, say, show
 
 def serve(options: Options) -> None:
     """Run the service until it is stopped."""
-    if options.json or options.ca_file or (options.tls and not options.tls_certificate):
+    if (
+        options.json
+        or options.ca_file
+        or options.proxy
+        or (options.tls and not options.tls_certificate)
+    ):
         raise InvalidInput(
-            "serve takes no --json or --ca-file. For TLS give --tls-certificate and --tls-key."
+            "serve takes no --json, --proxy or --ca-file. "
+            "For TLS give --tls-certificate and --tls-key."
         )
+    os.environ.update(server_module("children", "Serving").ONE_THREAD)  # before NumPy is loaded
     settings = {
         "workers": options.workers,
         "dask": options.dask,

@@ -3,13 +3,13 @@
 import errno
 import ipaddress
 import socket
-import ssl
 from dataclasses import dataclass
 from pathlib import Path
 
 import grpc
 
 from ..errors import BadInput, Refusal
+from . import certificates
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Listener:
         except (OSError, ValueError) as error:
             raise BadInput(f"--listen: cannot find the host {host!r}.") from error
         addresses = tuple(dict.fromkeys(str(entry[4][0]) for entry in found))
-        credentials = _credentials(certificate, key)
+        credentials = certificates.credentials(certificate, key)
         if insecure and credentials:
             raise BadInput("--insecure: cannot go with a TLS certificate. Leave one out.")
         local = all(ipaddress.ip_address(address).is_loopback for address in addresses)
@@ -78,20 +78,3 @@ class Listener:
                 if address.is_loopback:
                     return f"{self.host}:{port}"
         return None
-
-
-def _credentials(certificate: Path | None, key: Path | None) -> grpc.ServerCredentials | None:
-    if certificate is None and key is None:
-        return None
-    if certificate is None or key is None:
-        raise BadInput("--tls-certificate: TLS needs both this and --tls-key.")
-    try:
-        pair = key.read_bytes(), certificate.read_bytes()
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
-    except ssl.SSLError as error:
-        raise BadInput(
-            "--tls-certificate: give a PEM certificate, and its key without a passphrase."
-        ) from error
-    except OSError as error:
-        raise BadInput(f"Cannot read {error.filename}: {error.strerror}.") from error
-    return grpc.ssl_server_credentials([pair])

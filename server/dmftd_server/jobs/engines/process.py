@@ -1,42 +1,23 @@
-"""The parent's side of one worker process.
-
-`multiprocessing` would import the user's main script again in each worker, and a script that embeds
-a server has no guard against that. So workers are plain subprocesses.
-"""
+"""The parent's side of one worker process."""
 
 import contextlib
-import os
 import subprocess
-import sys
 import threading
 
-from ... import physics
+from ... import children, physics
 from . import worker
 from .base import WorkerLost
-
-# The BLAS thread count changes the last bits of a result.
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OPENBLAS_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    ),
-    "1",
-)
 
 
 class Process:
     """One thread calls `run` and `close`; any thread may call `cancel` and `kill`."""
 
     def __init__(self) -> None:
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {worker.__name__} import main; main()"],
+            children.command(worker.__name__),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            env=children.environment(),
             process_group=0,  # out of reach of Ctrl-C; a new session would escape its niceness
         )
         assert self._child.stdin and self._child.stdout
@@ -81,7 +62,7 @@ class Process:
         with self._writing, contextlib.suppress(OSError):
             self._input.close()
         self._output.close()
-        return f"signal {-code}" if code < 0 else f"exit code {code}"
+        return children.ending(code)
 
     def _check_version(self) -> None:
         version = worker.receive(self._output).decode()

@@ -1,0 +1,73 @@
+"""The private server's process."""
+
+import json
+import os
+import select
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+from dmftd_proto import shortage
+
+from ..errors import Refusal
+from . import STOP_SECONDS
+
+
+def main() -> NoReturn:
+    """Serve the parent until it says stop, or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGALRM):
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    replies = os.dup(1)
+    os.dup2(2, 1)  # so that whatever a library prints stays out of the replies
+
+    def reply(*words: object) -> None:
+        with suppress(BrokenPipeError):
+            os.write(replies, b"\n" + json.dumps({"dmftd": words}).encode() + b"\n")
+
+    code = 1
+    try:
+        # Unbuffered, or the word to stop could be read along with the order.
+        with open(0, "rb", buffering=0, closefd=False) as orders:
+            if line := orders.readline():
+                _serve(json.loads(line), reply)
+        code = 0
+    except ModuleNotFoundError as error:
+        reply("missing", error.name)
+    except Refusal as error:
+        reply("refusal", error.message, error.bad_input)
+    except Exception as error:
+        if message := shortage.explain(error):
+            reply("refusal", message, False)
+        else:
+            traceback.print_exc()
+    finally:
+        sys.stderr.flush()
+        os._exit(code)  # the client waits for this, and taking the modules apart is slow
+
+
+def _serve(order: dict[str, Any], reply: Callable[..., None]) -> None:
+    threading.Thread(target=_watch, args=(order.pop("parent"),), daemon=True).start()
+    from .. import serving
+
+    woken, waker = os.pipe()
+    os.set_blocking(waker, False)
+    with serving.embedded(Path(order.pop("data")), **order) as endpoint:
+        signal.set_wakeup_fd(waker)
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        reply("endpoint", endpoint.address, endpoint.token)
+        os.read(woken, 1)
+        signal.alarm(STOP_SECONDS)
+
+
+def _watch(parent: int) -> None:
+    """The parent's id shows its death also when a fork of it still holds our input open."""
+    while os.getppid() == parent and not select.select([0], [], [], 1.0)[0]:
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
