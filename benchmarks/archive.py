@@ -22,7 +22,8 @@ from dmftd_proto.v1.service_pb2 import Range
 from dmftd_server.jobs import archive, stored
 from dmftd_server.physics.run.settings import problem_for
 from dmftd_server.store import search
-from dmftd_server.store.models import Base, Job, Seed
+from dmftd_server.store.checksums import sealed
+from dmftd_server.store.models import Job, Seed
 from tests.api.harness import Api, Server, spec
 from tests.conftest import new_postgres
 
@@ -44,17 +45,13 @@ def place(random: Random, scattered: bool) -> dict[str, Any]:
     }
 
 
-def columns(row: Base) -> dict[str, Any]:
-    return {column.name: getattr(row, column.name) for column in row.__table__.columns}
-
-
 def fill(server: Server, count: int) -> None:
     random = Random(count)
     with server.store.read() as session:
-        template = columns(search.find(session, server.api.converged().id))
+        template = sealed(search.find(session, server.api.converged().id))
     del template["serial"]
     with server.store.write() as session:
-        session.execute(insert(Job), [template | {"id": SWEEP, "kind": "sweep"}])
+        session.execute(insert(Job), [sealed(Job(**template | {"id": SWEEP, "kind": "sweep"}))])
     for batch in range(count // 1000):
         jobs, seeds = [], []
         for index in range(1000):
@@ -74,11 +71,11 @@ def fill(server: Server, count: int) -> None:
             job["result"] = template["result"] | found
             if batch == 0 and index < 100:
                 job |= {"parent_id": SWEEP, "position": index}
-            jobs.append(job)
+            jobs.append(sealed(Job(**job)))
             problem = problem_for(job["settings"], {})
             seed = archive.entry(job["id"], problem, stored.result_of(Job(result=job["result"])))
             assert seed is not None
-            seeds.append(columns(seed))
+            seeds.append(sealed(seed))
         with server.store.write() as session:
             session.execute(insert(Job), jobs)
             session.execute(insert(Seed), seeds)

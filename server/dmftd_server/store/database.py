@@ -23,7 +23,7 @@ from dmftd_migrations.checksums import parse
 
 from ..errors import Refusal, Unavailable
 
-# Why a store is opened. A missing one is never made for upkeep, and for reading only in a new place.
+# Why a store is opened. Upkeep never makes a missing one, and reading does only in a new place.
 Purpose: TypeAlias = Literal["change", "read", "upkeep"]
 
 PATIENCE = 30.0  # seconds that a transaction waits for its turn
@@ -78,7 +78,7 @@ class Database(ABC):
         time.sleep(0.02)
 
     def _explaining(self, engine: Engine) -> Engine:
-        """The engine, which now raises the driver's errors as refusals unless they are our faults."""
+        """The engine, which now raises the driver's errors as refusals, unless they are ours."""
 
         @event.listens_for(engine, "handle_error")
         def explain(context: ExceptionContext) -> Refusal | None:

@@ -53,7 +53,8 @@ def sift(session: Session, query: Select[Any]) -> tuple[Sequence[Job], Sequence[
     session.flush()  # or its failure would be taken for theirs
     with suppress(Corrupt):
         return session.scalars(query).all(), ()
-    jobs, damaged = [], []
+    jobs: list[Job] = []
+    damaged = []
     for serial in session.scalars(query.with_only_columns(Job.serial)).all():
         try:
             jobs += session.scalars(select(Job).where(Job.serial == serial)).all()
@@ -79,7 +80,7 @@ def ids_of(session: Session, serials: Sequence[int]) -> list[str]:
 def every_id(session: Session) -> list[str]:
     """Of the jobs in their order, and then of those that only the ledger still names."""
     stored = select(Job.serial, Job.id).where(Job.kind != HIDDEN).order_by(Job.serial)
-    ids: dict[int, str] = dict(session.execute(stored).tuples().all())
+    ids = {row.serial: row.id for row in session.execute(stored)}
     known = set(session.scalars(select(Entry.job_id)))
     lost = list(filter(None, (entry(session, each) for each in known - set(ids.values()))))
     renamed = {each.job_serial for each in lost}  # it may be the id that is damaged
