@@ -2,7 +2,6 @@
 
 import re
 import ssl
-from contextlib import suppress
 from pathlib import Path
 
 import grpc
@@ -23,11 +22,6 @@ _REASONS = {
     "KEY_VALUES_MISMATCH": _OTHER_KEY,
     "KEY_TYPE_MISMATCH": _OTHER_KEY,
     "NO_CERTIFICATE_ASSIGNED": _OTHER_KEY,
-}
-# By OpenSSL's verification code.
-_DATES = {
-    9: "it is not valid yet. Check this machine's clock.",
-    10: "it has expired. Make a new one.",
 }
 
 
@@ -50,25 +44,7 @@ def credentials(certificate: Path | None, key: Path | None) -> grpc.ServerCreden
     own = ssl.PEM_cert_to_DER_cert(first[0].decode())
     if not any(mark in own for mark in _USABLE_KEYS):
         raise _bad(_KEY_KIND)
-    _check_dates(context, own)
     return grpc.ssl_server_credentials([(secret, chain)])
-
-
-def _check_dates(server: ssl.SSLContext, own: bytes) -> None:
-    """By a handshake in memory, with a client that trusts this very certificate."""
-    client = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    client.check_hostname = False
-    client.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    client.load_verify_locations(cadata=own)
-    there, back = ssl.MemoryBIO(), ssl.MemoryBIO()
-    asking, answering = client.wrap_bio(back, there), server.wrap_bio(there, back, server_side=True)
-    try:
-        for side in (asking, answering, asking):
-            with suppress(ssl.SSLWantReadError):
-                side.do_handshake()
-    except ssl.SSLError as error:  # in all else, Python is stricter than gRPC
-        if problem := _DATES.get(getattr(error, "verify_code", 0)):
-            raise _bad(problem) from error
 
 
 def _bad(problem: str) -> BadInput:

@@ -1,5 +1,6 @@
 """The private server's process."""
 
+import gc
 import json
 import os
 import select
@@ -8,7 +9,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -54,11 +55,19 @@ def main() -> NoReturn:
 
 def _serve(order: dict[str, Any], reply: Callable[..., None]) -> None:
     threading.Thread(target=_watch, args=(order.pop("parent"),), daemon=True).start()
-    from .. import serving
-
     woken, waker = os.pipe()
     os.set_blocking(waker, False)
-    with serving.embedded(Path(order.pop("data")), **order) as endpoint:
+    with ExitStack() as parts:
+        gc.disable()  # modules are no garbage, and searching them takes a tenth of the start
+        from ..jobs.engines import process
+
+        if order["purpose"] == "change":
+            parts.enter_context(process.one_ahead())
+        from .. import serving
+
+        gc.freeze()
+        gc.enable()
+        endpoint = parts.enter_context(serving.embedded(Path(order.pop("data")), **order))
         signal.set_wakeup_fd(waker)
         signal.signal(signal.SIGTERM, lambda *_: None)
         reply("endpoint", endpoint.address, endpoint.token)

@@ -11,7 +11,7 @@ from typing import Any
 from ...physics.work import Cancelled, Task
 from .base import WorkerLost, pack, unpack
 from .memory import usable_memory
-from .process import Process
+from .process import Process, obtain
 
 log = logging.getLogger(__name__)
 
@@ -136,7 +136,7 @@ class Pool:
         if slot.process:
             slot.process.close()
         try:
-            process = Process()
+            process = obtain()
         except OSError as error:
             raise WorkerLost(f"no worker process could be started: {error}") from error
         with self._changed:

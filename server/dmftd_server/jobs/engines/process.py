@@ -3,6 +3,7 @@
 import contextlib
 import subprocess
 import threading
+from collections.abc import Iterator
 
 from ... import children, physics
 from . import worker
@@ -12,9 +13,10 @@ from .base import WorkerLost
 class Process:
     """One thread calls `run` and `close`; any thread may call `cancel` and `kill`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
+        """The process loads `modules` without waiting for a task that needs them."""
         self._child = subprocess.Popen(
-            children.command(worker.__name__),
+            [*children.command(worker.__name__), *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=children.environment(),
@@ -73,3 +75,26 @@ class Process:
                 f"{physics.TASK_VERSION}: dmftd was upgraded while it ran. Restart it."
             )
         self._greeted = True
+
+
+_ahead: list[Process] = []
+
+
+@contextlib.contextmanager
+def one_ahead() -> Iterator[None]:
+    """Start the first worker now, so that it loads the solver while the server loads the rest."""
+    _ahead.append(early := Process(f"{physics.__name__}.impurity.solver"))
+    try:
+        yield
+    finally:
+        if _ahead:
+            _ahead.clear()
+            early.close()
+
+
+def obtain() -> Process:
+    """The worker that was started ahead, or else a new one."""
+    try:
+        return _ahead.pop()
+    except IndexError:
+        return Process()

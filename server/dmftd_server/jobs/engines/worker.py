@@ -4,6 +4,7 @@ The worker first sends its version of the tasks. From then on it answers each ta
 one frame. An empty frame from the parent cancels the task before it.
 """
 
+import importlib
 import os
 import queue
 import signal
@@ -44,6 +45,8 @@ def main() -> NoReturn:
     tasks: queue.SimpleQueue[tuple[bytes, threading.Event]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
+    for module in sys.argv[1:]:
+        importlib.import_module(module)
     try:
         send(replies, str(physics.TASK_VERSION).encode())
         while True:
