@@ -62,6 +62,11 @@ class Failure:
         if self.code == _Code.UNAUTHENTICATED and not self._channel.token:
             address = self._channel.address
             return _errors.AccessDenied(f"{address} needs a token. Put yours in DMFTD_TOKEN.")
+        if not self._own and "http2 header with status: 413" in self._details:
+            return _errors.DmftdError(
+                f"A proxy at {self._channel.address} refuses a request of this size. "
+                "Raise its limit, which in nginx is client_max_body_size."
+            )
         return _ERRORS.get(self.code, _errors.DmftdError)(self._details or self.code.name)
 
     def notice(self, seconds: float) -> str:

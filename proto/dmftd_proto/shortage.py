@@ -1,6 +1,7 @@
 """Knowing a lack of memory in its several guises, for a command and for a server alike."""
 
 import errno
+import mmap
 import os
 
 # What the dynamic loader and Python say when the address space is used up.
@@ -25,6 +26,12 @@ def limit() -> str:
     return f"`ulimit` allows each process only {size / 1e9:.2g} GB of memory: raise that."
 
 
+def require(megabytes: int, *, writable: bool = True) -> None:
+    """Raise `OSError` now, unless this much more can be mapped. No page is touched."""
+    access = mmap.PROT_READ | (mmap.PROT_WRITE if writable else 0)
+    mmap.mmap(-1, megabytes * 10**6, mmap.MAP_PRIVATE, access).close()
+
+
 def explain(error: BaseException) -> str | None:
     """A message for the user, if this error or one behind it is a lack of memory."""
     cause: BaseException | None = error
@@ -32,6 +39,7 @@ def explain(error: BaseException) -> str | None:
         if (
             isinstance(cause, MemoryError)
             or (isinstance(cause, OSError) and cause.errno == errno.ENOMEM)
+            or (isinstance(cause, SystemError) and address_space())  # from within an import
             or (
                 isinstance(cause, ImportError | RuntimeError)
                 and any(sign in str(cause) for sign in _SIGNS)

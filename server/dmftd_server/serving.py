@@ -14,6 +14,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from dmftd_proto import shortage
+
 from .api.listening import Listener
 from .api.server import Setup, running
 from .errors import BadInput, ReadOnly, Refusal
@@ -45,6 +47,7 @@ def serve(
         raise BadInput("--workers: cannot go with --dask, where the cluster has its own workers.")
     listener = Listener.checked(listen, tls_certificate, tls_key, insecure)
     count = _worker_count(workers)
+    _require_room()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger(__package__).setLevel(logging.INFO)
     sys.setswitchinterval(0.001)  # a call passes between threads several times, waiting each time
@@ -118,6 +121,13 @@ def _local_token(data: Path) -> str:
         return secret
 
 
+def _require_room() -> None:
+    """For the threads to come. gRPC aborts when it cannot start one, and a job would stall."""
+    shortage.require(250)
+    if "MALLOC_ARENA_MAX" not in os.environ:  # the C library then reserves 64 MB for each
+        shortage.require(1000, writable=False)
+
+
 def _worker_count(asked: int | None) -> int:
     if asked is None:
         affinity = getattr(os, "sched_getaffinity", None)  # it respects a batch job's allocation
@@ -136,6 +146,7 @@ def embedded(
     purpose: Purpose = "change",
 ) -> Iterator[Endpoint]:
     """A private server on a thread. It computes only the jobs that are watched through it."""
+    _require_room()
     listener = Listener.checked("127.0.0.1:0")
     setup = Setup(listener, tokens.new_secret(), _worker_count(workers), private=True)
     with closing(open_store(data, database, purpose)) as store, on_thread(store, setup) as endpoint:

@@ -147,7 +147,7 @@ class Session:
         # In the middle of a watch, a sweep comes with only its current point.
         points: dict[int, SweepPoint] = {}
         known: dict[str, Any] = {}
-        finished = False
+        finished, told = False, None
         while not finished:
             for reply in self._connection.stream("WatchJob", request):
                 kind, after = reply.WhichOneof("event"), max(after, reply.step)
@@ -156,7 +156,10 @@ class Session:
                     job = self._job(reply.job, points=tuple(points.values()), **known)
                     job_id, finished = job.id, job.finished
                     known = {"values": job.values} if isinstance(job, Sweep) else {}
-                    yield after, job
+                    # A watch that is taken up again begins with the job, changed or not.
+                    if finished or told != (job.state, job.message, job.notes):
+                        told = job.state, job.message, job.notes
+                        yield after, job
                 elif kind == "iteration":
                     yield after, decode(Iteration, reply.iteration)
                 elif kind == "point":

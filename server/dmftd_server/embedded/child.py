@@ -55,6 +55,7 @@ def main() -> NoReturn:
 
 def _serve(order: dict[str, Any], reply: Callable[..., None]) -> None:
     threading.Thread(target=_watch, args=(order.pop("parent"),), daemon=True).start()
+    shortage.require(500)  # libraries that are loaded without room crash in many ways
     woken, waker = os.pipe()
     os.set_blocking(waker, False)
     with ExitStack() as parts:

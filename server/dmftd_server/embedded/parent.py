@@ -14,6 +14,9 @@ from ..errors import BadInput, Refusal
 from ..local import Endpoint
 from . import STOP_SECONDS
 
+# With an arena for each thread, the server would need twice the address space.
+_DEFAULTS = {"GRPC_VERBOSITY": "NONE", "MALLOC_ARENA_MAX": "1"}
+
 
 class Embedded:
     """A server that has started. Raises `Refusal`, or `ModuleNotFoundError` without the extra."""
@@ -31,7 +34,7 @@ class Embedded:
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={"GRPC_VERBOSITY": "NONE"} | children.environment(),
+                env=_DEFAULTS | children.environment(),
             )
         except OSError as error:
             raise Refusal(f"No embedded server could be started: {error}.") from error
