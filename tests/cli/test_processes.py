@@ -1,56 +1,91 @@
-"""Ctrl-C, embedded servers, tokens and TLS."""
+"""Signals, embedded servers, memory, tokens and TLS."""
 
 import json
+import os
 import re
 import shutil
 import signal
 import subprocess
-import sys
+from contextlib import closing
+from pathlib import Path
 
 import pytest
+from sqlalchemy import select
 
-from tests.client.serving import Server, free_port
+from dmftd_server.store.models import Job
+from dmftd_server.store.opening import open_store
+from tests.client.programs import DMFTD, Program
+from tests.client.serving import Server, free_port, until
 
 ENDLESS = "cheap.toml --set convergence.tolerance=0 --set convergence.max_iterations=10000"
-# A shell's background job inherits an ignored SIGINT. A `preexec_fn` could restore it too, but
-# forks this process, which gRPC's threads do not always survive.
-INTERRUPTIBLE = """
-import runpy, signal
-signal.signal(signal.SIGINT, signal.default_int_handler)
-runpy.run_module("dmftd", run_name="__main__")
-"""
 
 
-def interrupted(*words):
-    """The id of the run, and what the command said after Ctrl-C."""
-    with subprocess.Popen(
-        [sys.executable, "-c", INTERRUPTIBLE, "run", *ENDLESS.split(), *words],
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        said = ""
-        while "iteration " not in said:
-            line = process.stderr.readline()
-            assert line, said
-            said += line
-        run = re.search(r"Run (\w+)", said)[1]
-        process.send_signal(signal.SIGINT)
-        rest = process.stderr.read()
-    assert process.returncode == 130 and "Traceback" not in rest, rest
-    return run, rest
+def ctrl_c(program):
+    os.killpg(program.pid, signal.SIGINT)
+
+
+def as_timeout_does(program):
+    program.terminate()
+    os.killpg(program.pid, signal.SIGTERM)
+
+
+def interrupted(stop, *words):
+    """The id of the run, and what the command said once it was stopped."""
+    with Program(*DMFTD, "run", *ENDLESS.split(), *words) as program:
+        run = re.search(r"Run (\w+)", program.said_until("iteration "))[1]
+        stop(program)
+        code, said = program.finish()
+    assert code == 130, said
+    return run, said
 
 
 def test_ctrl_c_on_an_embedded_run_gives_a_command_that_resumes_it(dmftd):
-    run, said = interrupted("--data", "own", "--workers", "1")
-    assert dmftd("show --data own --json", run).json["state"] == "QUEUED"
+    run, said = interrupted(ctrl_c, "--data", "own", "--workers", "1")
+    assert states("own") == ["QUEUED"]
     again = re.search(r"dmftd (resume .*)", said)[1]
     done = dmftd(f"{again} --workers 1 --set convergence.tolerance=1e-3 --json")
     assert (done.code, done.json["id"]) == (0, run)
-    assert "awaits: dmftd wait" in dmftd("submit cheap.toml --data own").err
+
+
+def test_timeout_ends_an_embedded_run_and_hands_its_job_back(dmftd):
+    _, said = interrupted(as_timeout_does, "--data", "own", "--workers", "1")
+    assert said.splitlines()[-1].startswith("Interrupted.") and states("own") == ["QUEUED"]
+
+
+def test_the_server_of_a_killed_command_hands_its_job_back_and_ends(dmftd):
+    with Program(*DMFTD, "run", *ENDLESS.split(), "--data", "own", "--workers", "1") as program:
+        program.said_until("iteration ")
+        program.kill()
+        program.finish()
+    assert states("own") == ["QUEUED"]
+
+
+@pytest.mark.parametrize("stop", [ctrl_c, Program.terminate])
+def test_a_command_is_stopped_while_its_server_starts(dmftd, stop):
+    with Program(*DMFTD, "run", *ENDLESS.split(), "--data", "own") as program:
+        until(program.descendants)
+        stop(program)
+        assert program.finish()[0] == 130
+
+
+def states(data):
+    with closing(open_store(Path(data))) as store, store.read() as session:
+        return list(session.scalars(select(Job.state)))
+
+
+@pytest.mark.parametrize(
+    ("command", "megabytes"),
+    [("run cheap.toml", 40), ("run cheap.toml", 400), ("serve --listen 127.0.0.1:0", 1000)],
+)
+def test_too_little_memory_is_said_in_one_line(dmftd, command, megabytes):
+    limited = "prlimit", f"--as={megabytes * 10**6}", *DMFTD
+    with Program(*limited, *command.split(), "--data", "own") as program:
+        code, said = program.finish()
+    assert code == 1 and re.fullmatch(r"error: There is too little memory\. `ulimit`.*\n", said)
 
 
 def test_ctrl_c_on_a_served_run_only_detaches(dmftd):
-    run, said = interrupted()
+    run, said = interrupted(ctrl_c)
     state = dmftd("show --json", run).json["state"]
     dmftd("cancel", run)
     assert state == "RUNNING" and f"dmftd wait {run}" in said

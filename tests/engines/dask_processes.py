@@ -34,6 +34,7 @@ class DaskProcesses:
                 env={
                     **os.environ,
                     "PYTHONPATH": os.pathsep.join(sys.path),
+                    "MALLOC_TRIM_THRESHOLD_": "65536",  # as Dask's nanny sets it
                     "DASK_TEMPORARY_DIRECTORY": str(self._folder),
                 },
                 stdout=log,

@@ -50,6 +50,11 @@ def blas_threads(cancelled):
 
 
 @task
+def environment(cancelled):
+    return dict(os.environ)
+
+
+@task
 def refuse(cancelled):
     raise InvalidInput("model.U", "too large")
 

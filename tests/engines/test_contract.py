@@ -45,6 +45,10 @@ def test_tasks_have_one_blas_thread(engine):
     assert result(engine, tasks.blas_threads()) == {1}
 
 
+def test_tasks_keep_the_memory_that_they_free(engine):
+    assert "MALLOC_TRIM_THRESHOLD_" not in result(engine, tasks.environment())
+
+
 def test_equal_tasks_are_not_merged(engine):
     futures = [engine.submit(tasks.clock()) for _ in range(4)]
     assert len({future.result(PATIENCE) for future in futures}) == 4
