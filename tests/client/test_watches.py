@@ -134,6 +134,6 @@ def test_a_watched_sweep_is_whole_though_only_its_current_point_travels(server, 
             runs = event.runs[: len(ended)]
             assert [(run.id, run.result.double_occupancy) for run in runs] == ended
             seen.append(len(ended))
-    assert event.state == "SUCCEEDED" and {1, 2} & set(seen) and seen[-1] == 3
+    assert event.state == "CONVERGED" and {1, 2} & set(seen) and seen[-1] == 3
     sent = [len(reply.job.sweep.points) for reply in replies if reply.HasField("job")]
     assert sent[0] == sent[-1] == 3 and max(sent[1:-1]) == 1
