@@ -25,7 +25,7 @@ def away_from_the_users_store(tmp_path_factory):
 
 
 @contextmanager
-def new_postgres():
+def new_postgres(options=""):
     """The URL of an empty database, which is dropped afterwards."""
     if not _ADMIN:
         if _REQUIRED:
@@ -39,7 +39,7 @@ def new_postgres():
     )
     name = f"dmftd_test_{secrets.token_hex(6)}"
     with engine.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name} {options}")
     try:
         yield url.set(drivername="postgresql", database=name).render_as_string(hide_password=False)
     finally:

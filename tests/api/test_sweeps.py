@@ -122,6 +122,16 @@ def test_resume_gives_a_sweeps_points_other_convergence_settings(api):
     assert api.wait(api.ResumeJob(id=done.id, convergence=more)).state == Job.CONVERGED
 
 
+def test_a_sweep_has_converged_once_its_points_are_each_resumed_to_convergence(api):
+    done = api.wait(sweep(api, [0.5, 0.7], forced(1)))
+    more = Convergence(tolerance=1e-3, max_iterations=30)
+    said = []
+    for run in runs(done):
+        api.wait(api.ResumeJob(id=run.id, convergence=more))
+        said.append((api.now(done).state, api.now(done).message[:6]))
+    assert said == [(Job.NOT_CONVERGED, "1 of 2"), (Job.CONVERGED, "")]
+
+
 def test_a_sweep_survives_a_cancel_and_a_restart_unchanged(tmp_path, database_url):
     values, cold = [0.5, 0.7, 0.9], {"seed.from": "free"}
     with Server(tmp_path, database_url) as server:

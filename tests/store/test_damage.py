@@ -2,7 +2,7 @@
 
 import json
 import lzma
-from contextlib import closing, suppress
+from contextlib import suppress
 from random import Random
 
 import grpc
@@ -11,7 +11,6 @@ from sqlalchemy import NullPool, create_engine
 
 from dmftd.cli import main
 from dmftd_proto.v1.analyses_pb2 import Query
-from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server.errors import Refusal
 from dmftd_server.store import schema
 from tests.api.harness import Server, spec

@@ -1,8 +1,5 @@
 """Stores that releases have written must open whole, resume and seed for ever."""
 
-import json
-import lzma
-
 import pytest
 from sqlalchemy import MetaData, NullPool, create_engine, insert, make_url, null, text
 
@@ -14,7 +11,7 @@ from dmftd_server.physics.run.checkpoint import restore
 from dmftd_server.store import schema, search
 from tests.api.harness import Api, Server, spec
 from tests.api.test_external import solve
-from tests.store.released.make import COARSE, DOPED, HERE, described
+from tests.store.released.make import COARSE, DOPED, HERE, described, image_of, record_of
 
 REVISIONS = sorted(path.name.partition(".")[0] for path in HERE.glob("*.sqlite.xz"))
 
@@ -37,15 +34,11 @@ def copy_rows(data, url, revision):
 @pytest.fixture(params=REVISIONS)
 def old(request, tmp_path, database_url):
     """A server on an old store that computes only what is watched, and that store's record."""
-    image, record = (
-        lzma.decompress((HERE / f"{request.param}.{kind}.xz").read_bytes())
-        for kind in ("sqlite", "json")
-    )
-    (tmp_path / "dmftd.sqlite").write_bytes(image)
+    (tmp_path / "dmftd.sqlite").write_bytes(image_of(request.param))
     if database_url:
         copy_rows(tmp_path, database_url, request.param)
     with Server(tmp_path, database_url, private=True) as server:
-        yield server, json.loads(record)
+        yield server, record_of(request.param)
 
 
 def assert_includes(now, then, path):

@@ -10,7 +10,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import inspect, text
+from sqlalchemy import NullPool, create_engine, inspect, text
 
 from dmftd_server.errors import BadInput, Corrupt, Refusal, Unavailable
 from dmftd_server.jobs.stored import new_job
@@ -81,6 +81,19 @@ def test_a_store_from_a_newer_version_is_refused_untouched(store, tmp_path, data
     with pytest.raises(Refusal, match="newer dmftd"):
         open_store(tmp_path, database_url)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("version", ["0001", schema.REVISION, "3f2a9c"])
+def test_another_programs_database_is_refused_whatever_its_version(tmp_path, database_url, version):
+    url = database_url or f"sqlite:///{tmp_path}/other.db"
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"), poolclass=NullPool)
+    with engine.begin() as other:
+        other.exec_driver_sql("CREATE TABLE jobs (title text)")
+        other.exec_driver_sql("CREATE TABLE alembic_version (version_num text)")
+        other.exec_driver_sql(f"INSERT INTO alembic_version VALUES ('{version}')")
+    with pytest.raises(Refusal, match="another program"):
+        open_store(tmp_path, url)
+    assert sorted(inspect(engine).get_table_names()) == ["alembic_version", "jobs"]
 
 
 def test_a_migration_needs_the_store_to_itself_and_keeps_every_row(

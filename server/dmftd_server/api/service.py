@@ -133,7 +133,7 @@ class Service:
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> None:
         async with explaining(context):
             refuse_unknown(request)
-            job = await self.read(lambda session: search.find(session, request.id), "watch")
+            job = await self.read(lambda session: search.find(session, request.id))
             self._adopt(job)
             await admission.get().while_valid(self._send(job.id, request.after_step, context))
 
@@ -199,12 +199,12 @@ class Service:
             status.MergeFrom(self._about)
             return status
 
-    async def read(self, action: Callable[[Session], _T], lane: Lane = "read") -> _T:
+    async def read(self, action: Callable[[Session], _T]) -> _T:
         def in_snapshot() -> _T:
             with self.store.read() as session:
                 return action(session)
 
-        return await self._lanes.run(lane, in_snapshot)
+        return await self._lanes.run("read", in_snapshot)
 
     async def write(
         self, request: Message, action: Callable[[Ticket], _T], lane: Lane = "write"

@@ -24,6 +24,14 @@ COARSE = {"solver.mesh_ratio": 1.3, "solver.broadening": 0.5, "seed.from": "free
 DOPED = COARSE | {"model.U": 2.0, "model.filling": 0.85}
 
 
+def image_of(revision):
+    return lzma.decompress((HERE / f"{revision}.sqlite.xz").read_bytes())
+
+
+def record_of(revision):
+    return json.loads(lzma.decompress((HERE / f"{revision}.json.xz").read_bytes()))
+
+
 def described(api, job_id):
     """All that the server says of a job, with each long array as its checksum."""
     job = api.GetJob(id=job_id, include_tables=True)
