@@ -12,7 +12,7 @@ from tests.api.test_sweeps import runs, sweep
 # Each is a statement, and what `verify` then says.
 DAMAGE = {
     "digit": (
-        "UPDATE jobs SET result = {json}(replace(CAST(result AS text), '\"mu\":0.5', '\"mu\":0.6')"
+        "UPDATE jobs SET result = {json}(replace(CAST(result AS text), '0.5', '0.6')"
         "{as_json}) WHERE id = :id",
         "its row fails its checksum",
     ),
@@ -90,16 +90,15 @@ def test_a_damaged_job_in_the_queue_holds_up_no_other(tmp_path, database_url):
         assert problems(server) == [f"job {first.id}: its row fails its checksum"]
 
 
-def test_a_sweep_goes_on_past_a_damaged_point_and_says_so(server):
-    api = server.api
-    server.engine.allow(0)
-    job = sweep(api, [0.5, 0.6])
-    until(lambda: server.engine.held)
-    point = runs(api.now(job))[0]
-    tamper(server, "UPDATE jobs SET label = 'x' WHERE id = :id", point)
-    server.engine.allow()
-
-    done = api.wait(job)
+def test_a_sweep_goes_on_past_a_damaged_point_and_says_so(tmp_path):
+    with Server(tmp_path, lease=1.0) as server:
+        server.engine.allow(0)
+        job = sweep(server.api, [0.5, 0.6])
+        until(lambda: server.engine.held)
+        point = runs(server.api.now(job))[0]
+        tamper(server, "UPDATE jobs SET label = 'x' WHERE id = :id", point)
+        server.engine.allow()
+        done = server.api.wait(job)
     assert done.state == Job.NOT_CONVERGED
     assert [run.state for run in runs(done)] == [0, Job.CONVERGED]
     assert any(point.id in note and "damaged" in note for note in done.notes)

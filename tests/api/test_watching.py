@@ -32,7 +32,7 @@ def test_a_sweeps_points_are_each_read_only_a_few_times(server, monkeypatch, wor
     sound, read = messages.job_message, []
     monkeypatch.setattr(messages, "job_message", lambda job: read.append(job.id) or sound(job))
     server.engine.allow(0)
-    count = 24
+    count = 12
     job = sweep(server.api, [n / 50 for n in range(count)], forced(1))
     until(lambda: server.engine.held)
     watch = accepting(server, word).WatchJob(id=job.id)

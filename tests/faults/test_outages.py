@@ -6,6 +6,8 @@ from contextlib import closing
 import grpc
 import psutil
 import pytest
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
 from sqlalchemy import make_url
 
 from dmftd_proto.v1.jobs_pb2 import Job
@@ -59,7 +61,11 @@ def test_a_full_disk_pauses_work_and_loses_nothing(start, tmp_path, unbroken):
     assert not upkeep.verify(tmp_path / "data").problems
 
 
-def test_a_watch_outlasts_a_lost_database(tmp_path, postgres_url):
+def health(api):
+    return HealthStub(api.channel).Check(HealthCheckRequest()).status
+
+
+def test_a_watch_outlasts_a_lost_database_and_the_health_check_shows_it(tmp_path, postgres_url):
     url = make_url(postgres_url)
     with closing(Link(url.host, url.port or 5432)) as link:
         linked = url.set(host="127.0.0.1", port=link.port).render_as_string(hide_password=False)
@@ -71,7 +77,9 @@ def test_a_watch_outlasts_a_lost_database(tmp_path, postgres_url):
             server.step()
             with refused("UNAVAILABLE", "out of reach"):
                 api.now(job)
+            until(lambda: health(api) == HealthCheckResponse.NOT_SERVING)
             link.mend()
+            until(lambda: health(api) == HealthCheckResponse.SERVING)
             server.engine.allow()
             assert [event.step for event in watch if event.step] == [3, 4, 5]
 
