@@ -1,8 +1,10 @@
 """NumPy arrays to and from their messages."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from google.protobuf.wrappers_pb2 import BytesValue
 from numpy.typing import ArrayLike, NDArray
 
 from . import limits
@@ -13,26 +15,39 @@ from .v1.spec_pb2 import Table
 
 def pack_real(array: ArrayLike) -> RealArray:
     values = np.asarray(array, dtype=np.float64)
-    return RealArray(shape=values.shape, values=values.ravel().tolist())
+    message = RealArray(shape=values.shape)
+    message.MergeFromString(_packed(RealArray.VALUES_FIELD_NUMBER, values))
+    return message
 
 
 def pack_complex(array: ArrayLike) -> ComplexArray:
     values = np.asarray(array, dtype=np.complex128)
-    flat = values.ravel()
-    return ComplexArray(shape=values.shape, real=flat.real.tolist(), imag=flat.imag.tolist())
+    message = ComplexArray(shape=values.shape)
+    message.MergeFromString(_packed(ComplexArray.REAL_FIELD_NUMBER, values.real))
+    message.MergeFromString(_packed(ComplexArray.IMAG_FIELD_NUMBER, values.imag))
+    return message
+
+
+def _packed(number: int, values: NDArray[np.float64]) -> bytes:
+    """The wire form of a repeated double, which is that of its bytes under another tag.
+
+    A list of floats is ten times slower, and stops a server's other threads for that long.
+    """
+    as_bytes = BytesValue(value=values.astype("<f8").tobytes()).SerializeToString()
+    return bytes([number << 3 | 2]) + as_bytes[1:] if values.size else b""
 
 
 def unpack_real(message: RealArray, field: str = "array") -> NDArray[np.float64]:
-    return _shaped(message.values[:], message.shape[:], field)
+    return _shaped(message.values, message.shape[:], field)
 
 
 def unpack_complex(message: ComplexArray, field: str = "array") -> NDArray[np.complex128]:
-    array = _shaped(message.real[:], message.shape[:], field).astype(np.complex128)
-    array.imag = _shaped(message.imag[:], message.shape[:], field)
+    array = _shaped(message.real, message.shape[:], field).astype(np.complex128)
+    array.imag = _shaped(message.imag, message.shape[:], field)
     return array
 
 
-def _shaped(values: list[float], shape: list[int], field: str) -> NDArray[np.float64]:
+def _shaped(values: Sequence[float], shape: list[int], field: str) -> NDArray[np.float64]:
     if not 1 <= len(shape) <= 4 or min(shape) < 0 or math.prod(shape) != len(values):
         raise SpecError(field, f"has {len(values)} numbers, which do not fill shape {shape[:5]}.")
     return np.array(values, dtype=np.float64).reshape(shape)

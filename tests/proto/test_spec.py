@@ -15,6 +15,7 @@ from dmftd_proto.catalogue import FIELDS
 from dmftd_proto.fields import SpecError
 from dmftd_proto.spec import checked, from_message, to_message
 from dmftd_proto.v1.analyses_pb2 import Query
+from dmftd_proto.v1.arrays_pb2 import RealArray
 from dmftd_proto.v1.spec_pb2 import Spec
 
 QUERY_FIELDS = {f.key: f for query in QUERIES.values() for f in query.arguments().values()}
@@ -110,6 +111,8 @@ def test_an_unsound_table_is_refused(energy, values, message):
 def test_arrays_travel_bit_for_bit():
     array = np.array([[complex(-0.0, math.inf), 5e-324], [1 / 3, -1j]]).T
     assert arrays.unpack_complex(arrays.pack_complex(array)).tobytes() == array.tobytes()
+    for real in (array.real, np.zeros((2, 0)), np.arange(5000.0)[::2]):
+        assert arrays.pack_real(real) == RealArray(shape=real.shape, values=real.ravel().tolist())
 
 
 def test_checking_a_spec_imports_neither_numpy_nor_grpc():

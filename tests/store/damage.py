@@ -7,7 +7,8 @@ import re
 import sqlite3
 from contextlib import closing
 
-from sqlalchemy import MetaData, column, delete, select, table, update
+from sqlalchemy import JSON, MetaData, Text, bindparam, cast, column, delete, select, table, update
+from sqlalchemy.types import NullType
 
 PAGE = 16384
 # In proportion to how much a wrong value there would matter.
@@ -72,12 +73,16 @@ def lost_row(random, connection):
 
 def changed_value(random, connection):
     known, plain, where, key = _some_row(random, connection)
-    row = connection.execute(select(plain).where(*where)).one()._asdict()
+    is_json = {name: isinstance(each.type, JSON) for name, each in known.columns.items()}
+    columns = [cast(c, Text).label(c.name) if is_json[c.name] else c for c in plain.columns]
+    row = connection.execute(select(*columns).where(*where)).one()._asdict()
     names = [name for name, value in row.items() if value is not None]
     weights = [5 if name in ("result", "settings", "data") else 1 for name in names]
     (name,) = random.choices(names, weights)
     value = None if known.c[name].nullable and random.random() < 0.15 else _other(random, row[name])
-    connection.execute(update(plain).where(*where).values({name: value}))
+    # Without a type, which the database then takes from the column.
+    untyped = bindparam(None, value, NullType())
+    connection.execute(update(plain).where(*where).values({name: untyped}))
     return f"{name} of {plain.name} {key} is {value!r:.60}"
 
 
