@@ -22,10 +22,10 @@ from dmftd_proto import limits
 from dmftd_proto.arrays import pack_complex, pack_real, pack_table
 from dmftd_proto.spec import to_message
 from dmftd_proto.v1 import service_pb2 as pb
-from dmftd_proto.v1.results_pb2 import Iteration
 from dmftd_proto.v1.service_pb2_grpc import DmftdStub
 from dmftd_server import upkeep
 from tests.api.harness import CHANNEL_OPTIONS, Api, forced, until
+from tests.api.harness import spec as tiny
 from tests.conftest import new_postgres
 from tests.faults.processes import Process
 
@@ -41,6 +41,20 @@ Round = Callable[[], object]
 def largest_table() -> Any:
     energy = np.linspace(-1, 1, limits.TABLE_POINTS)
     return pack_table(energy, np.sqrt(1 - energy**2))
+
+
+def points(api: Api, _done: str) -> list[Round]:
+    """The longest sweep, of which no point has converged, is resumed and cancelled."""
+    brief = tiny(forced(1) | {"solver.errors": False})
+    job = api.SubmitSweep(spec=brief, parameter="model.U", values=VALUES, both_ways=True)
+    for _ in api.stub.WatchJob(pb.WatchJobRequest(id=job.id), metadata=api.metadata):
+        pass
+
+    def one() -> None:
+        api.ResumeJob(id=job.id)
+        api.CancelJob(id=job.id)
+
+    return [one]
 
 
 def watches(api: Api, _done: str) -> list[Round]:
@@ -60,17 +74,15 @@ def watches(api: Api, _done: str) -> list[Round]:
 
 
 def queue(api: Api, _done: str) -> list[Round]:
-    """Leaves room for the jobs of the other loads."""
+    """Up to the limit, with the jobs of the other loads."""
+    spec, left = to_message(ENDLESS), iter(range(limits.QUEUED_JOBS - 2 * len(VALUES) - 30))
 
     def fill() -> None:
-        waiting = sum(api.GetStatus().jobs.get(state, 0) for state in ("QUEUED", "RUNNING"))
-        with ThreadPoolExecutor(16) as threads:
-            spec = to_message(ENDLESS)
-            missing = range(limits.QUEUED_JOBS - 30 - waiting)
-            list(threads.map(lambda _: api.SubmitRun(spec=spec), missing))
+        for _ in left:
+            api.SubmitRun(spec=spec)
         time.sleep(5)
 
-    return [fill]
+    return [fill] * 16
 
 
 def sweeps(api: Api, _done: str) -> list[Round]:
@@ -117,10 +129,9 @@ def imports(api: Api, done: str) -> list[Round]:
     def parts() -> Iterator[pb.ImportRunRequest]:
         yield pb.ImportRunRequest(header=pb.ImportRunRequest.Header(job=header))
         for number in range(1, int(0.98 * limits.IMPORT_BYTES / last.ByteSize())):
-            part = Iteration(number=number)
-            part.MergeFrom(last)
-            part.number = number
-            yield pb.ImportRunRequest(iteration=part)
+            part = pb.ImportRunRequest(iteration=last)
+            part.iteration.number = number
+            yield part
 
     def one() -> None:
         job = api.stub.ImportRun(parts(), metadata=api.metadata)
@@ -139,7 +150,7 @@ def reads(api: Api, done: str) -> list[Round]:
     ] * 2
 
 
-LOADS = {load.__name__: load for load in (watches, queue, sweeps, runs, imports, reads)}
+LOADS = {load.__name__: load for load in (points, watches, queue, sweeps, runs, imports, reads)}
 
 
 def carry(name: str, address: str, token: str, done: str, rounds: Any) -> None:

@@ -1,4 +1,4 @@
-"""What the service itself costs: `python -m benchmarks.service [submit] [show] [cost] [memory]`.
+"""What the service itself costs: `python -m benchmarks.service [PART ...]`.
 
 It uses SQLite, or a new database on DMFTD_TEST_POSTGRES if `postgres` is among the arguments.
 """
@@ -20,6 +20,8 @@ import grpc
 import numpy as np
 import psutil
 
+from dmftd import Client, SweepPoint
+from dmftd_proto import limits
 from dmftd_proto.spec import to_message
 from dmftd_proto.v1.service_pb2 import WatchJobRequest
 from dmftd_proto.v1.service_pb2_grpc import DmftdStub
@@ -27,7 +29,7 @@ from dmftd_server.jobs import specs
 from dmftd_server.physics.run import beginning, loop
 from dmftd_server.physics.work import run_here
 from dmftd_server.serving import embedded
-from tests.api.harness import CHANNEL_OPTIONS, Api, forced, until
+from tests.api.harness import CHANNEL_OPTIONS, Api, forced, spec, until
 from tests.conftest import new_postgres
 from tests.faults.processes import Process
 
@@ -144,8 +146,24 @@ def memory(data: Path, database: str | None) -> None:
             print(f"after {done} runs: server {own / 1e6:.1f} MB, workers {workers / 1e6:.1f} MB")
 
 
+def sweep(data: Path, database: str | None) -> None:
+    """The points are as cheap as can be, and the workers' time is not counted."""
+    values, stride = np.linspace(0.5, 2.5, limits.SWEEP_POINTS).tolist(), 200
+    with closing(Process(data, database=database, workers=2)) as server:
+        api, process = server.api, psutil.Process(server.popen.pid)
+        job = api.SubmitSweep(spec=spec(forced(1)), parameter="model.U", values=values)
+        used = []
+        with Client(api.address, token=api.token) as client:
+            for event in client.watch(job.id):
+                if isinstance(event, SweepPoint) and event.index % stride in (0, stride - 1):
+                    used.append([sum(process.cpu_times()[:2]), time.process_time()])
+    each = 1e3 * np.diff(used, axis=0) / (stride - 1)
+    for name, (serving, watching) in (("first", each[0]), ("last", each[-1])):
+        print(f"CPU a point, {name} {stride}: server {serving:.0f} ms, client {watching:.1f} ms")
+
+
 PARTS: dict[str, Callable[[Path, str | None], None]] = {
-    part.__name__: part for part in (submit, show, cost, memory)
+    part.__name__: part for part in (submit, show, cost, memory, sweep)
 }
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from dmftd_proto.v1.spec_pb2 import Convergence
 from dmftd_server.jobs import trials
 from dmftd_server.physics.run import loop
 from dmftd_server.physics.work import NumericalFailure
-from dmftd_server.store import models
+from dmftd_server.store import bulk, models
 from tests.api.harness import Server, forced, refused, spec, until
 
 
@@ -130,6 +130,19 @@ def test_a_sweep_has_converged_once_its_points_are_each_resumed_to_convergence(a
         api.wait(api.ResumeJob(id=run.id, convergence=more))
         said.append((api.now(done).state, api.now(done).message[:6]))
     assert said == [(Job.NOT_CONVERGED, "1 of 2"), (Job.CONVERGED, "")]
+
+
+def test_many_points_are_resumed_cancelled_and_passed_a_few_at_a_time(each_server, monkeypatch):
+    monkeypatch.setattr(bulk, "JOBS", 2)
+    api = each_server.api
+    job = api.wait(sweep(api, [0.5, 0.52, 0.54, 0.56, 0.58, 0.6], forced(1)))
+    each_server.engine.allow(0)
+    resumed = api.ResumeJob(id=job.id)
+    assert [run.run.spec.convergence.max_iterations for run in runs(resumed)] == [2] * 6
+    assert [run.state for run in runs(api.CancelJob(id=job.id))] == [Job.CANCELLED] * 6
+    each_server.engine.allow()
+    done = api.wait(api.ResumeJob(id=job.id))
+    assert [run.run.iterations for run in runs(done)] == [2] * 6 and "6 of 6" in done.message
 
 
 def test_a_sweep_survives_a_cancel_and_a_restart_unchanged(tmp_path, database_url):

@@ -11,8 +11,6 @@ from ..store import bulk, queue, search
 from ..store.models import RUN_KINDS, UNFINISHED, Job
 from .requests import Ticket
 
-_BATCH = 50  # of a sweep's points in one transaction
-
 
 def remove(ticket: Ticket, prefix: str, with_runs: bool) -> str:
     """Gives the whole id. A sweep goes after its points, so a kill leaves none without it."""
@@ -24,10 +22,10 @@ def remove(ticket: Ticket, prefix: str, with_runs: bool) -> str:
         points = session.scalars(mine).all()
         if with_runs:
             _doomed(session, points)  # a refusal must come before the first change
-    for start in range(0, len(points), _BATCH):
+    for start in range(0, len(points), bulk.JOBS):
         with store.write() as session:
             _check(ticket, session, job_id, with_runs)
-            batch = points[start : start + _BATCH]
+            batch = points[start : start + bulk.JOBS]
             if with_runs:
                 bulk.hide(session, _doomed(session, batch))
             else:

@@ -15,7 +15,7 @@ from dmftd_proto.settings import Settings
 
 from ..physics.run.settings import GAMMA
 from ..physics.work import InvalidInput, NumericalFailure
-from ..store import queue, search
+from ..store import bulk, queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
 from . import seeding, specs, stored, trials
 from .lease import Lease
@@ -88,11 +88,11 @@ def _neighbours(sweep: Job, session: Session) -> list[str]:
 
 
 def work(lease: Lease) -> Iterator[None]:
-    lease.write(_pass_finished_points)
+    _advance(lease)
     while lease.job.state == State.RUNNING and (runs := lease.read(partial(_untested, lease.job))):
         trials.test(lease, _given(lease), runs)
         if lease.job.state == State.RUNNING:
-            lease.write(_pass_finished_points)
+            _advance(lease)
         yield
     if lease.job.state == State.RUNNING:
         run, rows = lease.patiently(partial(_next_run, lease))
@@ -107,17 +107,28 @@ def _untested(sweep: Job, session: Session) -> Sequence[Job]:
     return runs if stepped and runs[0].stepped_from != runs[1].id else ()
 
 
-def _pass_finished_points(session: Session, sweep: Job) -> None:
+def _advance(lease: Lease) -> None:
     """Leaves the sweep RUNNING only if its next point has no run yet, or no verdict."""
+    while True:
+        stop = lease.job.steps + bulk.JOBS
+        lease.write(partial(_pass_finished_points, stop))
+        if lease.job.steps < stop:
+            return
+        lease.store.make_way()
+
+
+def _pass_finished_points(stop: int, session: Session, sweep: Job) -> None:
     count = len(path(sweep))
-    mine = Job.parent_id == sweep.id
-    later = select(Job.position, Job.state).where(mine, Job.position >= sweep.steps)
-    states = {row.position: row.state for row in session.execute(later)}
+    later = (Job.parent_id == sweep.id, Job.position.between(sweep.steps, stop))
+    found = session.execute(select(Job.position, Job.state).where(*later))
+    states = {row.position: row.state for row in found}
     sweep.interruptions = 0
     while sweep.steps in states and states[sweep.steps] not in UNFINISHED:
         if _untested(sweep, session):
             return
         sweep.steps += 1
+        if sweep.steps == stop:
+            return
     trials.drop(session, sweep)  # those of a step whose end was deleted
     if sweep.steps in states:
         queue.move(session, sweep, State.WAITING)

@@ -1,9 +1,10 @@
 """Cancel and resume."""
 
+from functools import partial
 from typing import Any
 
-from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, exists, func, select
+from sqlalchemy.orm import Session, aliased
 
 from dmftd_proto import limits
 from dmftd_proto.catalogue import FIELDS
@@ -12,7 +13,7 @@ from dmftd_proto.spec import checked
 
 from ..errors import WrongState
 from ..physics.work import InvalidInput
-from ..store import queue, search
+from ..store import bulk, queue, search
 from ..store.models import FINAL, UNFINISHED, Job, State
 from . import external, specs, stored
 from .requests import Receipt, Ticket, check_room
@@ -21,32 +22,43 @@ _MOST = "convergence.max_iterations"
 
 
 def cancel(ticket: Ticket, job_id: str) -> Job:
+    def stop(session: Session, job: Job) -> None:
+        queue.move(session, job, State.CANCELLED, f"Cancelled by {ticket.caller.name}.")
+
     with ticket.store.write() as session:
         job = search.find(session, job_id)
         ticket.caller.require_ownership(job.id, job.owner)
         if job.state in UNFINISHED:
-            runs = (Job.parent_id == job.id, Job.state.in_(UNFINISHED))
-            for each in (job, *(search.sound(session, *runs) if job.kind == "sweep" else ())):
-                queue.move(session, each, State.CANCELLED, f"Cancelled by {ticket.caller.name}.")
+            stop(session, job)
+        runs = (Job.parent_id == job.id, Job.state.in_(UNFINISHED))
+        if job.kind != "sweep" or job.state != State.CANCELLED:
+            return job
+        # One point and its trials, unless the sweep was resumed with many that had failed.
+        for run in search.sift(session, select(Job).where(*runs).limit(bulk.JOBS))[0]:
+            stop(session, run)
+    sweep = aliased(Job)
+    not_resumed = exists().where(sweep.id == job.id, sweep.state == State.CANCELLED)
+    bulk.change_each(ticket.store, (*runs, not_resumed), stop)
     return job
 
 
 def resume(ticket: Ticket, job_id: str, changes: Settings) -> Receipt:
     changes = checked(changes, partial=True)
+    begun = _resume_early(ticket, job_id, changes)
 
     def change(session: Session) -> Receipt:
         job = search.find(session, job_id)
-        if not changes and job.state in FINAL:
+        if (begun or not changes) and job.state in FINAL:
             return Receipt(job)
         ticket.caller.require_ownership(job.id, job.owner)
         _check_resumable(job, changes)
         if job.state in UNFINISHED and not changes:
             job.not_before = 0.0
             return Receipt(job)
-        if job.state not in UNFINISHED:
+        if job.state not in UNFINISHED and not begun:
             check_room(session, job.owner)
         if job.kind == "sweep":
-            _resume_points(session, job, changes)
+            _resume_sweep(session, job, changes, begun)
         _requeue(session, job, changes)
         return Receipt(job)
 
@@ -74,15 +86,42 @@ def _check_resumable(job: Job, changes: Settings) -> None:
         )
 
 
-def _resume_points(session: Session, sweep: Job, changes: Settings) -> None:
+def _missed(sweep: Job, changes: Settings) -> tuple[ColumnElement[bool], ...]:
     """A sweep that was stopped goes on where it was; one that ended tries its misses again."""
-    ended = sweep.state == State.NOT_CONVERGED
-    points = (Job.parent_id == sweep.id, Job.position >= (0 if ended else sweep.steps))
-    missed = select(Job).where(*points, Job.state != State.CONVERGED).order_by(Job.position)
-    for run in search.sift(session, missed)[0]:
-        if run.steps < changes.get(_MOST, limits.ITERATIONS):
+    return (
+        Job.parent_id == sweep.id,
+        Job.position >= (0 if sweep.state == State.NOT_CONVERGED else sweep.steps),
+        Job.state != State.CONVERGED,
+        Job.steps < changes.get(_MOST, limits.ITERATIONS),
+    )
+
+
+def _resume_early(ticket: Ticket, job_id: str, changes: Settings) -> bool:
+    """Resume a sweep's points ahead of it, if they are too many for one transaction.
+
+    After a kill, it is as if some of them had been resumed one by one.
+    """
+    with ticket.store.read() as session:
+        sweep = search.find(session, job_id)
+        idle = sweep.state in FINAL or (sweep.state in UNFINISHED and not changes)
+        if sweep.kind != "sweep" or idle or ticket.earlier(session):
+            return False
+        ticket.caller.require_ownership(sweep.id, sweep.owner)
+        missed = _missed(sweep, changes)
+        if session.execute(select(func.count()).where(*missed)).scalar_one() <= bulk.JOBS:
+            return False
+        if sweep.state not in UNFINISHED:
+            check_room(session, sweep.owner)
+    bulk.change_each(ticket.store, missed, partial(_requeue, changes=changes))
+    return True
+
+
+def _resume_sweep(session: Session, sweep: Job, changes: Settings, begun: bool) -> None:
+    if not begun:
+        missed = select(Job).where(*_missed(sweep, changes)).order_by(Job.position)
+        for run in search.sift(session, missed)[0]:
             _requeue(session, run, changes)
-    if ended:
+    if sweep.state == State.NOT_CONVERGED:
         sweep.steps = 0
     sweep.requested = sweep.requested | changes
 

@@ -1,27 +1,45 @@
-"""Storing and deleting a job of gigabytes, without keeping other writers waiting.
+"""Large changes in many short transactions, so that no other writer is kept waiting.
 
-Its row is hidden meanwhile, so that its arrays may come or go in many short transactions while
-users see the job whole or not at all. `purge` also clears what a killed process left hidden.
+A job of gigabytes is hidden while its arrays come or go, so that users see it whole or not at all.
+`purge` also clears what a killed process left hidden.
 """
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_, update
 from sqlalchemy.orm import Session
 
 from ..errors import Refusal
-from . import checksums, queue
+from . import checksums, queue, search
 from .database import Database
 from .models import HIDDEN, Base, Blob, Entry, Iteration, Job, Progress, Request, Seed
 
 PIECE = 8 * 2**20  # bytes that one transaction stores or deletes
+JOBS = 25  # that one transaction changes, of a sweep's points or a token's jobs
 _ABANDONED = 86400.0  # seconds after which a job that is being stored is taken for a leftover
 _AS_HIDDEN = {"kind": HIDDEN, "state": HIDDEN, "parent_id": None, "fingerprint": None}
 
 
 def _hidden(job_id: str) -> tuple[ColumnElement[bool], ...]:
     return Job.id == job_id, Job.kind == HIDDEN
+
+
+def change_each(
+    store: Database,
+    conditions: Sequence[ColumnElement[bool]],
+    change: Callable[[Session, Job], None],
+) -> None:
+    """Change the jobs that meet the conditions, oldest first, if they still do at their turn."""
+    with store.read() as session:
+        serials = sorted(session.scalars(select(Job.serial).where(*conditions)))
+    for start in range(0, len(serials), JOBS):
+        if start:
+            store.make_way()
+        with store.write() as session:
+            some = select(Job).where(Job.serial.in_(serials[start : start + JOBS]), *conditions)
+            for job in search.sift(session, some.order_by(Job.serial))[0]:
+                change(session, job)
 
 
 def stage(store: Database, job: Job, rows: Iterable[Base]) -> None:

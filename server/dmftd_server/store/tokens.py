@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from dmftd_proto import limits
 
 from ..errors import BadInput, Corrupt, Forbidden, NotFound
-from . import search
+from . import bulk
 from .database import Database
 from .models import FINAL, Job, Token
 
@@ -92,13 +92,7 @@ def cap(store: Database, name: str, max_priority: int) -> None:
 
 def _lower_jobs(store: Database, owner: str, priority: int) -> None:
     above = (Job.owner == owner, Job.niceness < -priority, Job.state.not_in(FINAL))
-    with store.read() as session:
-        serials = session.scalars(select(Job.serial).where(*above)).all()
-    for start in range(0, len(serials), 100):
-        with store.write() as session:
-            for job in search.sound(session, Job.serial.in_(serials[start : start + 100])):
-                job.niceness = -priority
-        store.make_way()
+    bulk.change_each(store, above, lambda _, job: setattr(job, "niceness", -priority))
 
 
 def revoke(store: Database, name: str) -> None:
