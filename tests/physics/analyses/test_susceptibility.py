@@ -1,11 +1,14 @@
 """Local susceptibilities at T > 0, of free moments, and their errors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from dmftd_proto.analyses import SusceptibilityQuery
 from dmftd_server.physics.library import analyse
 from tests.physics.cheap import draft, rough, solved
+from validation.bands import KAGOME
 from validation.susceptibility import bubble, exact_slopes
 
 
@@ -38,3 +41,13 @@ def test_static_values_lie_within_their_errors_of_exact_diagonalization():
     answer = of(draft, 4.0, T=1.0, mu=1.0)
     for key, exact in exact_slopes({"U": 4.0, "T": 1.0, "mu": 1.0}).items():
         assert abs(getattr(answer, key) - exact) < answer.errors[key] < 0.01 * exact
+
+
+def test_a_bath_that_is_not_displaced_adds_no_error_where_the_level_is_shifted():
+    solution = solved(rough, 0.0, dos=KAGOME, filling=1.6, T=0.05).solution
+    assert solution.scaled.resonant
+    still = {
+        key: 0 * value for key, value in solution.poles.items() if key.startswith("broadening/")
+    }
+    answer = analyse(replace(solution, poles=solution.poles | still), SusceptibilityQuery())
+    assert answer.error_parts["broadening"]["static_charge"] < 1e-6 * answer.static_charge

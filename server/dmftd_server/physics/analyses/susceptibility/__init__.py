@@ -116,7 +116,7 @@ def _changes(solution: Solution, gamma: Real, mu: float, statics: Real) -> Work[
     base, (poles, kept) = problems[0], outputs[0]
     base = replace(base, truncation=Frozen(kept, base.symmetry))
     baths = [errors.displaced(scaled, WeissField(gamma, mu), d) for d in displacements.values()]
-    moved = [replace(base, gamma=bath, mu=scaled.potentials(level)) for bath, level in baths]
+    moved = [replace(base, gamma=bath, mu=base.mu + (level - mu)) for bath, level in baths]
     outputs = yield [partial(fluctuations, problem) for problem in moved]
     return {
         part: np.hypot(direct.get(part, 0.0), static(base, other - poles))
