@@ -38,8 +38,9 @@ format: .venv/installed-dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-# The slow physics checks, each value beside its reference.
-validate: install
+# The slow tests, and the physics checks with each value beside its reference. ARGS names checks.
+validate: .venv/installed-dev
+	$(if $(ARGS),,$(BIN)/pytest -n 2 -m slow)
 	$(BIN)/python -m validation $(ARGS)
 
 # make bench ARGS="solve loop"; see docs/performance.md.

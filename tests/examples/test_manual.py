@@ -16,7 +16,10 @@ ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow), "docs/python.md"],
+)
 def test_the_examples_of_a_page_run(page, served, tmp_path):
     text = (ROOT / page).read_text(encoding="utf-8")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

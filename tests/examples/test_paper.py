@@ -10,6 +10,7 @@ import pytest
 from examples.paper import acceleration
 
 
+@pytest.mark.slow
 def test_a_part_draws_its_figures_and_a_second_go_computes_nothing(
     served, client, tmp_path, pytestconfig
 ):

@@ -1,7 +1,6 @@
 """The project as users install it: into a new environment, away from the checkout."""
 
 import json
-import os
 import subprocess
 import sys
 import tarfile
@@ -12,33 +11,17 @@ import pytest
 
 from dmftd_server.local import find_server
 from tests.engines.tasks import until
+from tests.packaging.environments import CLEAN, ROOT, call, install
 
 pytestmark = pytest.mark.packaging
 
-ROOT = Path(__file__).parents[2]
 PACKAGES = [
     "proto/dmftd_proto",
     "client/dmftd",
     "server/dmftd_server",
     "migrations/dmftd_migrations",
 ]
-CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(("DMFTD", "PYTHON"))}
 RUN = ["run", "--json", "--set", "model.U=1", "--set", "solver.quality=draft"]
-
-
-def call(*command, cwd, check=True, **variables):
-    done = subprocess.run(
-        command, cwd=cwd, env=CLEAN | variables, capture_output=True, text=True, timeout=900
-    )
-    assert not (check and done.returncode), done.stderr
-    return done
-
-
-def install(folder, requirement):
-    call(sys.executable, "-m", "venv", "venv", cwd=folder)
-    programs = folder / "venv" / "bin"
-    call(programs / "pip", "install", "--no-compile", requirement, cwd=folder)
-    return programs
 
 
 def assert_solved(done):

@@ -17,6 +17,7 @@ from tests.physics.cheap import draft, mesh_of, rough, solved
 from validation import analyses as checks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", [checks.in_a_field, checks.response, checks.susceptibility])
 def test_the_validation_holds_at_draft_quality(check):
     assert [str(row) for row in check("draft") if not row.holds] == []

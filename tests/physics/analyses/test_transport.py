@@ -219,6 +219,7 @@ def test_half_filled_nrg_solution_has_no_thermopower():
     assert answer.thermopower == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_resistivity_of_a_doped_nrg_metal_goes_as_t_squared():
     cold, warm = (of_nrg(2.0, filling=0.8, T=T)[0] for T in (0.004, 0.016))
     exponent = np.log(warm.resistivity / cold.resistivity) / np.log(4)
@@ -236,6 +237,7 @@ def test_a_metal_far_below_the_floor_has_the_resistivity_of_the_golden_rule():
     assert answer.errors == answer.error_parts == {}
 
 
+@pytest.mark.slow
 def test_a_cold_metals_dc_values_lie_within_their_errors_of_the_golden_rule():
     U, T, mu = 0.01, 1e-3, -0.7
     answer, _ = of_nrg(U, make=make_problem, T=T, mu=mu)

@@ -83,6 +83,7 @@ def test_an_almost_full_band_is_a_dilute_gas_of_holes():
     assert 0 < result.double_occupancy - (result.filling - 1) < holes**2
 
 
+@pytest.mark.slow
 def test_a_half_metal_converges():
     result = solved(draft, 4.0, lattice="cubic", filling=1.25, B=0.3).result
     assert result.magnetization == pytest.approx(0.75, abs=2e-3)  # no hole has spin up
