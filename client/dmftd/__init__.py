@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ._files.specs import read_spec
     from ._files.tables import Table, read_dos, read_hybridization
     from ._functions import Matsubara, Question, Reply, Spectra
+    from ._inspection import Inspection, inspect_file
     from ._jobs import Analysis, Job, Run, Seed, Status
     from ._results import Ending, Iteration, Result, Uncertainty
     from ._sweeps import Sweep, SweepPoint
@@ -43,6 +44,7 @@ __all__ = [
     "Eigenvalue",
     "Ending",
     "Flow",
+    "Inspection",
     "InvalidInput",
     "Iteration",
     "Job",
@@ -70,6 +72,7 @@ __all__ = [
     "Transport",
     "Unavailable",
     "Uncertainty",
+    "inspect_file",
     "read_dos",
     "read_hybridization",
     "read_spec",

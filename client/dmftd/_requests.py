@@ -10,13 +10,18 @@ from dmftd_proto import limits
 from dmftd_proto import spec as specs
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.fields import Field, SpecError, shown
+from dmftd_proto.settings import as_declared
 from dmftd_proto.v1 import analyses_pb2, jobs_pb2, service_pb2, spec_pb2
 
 from ._errors import InvalidInput
 from ._files.specs import flatten, read_spec
+from ._tabular import warning_lines
 
 SpecLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 Interval: TypeAlias = float | tuple[float | None, float | None]
+
+# The filters of a search that take the words of a setting.
+_CHOICES = {"lattice": "model.lattice", "order": "model.order", "phase": "seed.phase"}
 
 
 @contextmanager
@@ -53,10 +58,12 @@ def priority(value: object) -> Any:
 def settings_of(spec: SpecLike) -> dict[str, Any]:
     """Dotted names to values. None stands for a setting that is not given."""
     if isinstance(spec, str | os.PathLike):
-        return read_spec(spec)
+        spec = read_spec(spec)
     if not isinstance(spec, Mapping):
         raise InvalidInput(f"A spec is a mapping or the path of a TOML file, not {shown(spec)}.")
-    return {key: value for key, value in flatten(spec).items() if value is not None}
+    return {
+        key: as_declared(key, value) for key, value in flatten(spec).items() if value is not None
+    }
 
 
 def spec_message(spec: SpecLike, *, partial: bool = False) -> tuple[spec_pb2.Spec, tuple[str, ...]]:
@@ -76,6 +83,7 @@ def spec_message(spec: SpecLike, *, partial: bool = False) -> tuple[spec_pb2.Spe
                     os.path.expanduser(settings.pop(file)),
                     settings.pop(f"{prefix}column", None),
                     settings.pop(f"{prefix}window", None),
+                    energy_column=settings.pop(f"{prefix}energy_column", None),
                 )
                 settings[key] = _plain(key, table, notes)
         return specs.to_message(specs.checked(settings, partial=partial)), tuple(notes)
@@ -90,7 +98,7 @@ def _plain(key: str, value: Any, notes: list[str]) -> Any:
         from ._files.tables import Table
 
         if isinstance(value, Table):
-            notes.extend(value.notes)
+            notes.extend([*value.notes, *warning_lines(value.warnings)])
             value = (value.energy, value.values)
         try:
             energy, values = value
@@ -143,7 +151,7 @@ def search_message(**filters: Any) -> service_pb2.ListJobsRequest:
         elif name in ("U", "filling", "mu", "B", "T"):
             getattr(request, name).CopyFrom(_range(name, value))
         else:
-            setattr(request, name, text(name, value))
+            setattr(request, name, text(name, as_declared(_CHOICES.get(name, ""), value)))
     return request
 
 

@@ -31,6 +31,7 @@ Order = Literal["paramagnetic", "uniform", "neel"]
 PHASES = get_args(Phase)
 SEED_WORDS = ("auto", "free", "insulator", "polarized", "table")
 SWEEP_PARAMETERS = ("model.U", "model.filling", "model.mu", "model.B", "model.T")
+FILE_OPTIONS = ("column", "energy_column", "window")  # after model.dos_ or seed.
 AUTO_HISTORY = 8  # older increments describe a map that the run has left
 
 _HUGE = limits.LARGEST_ENERGY
@@ -249,14 +250,16 @@ class Seed:
     hybridization: Table | None = setting(None, "The starting Gamma as arrays.")
 
 
-def _file(key: str, what: str, example: str) -> tuple[Field, ...]:
+def _file(key: str, what: str, example: str, pair: str) -> tuple[Field, ...]:
     prefix, field = key.removesuffix("file"), partial(Field, client_side=True)
-    kind: Any = "columns" if prefix == "seed." else "integer"
-    column = f"Which column of {key} to read, counted from 1; the energy is column 1."
+    counted = partial(field, least=1, most=10_000)
+    column = f"Which column of {key} to read, counted from 1. A pair {pair}."
+    energy = f"Which column of {key} holds the energy. By default the first."
     window = f"The energies of {key} to keep. By default all."
     return (
         field(key, "text", None, f"A file that tabulates {what}.", example=example),
-        field(f"{prefix}column", kind, None, column, least=2, most=10_000, example=2),
+        counted(f"{prefix}column", "columns", None, column, example=2),
+        counted(f"{prefix}energy_column", "integer", None, energy, example=1),
         field(f"{prefix}window", "interval", None, window, example=[-2.0, 2.0]),
     )
 
@@ -266,11 +269,18 @@ FIELDS = {
     for field in (
         Field("label", "text", "", "Free text to find the run by.", most=limits.LABEL_CHARACTERS),
         *fields_of("model", Model).values(),
-        *_file("model.dos_file", "the density of states, in place of a lattice", "dos.dat"),
+        *_file(
+            "model.dos_file",
+            "the density of states, in place of a lattice",
+            "dos.dat",
+            "of spins is summed",
+        ),
         *fields_of("solver", Solver).values(),
         *fields_of("mixing", Mixing, _LOOP).values(),
         *fields_of("convergence", Convergence, _LOOP).values(),
         *fields_of("seed", Seed).values(),
-        *_file("seed.file", "the starting Gamma = -Im Delta", "Delta.dat"),
+        *_file(
+            "seed.file", "the starting Gamma = -Im Delta", "Delta.dat", "gives each spin its own"
+        ),
     )
 }

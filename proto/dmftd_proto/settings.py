@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from . import support
-from .catalogue import FIELDS, SEED_WORDS
+from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS
 from .fields import Field, SpecError, shown, suggestion
 
 Settings: TypeAlias = dict[str, Any]
@@ -23,6 +23,14 @@ def field_for(key: str) -> Field:
     mend = f"Did you mean {meant}?" if meant else "`dmftd init` writes a spec with all of them."
     plain = key.isprintable() and 0 < len(key) <= 60
     raise SpecError(key if plain else shown(key), f"is not a setting. {mend}")
+
+
+def as_declared(key: str, value: Any) -> Any:
+    """A choice in any letter case, in the one spelling that is stored. Other values stay."""
+    if not isinstance(value, str) or key not in FIELDS:
+        return value
+    words = SEED_WORDS if key == "seed.from" else FIELDS[key].choices
+    return next((word for word in words if word.lower() == value.lower()), value)
 
 
 def check_clashes(settings: Settings) -> None:
@@ -54,7 +62,7 @@ def check_whole(settings: Settings) -> None:
     if "model.U" not in settings:
         raise SpecError("model.U", "is required. Set it, as in model.U=2.4.")
     for file, prefix in (("model.dos_file", "model.dos_"), ("seed.file", "seed.")):
-        for key in (f"{prefix}column", f"{prefix}window"):
+        for key in (prefix + option for option in FILE_OPTIONS):
             if key in settings and file not in settings:
                 raise SpecError(key, f"has no file to apply to. Set {file}, or remove it.")
     has_gamma = "seed.file" in settings or "seed.hybridization" in settings

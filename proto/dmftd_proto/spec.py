@@ -8,7 +8,7 @@ from typing import Any
 
 from .catalogue import FIELDS
 from .fields import SpecError
-from .settings import Settings, check_clashes, check_whole, field_for
+from .settings import Settings, as_declared, check_clashes, check_whole, field_for
 from .v1.spec_pb2 import Spec, Table
 
 
@@ -27,7 +27,7 @@ def checked(settings: Mapping[str, object], *, partial: bool = False) -> Setting
             unpack_table(value, key)
             sound[key] = value
         else:
-            sound[key] = field.checked(value)
+            sound[key] = field.checked(as_declared(key, value))
     check_clashes(sound)
     if not partial:
         check_whole(sound)

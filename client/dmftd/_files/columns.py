@@ -7,7 +7,9 @@ import csv
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,16 +18,20 @@ from .._errors import InvalidInput
 from .text import read_text
 
 MAX_BYTES = 64 * 2**20
+MAX_LINES = 2_000_000  # more than a DOSCAR of that size has, with all its atoms
 
 # A "#" glued to what follows, as in #DIV/0! or 1.#INF, is a failed number and not a comment.
 _COMMENT = re.compile(
     r"""(?:^\s*["']?(?:[#!%@]|```)|#|(?<=\s)!|//)(?!DIV/0|N/A|NAME\?|[A-Z]+!|IN[FD]\b|[QS]NAN)"""
 )
 # Fortran drops the letter from a three-digit exponent: 0.1234-100.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _WORD = re.compile(r"(?!(?:nan|inf|infinity|na|n/a|null|none)$)[(\[]?[^\W\d]", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eEdD][+-]?\d+)?")
 _MINUS_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
+
+
+Line: TypeAlias = tuple[int, str]  # its number in the file, from 1, and its text
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +40,48 @@ class Columns:
 
     values: NDArray[np.float64]  # (rows, columns)
     lines: NDArray[np.int64]  # (rows,)
-    heading: str  # the last line of text above the data
-    doscar: bool
+    heading: str = ""  # the last line of words above the data
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[1])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each column's name, in lower case and without spaces; or all empty, if none fit."""
+        heading = re.sub(r'["${}\\]|\b\d+:', "", self.heading[:10_000].lower()).lstrip("#!%@/ ")
+        words = " ".join(re.sub(r"[,;|]", " ", heading).split())
+        # "E (eV)" and "Im Delta" are one name each.
+        glued = re.sub(r" (?=[(\[])|(?<=\bre) |(?<=\bim) ", "", words).split()
+        cells = [["".join(cell.split()) for cell in heading.split(mark)] for mark in ";\t,"]
+        fitting = (names for names in (glued, words.split(), *cells) if len(names) == self.width)
+        return next(fitting, [""] * self.width)
 
 
-def read_columns(path: Path) -> Columns:
-    """Every row of numbers in the file; of a VASP DOSCAR, the total DOS."""
-    lines = list(enumerate(read_text(path, MAX_BYTES).translate(_MINUS_SIGNS).split("\n"), 1))
-    total = _doscar_total(path, lines)
-    content = [(n, _COMMENT.split(line, maxsplit=1)[0].strip()) for n, line in total or lines]
-    rows = [(n, fields) for n, line in content if (fields := _split(line))]
+def read_lines(path: Path) -> list[Line]:
+    """The lines that hold more than spaces and separators."""
+    text = read_text(path, MAX_BYTES)
+    if text.count("\n") > MAX_LINES:
+        raise InvalidInput(f"{path}: has more lines than the limit of {MAX_LINES}. Thin it out.")
+    lines = enumerate(text.translate(_MINUS_SIGNS).split("\n"), 1)
+    return [(n, line) for n, line in lines if line.strip(' \t,;"')]
+
+
+def fields_of(line: str) -> list[str]:
+    """The cells of a line, without its comment."""
+    return _split(_COMMENT.split(line, maxsplit=1)[0].strip())
+
+
+def value_of(field: str) -> float:
+    """The number in a cell, or NaN if it holds no finite one."""
+    match = _NUMBER.fullmatch(field.replace(",", "."))
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def read_columns(path: Path, lines: list[Line]) -> Columns:
+    """Every row of numbers in these lines of the file: at least two, of at least two columns."""
+    rows = [(n, fields) for n, line in lines if (fields := fields_of(line))]
     rows = _without_titles(_without_remarks(rows))
     if not rows:
         raise InvalidInput(f"{path}: holds no table. Give rows of an energy and a value.")
@@ -51,19 +89,19 @@ def read_columns(path: Path) -> Columns:
     first, width = rows[0][0], len(rows[0][1])
     values = []
     for n, fields in rows:
-        values.append([_number(path, n, field) for field in fields])
+        values.append([number_in(path, n, field) for field in fields])
         if len(fields) != width:
             raise InvalidInput(
                 f"{path}, line {n}: has {len(fields)} column(s), but line {first} has {width}. "
                 "Complete the row, or put # in front of a line that is not data."
             )
-    above = [line for _, line in lines[: first - 1] if line.strip(" \t#,;")]
-    return Columns(
-        np.array(values),
-        np.array([n for n, _ in rows]),
-        above[-1] if above else "",
-        bool(total),
-    )
+    if min(len(rows), width) < 2:
+        raise InvalidInput(
+            f"{path}, line {first}: a table needs at least two rows, each with an energy and a "
+            "value."
+        )
+    above = [line for n, line in lines if n < first and re.search(r"[^\W\d_]", line)]
+    return Columns(np.array(values), np.array([n for n, _ in rows]), above[-1] if above else "")
 
 
 def _split(line: str) -> list[str]:
@@ -155,10 +193,9 @@ def _check_one_decimal_sign(path: Path, rows: list[tuple[int, list[str]]]) -> No
         )
 
 
-def _number(path: Path, line: int, field: str) -> float:
-    match = _NUMBER.fullmatch(field.replace(",", "."))
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
-    if math.isfinite(value):
+def number_in(path: Path, line: int, field: str) -> float:
+    """The number in a cell, or a refusal that says what is wrong with it."""
+    if math.isfinite(value := value_of(field)):
         return value
     if "**" in field:
         cause = "asterisks stand where a number overflowed its format. Write it with a wider one"
@@ -167,18 +204,3 @@ def _number(path: Path, line: int, field: str) -> float:
     else:
         cause = f"{field[:40]!r} is not a finite number. Mend it, or put # in front of it"
     raise InvalidInput(f"{path}, line {line}: {cause}.")
-
-
-def _doscar_total(path: Path, lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """The rows after VASP's six header lines, of which the last says how many there are."""
-    filled = [(n, line) for n, line in lines if line.strip()]
-    head = [line.split() for _, line in filled[:6]]
-    if len(head) < 6 or head[3] != ["CAR"] or len(head[5]) < 4 or not head[5][2].isdecimal():
-        return []
-    count = int(head[5][2])
-    if len(filled) < 6 + count:
-        raise InvalidInput(
-            f"{path}, line {filled[5][0]}: this DOSCAR announces {count} energies but holds "
-            f"{len(filled) - 6}. It was cut short; copy it again."
-        )
-    return filled[6 : 6 + count]

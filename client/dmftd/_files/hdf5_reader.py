@@ -17,6 +17,7 @@ from dmftd_proto.fields import shown
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
 from .._errors import InvalidInput
+from .hdf5_access import check_access
 from .hdf5_writer import FORMAT, FORMAT_VERSION, checksum
 
 MAX_BYTES = 2**30
@@ -43,6 +44,7 @@ def read_run(path: Path) -> tuple[jobs_pb2.Job, list[results_pb2.Iteration]]:
     except _Unsound as error:
         raise InvalidInput(f"{path}: {error}") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        check_access(path, error)
         raise InvalidInput(
             f"{path}: is damaged, or is not an hdf5 export ({str(error)[:200]}). Export it again."
         ) from None

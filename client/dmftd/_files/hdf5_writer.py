@@ -17,6 +17,7 @@ from dmftd_proto.arrays import unpack_complex, unpack_real
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
 from .._functions import Matsubara
+from .hdf5_access import check_access
 from .writing import refuse_to_replace, replacing
 
 FORMAT = "dmftd-run"
@@ -54,7 +55,8 @@ def _is_ours(path: Path) -> bool:
     try:
         with h5py.File(path, "r") as file:
             return str(file.attrs.get("creator")) == str(np.bytes_("dmftd"))
-    except OSError:
+    except OSError as error:
+        check_access(path, error)
         return False
 
 

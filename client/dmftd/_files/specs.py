@@ -14,7 +14,7 @@ MAX_BYTES = 2**20
 FILE_FIELDS = ("model.dos_file", "seed.file")
 
 # In "C:\new\table.dat" TOML would read a newline and a tab. No one means that in a file's name.
-_QUOTED_PATH = re.compile(r'^(\s*(?:\w+\.)?(?:dos_)?file\s*=\s*)"([^"\n]*)"', re.MULTILINE)
+_QUOTED_PATH = re.compile(r'^([^\S\n]*(?:\w+\.)?(?:dos_)?file\s*=\s*)"([^"\n]*)"', re.MULTILINE)
 _HINTS = (
     (r"^\s*```", "Remove the lines with ```, which belong to the page that it was copied from."),
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
@@ -41,7 +41,7 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (RecursionError, ValueError) as error:
         raise InvalidInput(f"{path}: is not a spec: {error}") from None
     for name in FILE_FIELDS:
-        if isinstance(spec.get(name), str):
+        if isinstance(spec.get(name), str) and "\0" not in spec[name]:  # which its field refuses
             spec[name] = str(path.parent / os.path.expanduser(spec[name]))
     return spec
 

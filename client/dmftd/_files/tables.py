@@ -1,20 +1,24 @@
-"""A density of states or a hybridization, from a file's columns."""
+"""A density of states or a hybridization, from a file in any of the formats that we know."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInput
-from .columns import Columns, read_columns
+from dmftd_proto.fields import shown
+from dmftd_proto.limits import LARGEST_ENERGY
 
-# Tetrahedron sums and printing leave negative values of about 1e-5 of the peak; cold smearing
-# leaves percents, which are part of the data and must not vanish unseen.
-NOISE = 1e-4
+from .._errors import InvalidInput
+from . import choosing, repairs, rows
+from .bands import moments
+from .columns import read_lines
+from .formats import layout_of
+from .formats.base import BATH, DOS, Layout, Role, Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,169 +28,121 @@ class Table:
     energy: NDArray[np.float64]  # (N,), never falling; two equal energies make a jump
     values: NDArray[np.float64]  # (N,), or (2, N) for a hybridization that depends on spin
     notes: tuple[str, ...] = ()  # what reading changed
+    warnings: tuple[str, ...] = ()  # why the file may not be what it was read as
+
+
+class Reading(NamedTuple):
+    """A table, and where it came from."""
+
+    table: Table
+    layout: Layout
+    columns: tuple[int, ...]
 
 
 def read_dos(
     path: str | os.PathLike[str],
-    column: int | None = None,
+    column: int | Sequence[int] | None = None,
     window: Sequence[float] | None = None,
+    *,
+    energy_column: int | None = None,
 ) -> Table:
     """Read a density of states. The server normalises and centres it.
 
-    The energy is column 1. `column` is needed where several could be the DOS. `window`, a pair
-    (low, high), cuts one band out.
+    Columns are counted from 1, and the energy is by default the first. `column` is needed where
+    several could be the DOS; a pair of spins is summed. `window`, a pair (low, high), cuts one
+    band out.
     """
-    columns = None if column is None else [column]
-    return _read(Path(path), columns, window, "the DOS", "model.dos_column", "model.dos_window")
+    return read(Path(path), DOS, column, window, energy_column).table
 
 
 def read_hybridization(
     path: str | os.PathLike[str],
     column: int | Sequence[int] | None = None,
     window: Sequence[float] | None = None,
+    *,
+    energy_column: int | None = None,
 ) -> Table:
-    """Read Gamma = -Im Delta. As `read_dos`, but `column` may be a pair (up, down)."""
-    columns = list(column) if isinstance(column, list | tuple) else column
-    if columns is not None and not isinstance(columns, list):
-        return _read(Path(path), [columns], window, "Gamma", "seed.column", "seed.window")
-    if columns is not None and len(columns) not in (1, 2):
-        raise InvalidInput("seed.column: give one column, or a pair such as [2, 3] for the spins.")
-    return _read(Path(path), columns, window, "Gamma", "seed.column", "seed.window")
+    """Read Gamma = -Im Delta. As `read_dos`, but a pair (up, down) gives each spin its own."""
+    return read(Path(path), BATH, column, window, energy_column).table
 
 
-def _read(
+def read(
     path: Path,
-    columns: Sequence[object] | None,
+    role: Role,
+    column: int | Sequence[int] | None,
     window: Sequence[float] | None,
-    what: str,
-    column_field: str,
-    window_field: str,
-) -> Table:
-    table = read_columns(path)
-    if min(table.values.shape) < 2:
-        raise InvalidInput(
-            f"{path}, line {table.lines[0]}: a table needs at least two rows, each with an energy "
-            "and a value."
-        )
-    notes: list[str] = []
-    chosen = _choose(path, table, columns, what, column_field, notes)
-    order = _rising_order(path, table)
-    energy, lines = table.values[order, 0], table.lines[order]
-    values = table.values[order][:, [column - 1 for column in chosen]].T
-    if window is not None:
-        energy, values, lines = _cut(path, energy, values, lines, window, window_field)
-        notes.append(f"{path.name}: kept the energies from {energy[0]:g} to {energy[-1]:g}.")
-    peak = values.max()
-    negative = (values < -NOISE * max(peak, 0.0)).any(axis=0)
-    if negative.any():
-        row = int(np.argmax(negative))
-        mend = "Gamma is minus Im Delta. " if what == "Gamma" else ""
-        raise InvalidInput(
-            f"{path}, line {lines[row]}: {what} is {values[:, row].min():g} at energy "
-            f"{energy[row]:g}, too far below zero for rounding noise. {mend}Mend the file, or "
-            f"choose another {column_field} or {window_field}."
-        )
-    if peak == 0:
-        raise InvalidInput(
-            f"{path}: {what} is zero everywhere. Check {column_field} and {window_field}."
-        )
-    if values.min() < 0:
-        notes.append(
-            f"{path.name}: set {int((values < 0).sum())} negative value(s), down to "
-            f"{values.min():.2g}, to zero as rounding noise."
-        )
-    values = np.maximum(values, 0.0)
-    return Table(energy, values[0] if len(chosen) == 1 else values, tuple(notes))
-
-
-def _choose(
-    path: Path,
-    table: Columns,
-    columns: Sequence[object] | None,
-    what: str,
-    field: str,
-    notes: list[str],
-) -> list[int]:
-    width = table.values.shape[1]
-    # DOSCAR and Quantum ESPRESSO's dos.x end with running integrals.
-    integrals = (width - 1) // 2 if table.doscar else int("Int dos" in table.heading and width > 2)
-    last = width - integrals
-    if columns is not None:
-        chosen = [c for c in columns if isinstance(c, int) and 2 <= c <= last]
-        if len(chosen) != len(columns):
-            raise InvalidInput(
-                f"{field}: {path} has the energy in column 1 and values in "
-                + ("column 2" if last == 2 else f"columns 2 to {last}")
-                + ("; the rest is a running integral" if integrals else "")
-                + f". Choose among those, not {', '.join(map(repr, columns))}."
-            )
-        return chosen
-    if what == "Gamma" and re.search(r"omega\s+Gamma_up\s+Gamma_down", table.heading):
-        same = np.array_equal(table.values[:, 1], table.values[:, min(2, width - 1)])
-        return [2] if same else [2, 3]  # our own hybridization.dat
-    if not (table.values[:, 1:last] == table.values[:, 1:2]).all():
-        heading = " ".join(table.heading.lstrip("# ").split())[:100]
-        raise InvalidInput(
-            f"{path}, line {table.lines[0]}: any of columns 2 to {last} could be {what}"
-            + (f" (the heading is {heading!r})" if heading and not table.doscar else "")
-            + f". Choose with {field}, such as {field}=2"
-            + (f", or {field}=[2,3] for the two spins." if what == "Gamma" else ".")
-        )
-    if width > 2:
-        rest = "is a running integral" if last == 2 else "repeats it"
-        notes.append(f"{path.name}: took column 2 as {what}; the rest {rest}.")
-    return [2]
-
-
-def _rising_order(path: Path, table: Columns) -> NDArray[np.intp]:
-    """The rows by rising energy, without those that only repeat their neighbour."""
-    rows = np.flatnonzero(np.append(True, np.diff(table.values, axis=0).any(axis=1)))
-    steps = np.sign(np.diff(table.values[rows, 0]))
-    if not steps.any():
-        raise InvalidInput(f"{path}: every row has the same energy. The energy must be column 1.")
-    direction = 1 if steps.sum() >= 0 else -1
-    for wrong, cause in (
-        (
-            steps == -direction,
-            "is out of order. The energy must be column 1, rising or falling, and the file must "
-            "hold one table",
-        ),
-        (
-            np.append(False, (steps[1:] == 0) & (steps[:-1] == 0)),
-            "comes thrice. Print more digits",
-        ),
+    energy_column: int | None,
+) -> Reading:
+    if energy_column is not None and not (
+        isinstance(energy_column, Integral) and energy_column > 0
     ):
-        if wrong.any():
-            row = rows[np.argmax(wrong) + 1]
-            raise InvalidInput(
-                f"{path}, line {table.lines[row]}: the energy {table.values[row, 0]:g} {cause}."
-            )
-    return rows[::direction]
-
-
-def _cut(
-    path: Path,
-    energy: NDArray[np.float64],
-    values: NDArray[np.float64],
-    lines: NDArray[np.int64],
-    window: Sequence[float],
-    field: str,
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
-    try:
-        low, high = np.asarray(window, dtype=float).tolist()
-        low, high = max(low, energy[0]), min(high, energy[-1])
-    except (TypeError, ValueError):
-        raise InvalidInput(f"{field}: give two energies, such as [-1.5, 2.0].") from None
-    if not low < high:
         raise InvalidInput(
-            f"{field}: {list(window)} holds none of {path}, whose energies run from "
-            f"{energy[0]:g} to {energy[-1]:g}. Give the lower end first."
+            f"{role.prefix}energy_column: cannot be {shown(energy_column)}. Count from 1."
         )
-    # The last row at or below the window and the first at or above it move onto its ends.
-    rows = slice(np.searchsorted(energy, low, "right") - 1, np.searchsorted(energy, high) + 1)
-    energy, values = energy[rows].copy(), values[:, rows].copy()
-    for end, inner, edge in ((0, 1, low), (-1, -2, high)):
-        share = (edge - energy[end]) / (energy[inner] - energy[end])
-        values[:, end] += share * (values[:, inner] - values[:, end])
-        energy[end] = edge
-    return energy, values, lines[rows]
+    asked = _columns(role, column), energy_column, _window(role, window)
+    source = Source(path, read_lines(path), role, *asked)
+    # A file may hold any numbers. Those that overflow fail the checks of size and weight.
+    with np.errstate(all="ignore"):
+        return _reading(source, layout_of(source))
+
+
+def _columns(role: Role, column: object) -> tuple[int, ...] | None:
+    if column is None:
+        return None
+    columns = column if isinstance(column, list | tuple) else [column]
+    whole = tuple(int(c) for c in columns if isinstance(c, Integral) and int(c) > 0)
+    if len(whole) != len(columns) or len(whole) not in (1, 2):
+        raise InvalidInput(
+            f"{role.prefix}column: cannot be {shown(column)}. Give one column, counted from 1, or "
+            "a pair such as [2, 3] for the spins."
+        )
+    return whole
+
+
+def _window(role: Role, window: Sequence[float] | None) -> tuple[float, float] | None:
+    if window is None:
+        return None
+    try:
+        low, high = map(float, np.asarray(window, dtype=float).tolist())
+    except (TypeError, ValueError):
+        raise InvalidInput(
+            f"{role.prefix}window: give two energies, such as [-1.5, 2.0]."
+        ) from None
+    return low, high
+
+
+def _reading(source: Source, layout: Layout) -> Reading:
+    (what, prefix), table = source.role, layout.table
+    remarks = repairs.Remarks(list(layout.notes), list(layout.warnings))
+    if layout.unit not in (None, "eV"):
+        remarks.notes.append(f"its energies are in {layout.unit}. Give U and T in that unit too.")
+    if layout.of_crystal and source.role == BATH:
+        remarks.warnings.append("holds a DOS, which was taken as Gamma with no factor pi V^2.")
+    chosen = choosing.choose(source, layout, remarks.notes)
+    order = rows.rising_order(source, layout)
+    energy, lines = table.values[order, layout.energy_column - 1], table.lines[order]
+    values = choosing.functions(source, layout, chosen, remarks.notes)[:, order]
+    if source.window is not None:
+        energy, values, lines = rows.cut(source, source.window, energy, values, lines)
+        remarks.notes.append(f"kept the energies from {energy[0]:g} to {energy[-1]:g}.")
+    if not (sound := (np.abs([energy, *values]) <= LARGEST_ENERGY).all(axis=0)).all():
+        raise source.refusal(
+            f"holds a number past the limit of {LARGEST_ENERGY:g}. Mend it, or use a larger unit.",
+            lines[np.argmin(sound)],
+        )
+    if source.role == DOS and len(values) == 2:
+        values = repairs.sum_of_spins(energy, values, remarks)
+    values = repairs.without_negatives(source, layout, energy, values, lines, remarks)
+    if not moments(energy, values.mean(axis=0)).half_bandwidth > 0:
+        cause = "has no weight or no width" if values.any() else "is zero everywhere"
+        raise source.refusal(f"{what} {cause}. Check {prefix}column and {prefix}window.")
+    function = values[0] if len(values) == 1 else values
+    if source.role == DOS:
+        energy, function = repairs.without_far_floor(energy, function, remarks)
+        per_band = 1 if choosing.is_one_spin(layout, chosen) else 2
+        repairs.doubt_the_band(layout, per_band, energy, function, remarks)
+    notes, warnings = (
+        tuple(f"{source.path.name}: {remark}" for remark in kind)
+        for kind in (remarks.notes, remarks.warnings)
+    )
+    return Reading(Table(energy, function, notes, warnings), layout, chosen)

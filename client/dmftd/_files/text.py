@@ -31,6 +31,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InvalidInput(f"{path}: is larger than the limit of {max_bytes // 2**20} MiB.")
     match = from_bytes(data, **_FIRST_THAT_DECODES).best()
     if match is None or "\0" in (text := str(match)):
-        raise InvalidInput(f"{path}: is not a text file. Save it as plain text in UTF-8.")
+        kind = "an HDF5 archive, " if data.startswith(b"\x89HDF") else ""
+        raise InvalidInput(f"{path}: is {kind}not a text file. Save it as plain text in UTF-8.")
     # DOS ends a file with Ctrl-Z, and joining files leaves byte-order marks inside.
-    return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a").replace("\ufeff", "")
+    return re.sub(r"(?<!\r)\r*\n|\r", "\n", text).rstrip("\x1a").replace("\ufeff", "")

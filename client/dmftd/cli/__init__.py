@@ -29,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str]) -> int:
     from .._errors import DmftdError, InvalidInput, Refused
-    from . import analyses, archive, plotting, running, service, template
+    from . import analyses, archive, inspecting, plotting, running, service, template
     from .options import Commands
     from .output import say
 
     commands = Commands()
-    for group in (template, running, archive, analyses, plotting, service):
+    for group in (template, inspecting, running, archive, analyses, plotting, service):
         group.add_to(commands)
     # A batch system ends a job with SIGTERM; an embedded server then hands its work back.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -4,6 +4,7 @@ from dmftd_proto.catalogue import SWEEP_PARAMETERS
 from dmftd_proto.fields import shown
 
 from .._errors import InvalidInput
+from .._requests import settings_of
 from . import options as shared
 from .following import conclude
 from .options import Commands, Options, connected, spec_of
@@ -101,7 +102,7 @@ def impurity(options: Options) -> int:
 
     The file tabulates Gamma = -Im Delta. The level lies at -model.mu, by default -U/2.
     """
-    settings = spec_of(options)
+    settings = settings_of(spec_of(options))
     for key, value in (("model.lattice", "none"), ("seed.file", options.gamma)):
         if settings.setdefault(key, value) != value:
             raise InvalidInput(f"{key}: is set by the impurity command itself. Remove it.")

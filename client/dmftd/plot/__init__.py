@@ -16,8 +16,9 @@ from .._answers.susceptibility import Susceptibility
 from .._answers.transport import Transport
 from .._errors import require
 from .._functions import Spectra
+from .._inspection import Inspection
 from .._jobs import Run
-from .._pictures import runs, sweeps
+from .._pictures import files, runs, sweeps
 from .._pictures.base import one_of
 from .._results import Iteration
 from .._sweeps import Sweep
@@ -36,6 +37,7 @@ __all__ = [
     "eigenvalues",
     "flow",
     "hybridization",
+    "inspection",
     "mode",
     "optical_conductivity",
     "release",
@@ -59,6 +61,11 @@ def hybridization(
 ) -> Axes:
     """Gamma(omega) = -Im Delta."""
     return draw(runs.function(spectra, "hybridization", unit, label), ax)
+
+
+def inspection(inspection: Inspection, *, ax: Axes | None = None, unit: str | None = None) -> Axes:
+    """A file's DOS or Gamma as it was read, with its Fermi energy and the suggested window."""
+    return draw(files.inspected(inspection, unit), ax)
 
 
 def self_energy(
