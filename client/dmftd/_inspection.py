@@ -15,7 +15,7 @@ from ._files import bands as shape
 from ._files.choosing import listed
 from ._files.formats.base import BATH, DOS
 from ._files.tables import read
-from ._tabular import Facts, Rows, Summarised, Summary, warning_lines
+from ._tabular import Facts, Rows, Summarised, Summary, note_lines, warning_lines
 
 _MOST_SHOWN = 30  # bands
 
@@ -71,7 +71,7 @@ class Inspection(Summarised):
             f"{self.file}, read as a {'DOS' if self.kind == 'dos' else 'bath'}",
             facts,
             Rows(("band", "from", "to", "weight"), rows) if self.gaps else None,
-            remarks=[*(f"note: {note}" for note in self.notes), *warning_lines(self.warnings)],
+            remarks=note_lines(self.notes) + warning_lines(self.warnings),
         )
 
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from ._results import Ending, Result
-from ._tabular import Facts, Summarised, Summary, cell, warning_lines
+from ._tabular import Facts, Summarised, Summary, cell, note_lines, warning_lines
 
 UNFINISHED = ("QUEUED", "RUNNING", "WAITING")
 _WITHOUT_ERRORS = ("1", "2")  # versions of the numerics
@@ -48,7 +48,7 @@ def what_to_do(job: Job) -> str:
 def remarks(job: Job) -> list[str]:
     """All that the user should be told about a job, besides its numbers."""
     warnings = job.result.warnings if isinstance(job, Run) and job.result else ()
-    lines = [f"note: {note}" for note in job.notes] + warning_lines(warnings)
+    lines = note_lines(job.notes) + warning_lines(warnings)
     if isinstance(job, Run) and job.result and not job.result.errors and _is_older(job):
         lines.append(
             f"note: Numerics {job.versions['numerics']} gave no full error estimate, and some of "

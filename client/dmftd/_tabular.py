@@ -106,5 +106,10 @@ class Summarised:
         return self._summary().html()
 
 
+def note_lines(notes: Sequence[str]) -> list[str]:
+    """A job's notes also carry the warnings about its files, which are already marked."""
+    return [note if note.startswith("warning: ") else f"note: {note}" for note in notes]
+
+
 def warning_lines(warnings: Sequence[str]) -> list[str]:
     return [f"warning: {warning}" for warning in warnings]

@@ -11,6 +11,7 @@ from .._errors import InvalidInput
 from .text import read_text
 
 MAX_BYTES = 2**20
+_MOST_DOTS = 4000  # tomllib's time and memory grow with the square of a dotted name's length
 FILE_FIELDS = ("model.dos_file", "seed.file")
 
 # In "C:\new\table.dat" TOML would read a newline and a tab. No one means that in a file's name.
@@ -31,6 +32,11 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a TOML spec as dotted names. Files that it names are taken relative to it."""
     path = Path(path)
     text = read_text(path, MAX_BYTES)
+    if sum(line.count(".") for line in text.split("\n") if line.lstrip()[:1] != "#") > _MOST_DOTS:
+        raise InvalidInput(
+            f"{path}: is not a spec: it has more dots than the limit of {_MOST_DOTS}. If it is a "
+            "table, name it as model.dos_file or seed.file."
+        )
     text = _QUOTED_PATH.sub(_literal_path, text)
     # Text pasted from a web page is indented with no-break spaces.
     text = re.sub(r"""^[^"'\n]+""", lambda m: m[0].replace("\xa0", " "), text, flags=re.MULTILINE)

@@ -10,7 +10,7 @@ from .._errors import Refused
 from .._jobs import Analysis, Job, Run, what_to_do
 from .._results import Iteration, tidy
 from .._sweeps import MARK, Sweep, SweepPoint, varied
-from .._tabular import cell
+from .._tabular import cell, note_lines
 from .options import Options
 from .output import say, say_once, show
 
@@ -48,7 +48,7 @@ def conclude(options: Options, client: Client, job: Job) -> int:
         if options.json:
             show(options, job)
         else:
-            say_once(options, (f"note: {note}" for note in job.notes))
+            say_once(options, note_lines(job.notes))
             print(job.id)
         return 0
     job = follow(options, client, job)
@@ -162,7 +162,7 @@ class _Progress:
         self.tell(f"  {line}  {time.monotonic() - self._start:6.1f} s  {extra}".rstrip())
 
     def _job(self, job: Job) -> None:
-        lines = [f"note: {note}" for note in job.notes]
+        lines = note_lines(job.notes)
         if not job.finished:
             lines += [job.message] if job.message else []
             outside = getattr(job, "requested_spec", {}).get("solver.method") == "external"

@@ -188,7 +188,13 @@ def values_of(name: str, text: str) -> list[float]:
                 "list, as in 2.0,2.4,2.5."
             )
         values += map(float, _steps(name, *numbers) if len(numbers) == 3 else numbers)
+        _check_count(name, len(values))
     return values
+
+
+def _check_count(name: str, count: int | Decimal) -> None:
+    if count > limits.SWEEP_POINTS:
+        raise InvalidInput(f"{name}: has more points than the limit of {limits.SWEEP_POINTS}.")
 
 
 def _steps(name: str, first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:
@@ -198,8 +204,7 @@ def _steps(name: str, first: Decimal, last: Decimal, step: Decimal) -> list[Deci
             f"{name}: a step of {step} never gets from {first} to {last}. Make it {sign}."
         )
     count = (last - first) / step
-    if count >= limits.SWEEP_POINTS:
-        raise InvalidInput(f"{name}: has more points than the limit of {limits.SWEEP_POINTS}.")
+    _check_count(name, count)
     # The last step may be short, but not the sliver that a rounded step such as 0.3333 leaves.
     inner = (
         first + n * step for n in range(int(count) + 1) if count - n > Decimal("0.01") or n == 0
