@@ -71,8 +71,8 @@ def without_negatives(
             lines[row],
         )
     remark = (
-        f"set the negative lobes that smearing leaves to zero. The weight lost with them is "
-        f"{-lost:.2g}, or {100 * lost / kept:.2g}% of the whole."
+        f"clipped the negative lobes that smearing leaves. The negative weight lost is "
+        f"{lost:.2g}, or {100 * lost / kept:.2g}% of the whole."
     )
     if lost > _NOTICEABLE * kept:
         remarks.warnings.append(f"{remark} Use the tetrahedron method, or Gaussian smearing.")
@@ -110,10 +110,14 @@ def doubt_the_band(
         if band and len(bands) > 1:
             low, high = window_of(band, bands)
             mend = f"For the band at E_F = {fermi_energy:g}, set model.dos_window=[{low},{high}]."
+            if layout.of_crystal and band.weight > _ONE_BAND * per_band:
+                mend += f" That still holds {band.weight:.4g}: project the DOS on one orbital."
         elif len(bands) > 1:
             mend = "Choose one with model.dos_window; `dmftd inspect` lists them."
         else:
             mend = "No gap parts them: unless they are degenerate, project the DOS on one orbital."
+        if not layout.of_crystal:
+            mend += " If it is one band with a gap, in another norm, all is well."
         remarks.warnings.append(
             f"holds {weight:.4g} states where one band has {per_band}, and all of them are solved "
             f"as one band. {mend}"

@@ -14,21 +14,24 @@ from .base import Source, blocks_of
 from .wannier90 import has_its_digits
 
 _FEWEST = 10  # points on a path
+_PATH = re.compile(r"(k[-_]?([xyz123]|path|points?|dist\w*)?|distance)($|\W)")
+_ENERGY = re.compile(r"(e|ek|e_k|eps\w*|ε\w*|energy|band\w*|k_?[yz23])($|\W)")
 
 
 def doubt(source: Source) -> str | None:
-    path, band = source.energy, source.functions[0]
-    if source.energy_column != 1 or path[0] != 0:
+    if source.energy_column != 1:
         return None
-    blocks = blocks_of(source.table)
-    # A DOS that starts at its band's lower edge also starts at 0, but it falls to zero or is flat.
-    open_ended = np.abs(band[[0, -1]]).min() > 0.01 * np.abs(band).max() and np.ptp(band) > 0
-    likely = len(path) >= _FEWEST and (open_ended or band.min() < -0.1 * band.max())
+    path, band, names = source.energy, source.functions[0], source.table.names
+    from_zero = path[0] == 0 and len(path) >= _FEWEST
+    # A DOS that starts at its band's lower edge also starts at 0, but it is small there, or flat.
+    open_ended = abs(band[0]) > 0.01 * np.abs(band).max() and np.ptp(band) > 0
+    likely = from_zero and (open_ended or band.min() < -0.1 * band.max())
     named = re.search(r"bands?\.(dat|gnu)", source.path.name.lower())
     if (
-        re.match(r"(k|k[-_]?(path|points?|dist\w*)|distance)($|\W)", source.table.names[0])
-        or (likely and len(blocks) > 1)
-        or (len(path) >= _FEWEST and _has_legs(path) and (has_its_digits(source) or named))
+        (_PATH.match(names[0]) and (path[0] == 0 or _ENERGY.match(names[1])))
+        or "K-Path(1/A)" in source.head  # VASPKIT
+        or (likely and len(blocks_of(source.table)) > 1)
+        or (from_zero and _has_legs(path) and (named or has_its_digits(source)))
     ):
         raise source.refusal(
             "is a band structure: E(k) against the distance along a path. A path does not sample "
@@ -37,8 +40,8 @@ def doubt(source: Source) -> str | None:
         )
     if likely:
         return (
-            "starts at energy 0 and does not fall to zero at its ends. If it is a band structure "
-            "E(k), or only the half of a function at positive energies, the result is wrong."
+            "starts at energy 0, and is not small there. If it is a band structure E(k), a "
+            "function of imaginary time or frequency, or half of a function, the result is wrong."
         )
     return None
 

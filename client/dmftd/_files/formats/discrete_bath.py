@@ -12,7 +12,8 @@ from .base import BATH, Source
 # EDIpack writes Ek_l1_s1 and Vk_l1_s1.
 _HEADING = re.compile(
     r"(?im)^[#!%\s]*(?:\w{1,5} )?(?:e|eps|epsilon|ε|energy|energies|levels?)_?[kl]?(?:_\w+)?"
-    r"(?: ?\(\w+\))? (?:v_?[kl]?|t_?[kl]|hoppings?|couplings?)(?:_\w+)?(?: ?\(\w+\))?(?: [ev]\w+)* ?$"
+    r"(?: ?\(\w+\))? (?:v_?[kl]?|t_?[kl]|hoppings?|couplings?)(?:_\w+)?(?: ?\(\w+\))?"
+    r"(?: [ev]\w+)* ?$"
 )
 _MOST_LEVELS = 20  # more than any exact diagonalization holds
 _MEND = (
@@ -22,12 +23,14 @@ _MEND = (
 
 
 def refuse(source: Source) -> None:
-    # Such words in a comment above a long table describe the model, and not the columns.
-    if _HEADING.search(source.head) and len(source.lines) < 10 * _MOST_LEVELS:
+    if _HEADING.search(source.head) and len(source.lines) < 2 * _MOST_LEVELS:
         raise source.refusal(f"is a discrete bath, of levels and their couplings. {_MEND}")
 
 
 def doubt(source: Source) -> str | None:
+    # Tensor networks hold long baths. But such words may also describe a true table's model.
+    if _HEADING.search(source.head):
+        return f"is headed as a discrete bath. If it is one, the result is wrong. {_MEND}"
     couplings = np.abs(source.functions[0])
     if (
         source.role == BATH

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .base import DOS, Source
+from .base import DOS, Source, blocks_of
 
 _INDEX = re.compile(r"i|n|no\.?|nr\.?|idx|index|row|mo|ik|ie")
 _ENERGY = re.compile(r"(e|w|ω|eps|omega|energy|eigenvalue|e-ef?|e-e_f|[wω]_?n|omega_?n)($|[(\[_])")
@@ -15,12 +15,18 @@ def index(source: Source) -> str | None:
     """Column 1 counts the rows, and the user has not said that it is the energy."""
     table = source.table
     first, names = table.values[:, 0], table.names
-    counts = first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if source.asked_energy_column or not counts or _ENERGY.match(names[0]):
+    if source.asked_energy_column or first[0] < 0 or first[0] % 1 or _ENERGY.match(names[0]):
+        return None
+    if table.width > 2 and set(np.diff(first)) == {0, 1} and len(blocks_of(table, 2)) > 1:
+        raise source.refusal(
+            "holds a table for each number in column 1, as a k-resolved DOS does. Give their sum."
+        )
+    if (np.diff(first) != 1).any():
         return None
     setting = f"{source.role.prefix}energy_column"
+    long = len(first) >= _LONG and first[0] in (0, 1)
     if table.width == 2:
-        if len(first) < _LONG and not _INDEX.fullmatch(names[0]):
+        if not long and not _INDEX.fullmatch(names[0]):
             return None
         return (
             "column 1 counts the rows. If it is an index, the result is wrong: add the energies. "
@@ -32,7 +38,7 @@ def index(source: Source) -> str | None:
     mend = f"Name the energy's column, as in {setting}=2."
     if headed or (ordered and source.columns is None and table.values[:, 1].min() < 0):
         raise source.refusal(f"column 1 is an index, and not the energy. {mend}", table.lines[0])
-    if ordered or len(first) >= _LONG:
+    if ordered or long:
         return f"column 1 counts the rows. If it is an index, the result is wrong. {mend}"
     return None
 
