@@ -6,6 +6,7 @@ FOLDER keeps the corpus, from which a later run goes on, and the input of a find
 """
 
 import importlib
+import random
 import resource
 import sys
 import warnings
@@ -35,6 +36,11 @@ def main(name: str, folder: Path, seconds: int) -> None:
         with warnings.catch_warnings(action="error"), suppress(InvalidInput):
             target.read(data, folder / "input")
 
+    def mutate(data: bytes, most: int, seed: int) -> bytes:
+        if seed % 2 and hasattr(target, "mutate"):
+            return target.mutate(data, random.Random(seed))[:most]
+        return atheris.Mutate(data, most)
+
     flags = {
         "max_total_time": seconds,
         "timeout": 10,
@@ -43,7 +49,8 @@ def main(name: str, folder: Path, seconds: int) -> None:
         "artifact_prefix": f"{folder}/",
         "print_final_stats": 1,
     }
-    atheris.Setup([name, str(corpus), *(f"-{flag}={value}" for flag, value in flags.items())], read)
+    arguments = [name, str(corpus), *(f"-{flag}={value}" for flag, value in flags.items())]
+    atheris.Setup(arguments, read, custom_mutator=mutate)
     atheris.Fuzz()
 
 

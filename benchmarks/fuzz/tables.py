@@ -4,8 +4,10 @@ The first four bytes pick the file's name and role, its columns, its energy's co
 """
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
@@ -24,6 +26,7 @@ _NAMES = ("table", "TDOS.OUT", "a-dos.dat", "a_band.dat")
 _COLUMNS = (None, None, 1, 2, 3, 4, (2, 3), (3, 5))
 _ENERGY_COLUMNS = (None, None, 1, 2)
 _WINDOWS = (None, None, (-1, 1), (0, 1e-9), (7.9, 10.1), (-1e300, 1e300))
+_NUMBERS = b"0 -0 1 -1 2 3 1e-9 1e9 5e-324 1e-300 -1e-300 1e30 -1e30 1.7e308 -1.7e308".split()
 
 
 def seeds() -> Iterator[bytes]:
@@ -35,6 +38,23 @@ def seeds() -> Iterator[bytes]:
         if len(content := b"".join(lines)) < 4500:
             yield from (bytes([kind, 0, 0, 0]) + content for kind in (0, 1, 2, 4, 6))
             yield bytes([0, 5, 3, 0]) + content
+
+
+def mutate(data: bytes, random: Random) -> bytes:
+    """Changes that leave a table a table, as few changes of single bytes do."""
+    lines, number = data[4:].split(b"\n"), random.choice(_NUMBERS)
+    start, kind = random.randrange(len(lines)), random.randrange(5)
+    rows = slice(start, start + random.choice((1, 1, 2, len(lines))))
+    if kind == 0:
+        return random.randbytes(4) + data[4:]
+    if kind == 1:
+        lines[rows] *= random.choice((0, 2))
+    else:
+        # In one column of those rows, another number, another exponent or another sign.
+        cell = rb"^(\s*(?:\S+\s+){%d})-?([\d.]+)\S*" % random.randrange(5)
+        new = (number, rb"\2e%d" % random.randint(-325, 308), rb"-\2")[kind - 2]
+        lines[rows] = [re.sub(cell, rb"\g<1>" + new, line) for line in lines[rows]]
+    return data[:4] + b"\n".join(lines)
 
 
 def read(data: bytes, scratch: Path) -> None:

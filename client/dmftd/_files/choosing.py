@@ -30,8 +30,12 @@ def choose(source: Source, layout: Layout, notes: list[str]) -> tuple[int, ...]:
     if layout.default:
         return layout.default
     counts = (table.values[:, 0] == table.values[0, 0] + np.arange(len(table.values))).all()
-    if counts and free[0] == 1 and free[1:]:
+    if counts and free[0] == 1:
         free = free[1:]  # an index, before the energy that the user has named
+    if not free:
+        raise source.refusal(
+            f"holds only an index and the energy. If column 1 is {what}, set {prefix}column=1."
+        )
     if np.ptp(table.values[:, [column - 1 for column in free]], axis=1).any():
         heading = " ".join(table.heading.lstrip("# ").split())[:100]
         pair = f"{prefix}column=[{free[0]},{free[1]}]"

@@ -19,6 +19,8 @@ from .text import read_text
 
 MAX_BYTES = 64 * 2**20
 MAX_LINES = 2_000_000  # more than a DOSCAR of that size has, with all its atoms
+MAX_LINE = 1_000_000  # characters: room for the 10,000 columns that a spec can choose from
+MAX_CELLS = 10_000_000  # more than a file of that size has, with five digits to a number
 
 # A "#" glued to what follows, as in #DIV/0! or 1.#INF, is a failed number and not a comment.
 _COMMENT = re.compile(
@@ -63,8 +65,27 @@ def read_lines(path: Path) -> list[Line]:
     text = read_text(path, MAX_BYTES)
     if text.count("\n") > MAX_LINES:
         raise InvalidInput(f"{path}: has more lines than the limit of {MAX_LINES}. Thin it out.")
-    lines = enumerate(text.translate(_MINUS_SIGNS).split("\n"), 1)
-    return [(n, line) for n, line in lines if line.strip(' \t,;"')]
+    lines = text.translate(_MINUS_SIGNS).split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE:
+        raise InvalidInput(
+            f"{path}, line {lines.index(longest) + 1}: is longer than the limit of {MAX_LINE} "
+            "characters. Give one row for each energy."
+        )
+    return [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
+
+
+def rows_of(path: Path, lines: list[Line]) -> list[tuple[int, list[str]]]:
+    """The number and the cells of each line that has any."""
+    rows, cells = [], 0
+    for n, line in lines:
+        if fields := fields_of(line):
+            rows.append((n, fields))
+        if (cells := cells + len(fields)) > MAX_CELLS:
+            raise InvalidInput(
+                f"{path}: has more cells than the limit of {MAX_CELLS}. Keep only the columns "
+                "that you need."
+            )
+    return rows
 
 
 def fields_of(line: str) -> list[str]:
@@ -81,8 +102,7 @@ def value_of(field: str) -> float:
 
 def read_columns(path: Path, lines: list[Line]) -> Columns:
     """Every row of numbers in these lines of the file: at least two, of at least two columns."""
-    rows = [(n, fields) for n, line in lines if (fields := fields_of(line))]
-    rows = _without_titles(_without_remarks(rows))
+    rows = _without_titles(_without_remarks(rows_of(path, lines)))
     if not rows:
         raise InvalidInput(f"{path}: holds no table. Give rows of an energy and a value.")
     _check_one_decimal_sign(path, rows)

@@ -40,6 +40,7 @@ _LOOKALIKES = (
     matsubara.doubt,
     band_structure.doubt,
     discrete_bath.doubt,
+    extracts.order,
     extracts.spike,
     extracts.integral,
 )

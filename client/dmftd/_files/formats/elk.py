@@ -12,7 +12,7 @@ from .base import DOS, Layout, Source, blocks_of
 def read(source: Source) -> Layout | None:
     if source.role != DOS or source.table.width != 2 or source.energy_column != 1:
         return None
-    named = re.fullmatch(r"[TI]DOS.*\.OUT", source.path.name)
+    named = re.fullmatch(r"[TI]DOS.*\.OUT", source.path.name.upper())
     up, *others = blocks_of(source.table)
     if len(others) == 1 and others[0].values[:, 1].sum() <= 0 < up.values[:, 1].sum():
         # Two bands of a band structure may have these signs too, but its path starts at 0.

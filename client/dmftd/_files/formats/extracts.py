@@ -43,6 +43,18 @@ def index(source: Source) -> str | None:
     return None
 
 
+def order(source: Source) -> str | None:
+    """The heading names another column as the energy."""
+    first, *others = source.table.names
+    named = [c for c, name in enumerate(others, 2) if re.match(r"(energy|omega|ω)($|\W)", name)]
+    if source.asked_energy_column or _ENERGY.match(first) or not named:
+        return None
+    return (
+        f"column 1 was taken as the energy, but the heading names column {named[0]} so. Say which "
+        f"it is with {source.role.prefix}energy_column."
+    )
+
+
 def spike(source: Source) -> str | None:
     """The columns of a smeared DOSCAR, whose first row holds all the deeper states."""
     if source.role != DOS or len(source.energy) < _LONG:

@@ -11,13 +11,13 @@ import numpy as np
 
 from dmftd_proto.limits import TABLE_POINTS
 
-from ..columns import Columns, fields_of, number_in, value_of
+from ..columns import Columns, fields_of, number_in, rows_of, value_of
 from .base import HEAD, Layout, Source
 
 
 def read(source: Source) -> Layout | None:
-    if re.search(r"% ?rows \d+ cols \d+ eferm ?=", source.head):
-        table, fermi_energy, default = source.table, source.number_after("eferm ?="), ()
+    if re.search(r"(?i)% ?rows \d+ cols \d+ eferm ?=", source.head):
+        table, fermi_energy, default = source.table, source.number_after("(?i)eferm ?="), ()
         return _layout(table, default, fermi_energy)
     rows = [(i, fields_of(line)) for i, (_, line) in enumerate(source.lines[:HEAD])]
     rows = [(i, fields) for i, fields in rows if fields and not np.isnan(value_of(fields[0]))]
@@ -33,7 +33,11 @@ def read(source: Source) -> Layout | None:
             f"2 to {TABLE_POINTS} energies, and 1 or 2 spins.",
             first,
         )
-    cells = [(n, number_in(source.path, n, field)) for n, line in body for field in fields_of(line)]
+    cells = [
+        (n, number_in(source.path, n, field))
+        for n, row in rows_of(source.path, body)
+        for field in row
+    ]
     if len(cells) != size * channels * spins:
         raise source.refusal(
             f"this dos file of Questaal announces {size} numbers for each of {channels * spins:g} "

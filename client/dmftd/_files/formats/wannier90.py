@@ -41,11 +41,11 @@ def _holds_hoppings(source: Source) -> bool:
 def has_its_digits(source: Source) -> bool:
     """Whether the first row is in the format E16.8, as all of Wannier90's tables are."""
     line = next(line for n, line in source.lines if n == source.table.lines[0])
-    return all(re.fullmatch(r"-?\d[.,]\d{8}E?[+-]\d{2,3}", field) for field in fields_of(line))
+    return all(re.fullmatch(r"-?\d[.,]\d{8}[Ee]?[+-]\d{2,3}", field) for field in fields_of(line))
 
 
 def read(source: Source) -> Layout | None:
-    if source.role != DOS or not source.path.name.endswith("-dos.dat"):
+    if source.role != DOS or not source.path.name.lower().endswith("-dos.dat"):
         return None
     table = source.table
     if source.energy_column != 1 or table.width not in (2, 4) or not has_its_digits(source):
