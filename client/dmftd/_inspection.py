@@ -57,7 +57,7 @@ class Inspection(Summarised):
             ("weight", self.weight),
             # Rounding leaves 1e-17 for the centre of a symmetric band.
             ("centre", self.centre * (abs(self.centre) > 1e-12 * self.half_bandwidth)),
-            ("D", self.half_bandwidth),
+            ("width D", self.half_bandwidth),
             ("gaps", gaps + ", ..." * (len(self.gaps) > _MOST_SHOWN) or "none"),
         ]
         if self.kind == "dos":

@@ -1,5 +1,6 @@
 """What is exported reads back whole, and an import takes nothing but plain, known data."""
 
+import fcntl
 import shutil
 
 import h5py
@@ -139,3 +140,13 @@ def test_a_run_that_lowered_its_mesh_is_exported_imported_and_analysed(client, t
     np.testing.assert_array_equal(client.susceptibility(imported).omega, omega)
     again = client.restart(run, keep_history=True)
     assert again.converged and client.spectra(again).omega.size == omega.size
+
+
+def test_a_file_that_another_process_holds_is_called_locked(client, solved, exported, tmp_path):
+    path = shutil.copy(exported, tmp_path / "held.h5")
+    with open(path) as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # as HDF5 does while it has a file open for writing
+        with pytest.raises(dmftd.InvalidInput, match="locked by another process"):
+            client.import_run(path)
+        with pytest.raises(dmftd.InvalidInput, match="locked by another process"):
+            client.export(solved, path, "hdf5")

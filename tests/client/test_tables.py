@@ -131,3 +131,13 @@ def test_any_text_gives_a_sound_table_or_a_refusal(tmp_path_factory, text):
         assert "any.dat" in str(error)
     else:
         assert (np.diff(table.energy) >= 0).all() and (table.values >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [("MAX_LINES", "more lines"), ("MAX_LINE", "line 2: is longer"), ("MAX_CELLS", "more cells")],
+)
+def test_a_table_past_a_limit_is_refused(saved, monkeypatch, limit, words):
+    monkeypatch.setattr(f"dmftd._files.columns.{limit}", 4)
+    with pytest.raises(InvalidInput, match=f"{words} than the limit of 4"):
+        read_dos(saved(CLEAN))
