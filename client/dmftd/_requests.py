@@ -126,9 +126,10 @@ def query_message(kind: str, arguments: Mapping[str, Any]) -> analyses_pb2.Query
                 known = ", ".join(fields) or "no arguments"
                 raise InvalidInput(f"{name}: is not an argument of {kind}, which takes {known}.")
             if value is not None and fields[name].repeated:
-                getattr(part, name).extend(map(fields[name].checked, as_list(value)))
+                items = map(fields[name].spelled, as_list(value))
+                getattr(part, name).extend(map(fields[name].checked, items))
             elif value is not None:
-                setattr(part, name, fields[name].checked(value))
+                setattr(part, name, fields[name].checked(fields[name].spelled(value)))
     return query
 
 

@@ -105,6 +105,12 @@ class Field:
         ]
         return f"{noun} that is {' and '.join(bounds)}" if bounds else noun
 
+    def spelled(self, value: Any) -> Any:
+        """A choice in any letter case, in the one spelling that is stored. Other values stay."""
+        if not isinstance(value, str):
+            return value
+        return next((word for word in self.choices if word.lower() == value.lower()), value)
+
     def checked(self, value: object) -> Scalar | tuple[float, float]:
         """The value in its plain Python type, or a `SpecError`."""
         if self.kind == "boolean" and isinstance(value, bool):

@@ -26,11 +26,10 @@ def field_for(key: str) -> Field:
 
 
 def as_declared(key: str, value: Any) -> Any:
-    """A choice in any letter case, in the one spelling that is stored. Other values stay."""
-    if not isinstance(value, str) or key not in FIELDS:
-        return value
-    words = SEED_WORDS if key == "seed.from" else FIELDS[key].choices
-    return next((word for word in words if word.lower() == value.lower()), value)
+    """As `Field.spelled`, also for the words that `seed.from` takes in place of an id."""
+    if key == "seed.from" and isinstance(value, str) and value.lower() in SEED_WORDS:
+        return value.lower()
+    return FIELDS[key].spelled(value) if key in FIELDS else value
 
 
 def check_clashes(settings: Settings) -> None:

@@ -29,6 +29,24 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
+def doubt_the_grid(layout: Layout, energy: Real, dos: Real, remarks: Remarks) -> None:
+    """Warn if the whole DOS, (N,), misses the states that the file's own integral counts."""
+    blocks = [layout.table.values, *([] if layout.down is None else [layout.down])]
+    integral = np.array(blocks)[:, :, [column - 1 for column in layout.integrals]].sum(axis=(0, 2))
+    rows = np.argsort(blocks[0][:, 0], kind="stable")
+    counted, found = np.interp(energy, blocks[0][rows, 0], integral[rows]), weights_below(energy, dos)
+    # The integral has four digits, and rules of integration differ by half a step's weight.
+    halves = np.abs(dos * np.gradient(energy)) / 2
+    slack = 1e-3 * np.abs(counted).max() + halves + halves[0]
+    misfit = np.abs(counted - counted[0] - found)
+    if np.ptp(integral) and (misfit - slack).max() > _NOTICEABLE * found[-1] > 0:
+        remarks.warnings.append(
+            f"its DOS misses its own integral column by up to {misfit.max():.2g} states, out of "
+            f"{counted[-1] - counted[0]:.4g}. The grid is too coarse for its peaks: compute the "
+            "DOS at more energies, or with more smearing."
+        )
+
+
 def sum_of_spins(energy: Real, values: Real, remarks: Remarks) -> Real:
     """(1, N) from (2, N)."""
     up, down = values

@@ -130,6 +130,8 @@ def _reading(source: Source, layout: Layout) -> Reading:
             f"holds a number past the limit of {LARGEST_ENERGY:g}. Mend it, or use a larger unit.",
             lines[np.argmin(sound)],
         )
+    if layout.integrals and chosen == layout.default:
+        repairs.doubt_the_grid(layout, energy, values.sum(axis=0), remarks)
     if source.role == DOS and len(values) == 2:
         values = repairs.sum_of_spins(energy, values, remarks)
     values = repairs.without_negatives(source, layout, energy, values, lines, remarks)

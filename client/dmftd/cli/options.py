@@ -10,7 +10,7 @@ from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from dmftd_proto import limits
-from dmftd_proto.fields import shown, suggestion
+from dmftd_proto.fields import Field, shown, suggestion
 from dmftd_proto.settings import field_for
 
 from .._errors import InvalidInput
@@ -32,6 +32,12 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
+
+    def add_argument(self, *names: str, **settings: Any) -> argparse.Action:
+        """An option's choices take any letter case."""
+        if "choices" in settings:
+            settings["type"] = Field("", "text", None, "", choices=settings["choices"]).spelled
+        return super().add_argument(*names, **settings)
 
     def error(self, message: str) -> NoReturn:
         if wrong := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):

@@ -2,7 +2,8 @@
 
 The first line holds emin, emax, the numbers of energies, channels and spins, E_F, a width and the
 form, 1. Each channel's DOS follows for each spin, five numbers to a line, with no energies.
-In the other form, a line "% rows N cols M eferm=..." stands above a plain table.
+In the other form, a line "% rows N cols M eferm=..." stands above a table, each row of which goes
+on in a new line after six channels.
 """
 
 import re
@@ -10,15 +11,17 @@ import re
 import numpy as np
 
 from dmftd_proto.limits import TABLE_POINTS
+from dmftd_proto.results import Real
 
-from ..columns import Columns, fields_of, number_in, rows_of, value_of
+from ..columns import Columns, Line, fields_of, number_in, rows_of, value_of
 from .base import HEAD, Layout, Source
+
+_WIDEST = 7  # columns in a line
 
 
 def read(source: Source) -> Layout | None:
-    if re.search(r"(?i)% ?rows \d+ cols \d+ eferm ?=", source.head):
-        table, fermi_energy, default = source.table, source.number_after("(?i)eferm ?="), ()
-        return _layout(table, default, fermi_energy)
+    if shape := re.search(r"(?i)% ?rows (\d+) cols (\d+) eferm ?=", source.head):
+        return _read_rows(source, shape)
     rows = [(i, fields_of(line)) for i, (_, line) in enumerate(source.lines[:HEAD])]
     rows = [(i, fields) for i, fields in rows if fields and not np.isnan(value_of(fields[0]))]
     if len(rows) < 2 or len(rows[0][1]) != 8 or len(rows[1][1]) > 5:
@@ -26,11 +29,33 @@ def read(source: Source) -> Layout | None:
     low, high, *counts, fermi_energy, _, form = map(value_of, rows[0][1])
     if not (low < high and form == 1 and all(c.is_integer() and c > 0 for c in counts)):
         return None
-    (size, channels, spins), (first, _), *body = map(int, counts), *source.lines[rows[0][0] :]
-    if not 2 <= size <= TABLE_POINTS or spins > 2:
+    size, channels, spins = map(int, counts)
+    if spins > 2:
+        return None
+    lines, values = _numbers(source, source.lines[rows[0][0] :], size, channels * spins)
+    columns = np.linspace(low, high, size), *values.reshape(-1, size)
+    table = Columns(np.column_stack(columns), lines[:size].astype(int))
+    known = None if np.isnan(fermi_energy) else fermi_energy
+    return _layout(table, (2, 3)[:spins] if channels == 1 else (), known)
+
+
+def _read_rows(source: Source, shape: re.Match[str]) -> Layout:
+    size, width = map(int, shape.groups())
+    if width > _WIDEST:
+        start = source.head.count("\n", 0, shape.start())
+        lines, values = _numbers(source, source.lines[start:], size, width)
+        table = Columns(values.reshape(size, width), lines[::width].astype(int))
+    else:
+        table = source.table
+    return _layout(table, (), source.number_after("(?i)eferm ?="))
+
+
+def _numbers(source: Source, lines: list[Line], size: int, width: int) -> Real:
+    """The line and the value of each number below the header: (2, size * width)."""
+    (first, _), *body = lines
+    if not 2 <= size <= TABLE_POINTS:
         raise source.refusal(
-            f"announces {size:g} energies and {spins:g} spins, if it is Questaal's dos file. Give "
-            f"2 to {TABLE_POINTS} energies, and 1 or 2 spins.",
+            f"announces {size} energies, if it is Questaal's dos file. Give 2 to {TABLE_POINTS}.",
             first,
         )
     cells = [
@@ -38,16 +63,13 @@ def read(source: Source) -> Layout | None:
         for n, row in rows_of(source.path, body)
         for field in row
     ]
-    if len(cells) != size * channels * spins:
+    if len(cells) != size * width:
         raise source.refusal(
-            f"this dos file of Questaal announces {size} numbers for each of {channels * spins:g} "
-            f"channels and spins, but holds {len(cells)} in all. Copy it again.",
+            f"this dos file of Questaal announces {size} numbers for each of {width} columns, but "
+            f"holds {len(cells)} in all. Copy it again.",
             first,
         )
-    lines, values = np.array(cells).T.reshape(2, -1, size)
-    table = Columns(np.column_stack([np.linspace(low, high, size), *values]), lines[0].astype(int))
-    known = None if np.isnan(fermi_energy) else fermi_energy
-    return _layout(table, (2, 3)[:spins] if channels == 1 else (), known)
+    return np.array(cells).T
 
 
 def _layout(table: Columns, default: tuple[int, ...], fermi_energy: float | None) -> Layout:

@@ -5,7 +5,8 @@ E_F and 1. Then NEDOS rows of E, the DOS and its integral N, these two for each 
 single atoms that may follow are not read.
 
 With smearing, the DOS of row i is (N_i - N_(i-1))/h: the mean over the step h below its energy.
-Row 1 then holds every state below EMIN. The tetrahedron method gives the DOS at the energy itself.
+Row 1 then holds every state below EMIN, and where the smearing is far narrower than h, some rows
+lack states that N counts. The tetrahedron method gives the DOS at the energy itself.
 """
 
 import re
@@ -113,21 +114,51 @@ def _without_smearing_offset(layout: Layout, spins: int) -> Layout:
     """Where the DOS is the backward difference of N, the function whose integral N is."""
     table = layout.table
     energy, dos, integral = np.split(table.values, [1, 1 + spins], axis=1)
-    states, integral = dos * (energy[1] - energy[0]), integral.sum(axis=1)
-    scale = np.abs(states).sum(axis=1).cumsum()
-    misfit = np.abs(states.sum(axis=1).cumsum() - integral)
-    agrees = misfit < _ROUNDING * scale + _NEGLIGIBLE * scale[-1]
-    spike = agrees[0] and integral[0] > _ROUNDING * scale[-1]
-    if not (agrees.all() or spike):
+    step = energy[1, 0] - energy[0, 0]
+    states, total = (dos * step).sum(axis=1), integral.sum(axis=1)
+    scale = np.abs(dos * step).sum(axis=1).cumsum()
+    agrees = np.abs(states.cumsum() - total) < _ROUNDING * scale + _NEGLIGIBLE * scale[-1]
+    spike = agrees[0] and total[0] > _ROUNDING * scale[-1]
+    mostly_lost = 0 <= states[1:].sum() < (total[-1] - total[0]) / 2
+    if not (agrees.all() or spike or mostly_lost or _lags(states, total)):
         note = "the DOS is no difference of its integral, so it was taken at the rows' energies."
         return replace(layout, notes=(note,))
     notes = ["each row holds the mean DOS of the step below it, and was read so."]
     if spike:
-        notes.append(f"left out the first row, into which VASP put {integral[0]:g} deeper states.")
-    values = np.zeros((2 * len(energy) - 1, table.width))
-    values[:, 0] = np.linspace(energy[0, 0], energy[-1, 0], len(values))
-    values[:, 1 : 1 + spins] = _with_means(dos[1:])
+        notes.append(f"left out the first row, into which VASP put {total[0]:g} deeper states.")
+    rounding = _ROUNDING * np.maximum(scale, np.abs(total)) + _NEGLIGIBLE * scale[-1]
+    deficits = (integral - (dos * step).cumsum(axis=0)).T
+    lacking = np.column_stack([_jumps(deficit, rounding) for deficit in deficits]) / step
+    if lacking.any():
+        notes.append(
+            f"restored {lacking.sum() * step:.3g} states from its integral. VASP drops them from "
+            "the DOS where the step is far wider than the smearing: raise NEDOS or SIGMA."
+        )
+    grid = np.linspace(energy[0, 0], energy[-1, 0], 2 * len(energy) - 1)
+    function = _with_means(dos[1:] + lacking)
+    integrals = (np.interp(grid, energy[:, 0], column) for column in integral.T)
+    values = np.column_stack([grid, function, *integrals])
     return replace(layout, table=Columns(values, table.lines.repeat(2)[1:]), notes=tuple(notes))
+
+
+def _lags(states: Real, total: Real) -> bool:
+    """Whether N gains a row's whole DOS times h, even where the DOS rises steeply.
+
+    Under a DOS at the energies themselves, N would gain less, by half of that rise.
+    """
+    rise = np.diff(states)
+    steep = rise / 4 > _ROUNDING * np.abs(total[1:]) + _NEGLIGIBLE * np.abs(total).max()
+    whole = (np.diff(total) > states[1:] - rise / 4)[steep]
+    # Methfessel and Paxton's smearing may drop negative weight too.
+    return bool(whole.size > 1 and whole.mean() > 0.9)
+
+
+def _jumps(deficit: Real, rounding: Real) -> Real:
+    """(n,) from (n + 1,): the changes that follow `deficit` wherever it has moved past rounding."""
+    followed = [deficit[0]]
+    for value, most in zip(deficit[1:].tolist(), rounding[1:].tolist(), strict=True):
+        followed.append(value if abs(value - followed[-1]) > most else followed[-1])
+    return np.diff(followed)
 
 
 def _with_means(means: Real) -> Real:

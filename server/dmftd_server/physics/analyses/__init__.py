@@ -39,7 +39,7 @@ def _value(field: Field, name: str, arguments: Mapping[str, Any], D: float) -> A
             raise InvalidInput(field.key, f"is required. Give {field.allowed}.")
         return cast(float, field.default) * D if field.in_units_of_D else field.default
     if not field.repeated:
-        return field.checked(given)
-    items = tuple(map(field.checked, given))
+        return field.checked(field.spelled(given))
+    items = tuple(field.checked(field.spelled(item)) for item in given)
     # A set of choices has one spelling, so that the same question finds its stored answer.
     return tuple(choice for choice in field.choices if choice in items) if field.choices else items
