@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 from dmftd import InvalidInput, read_spec
-from dmftd.cli.options import values_of
+from dmftd._requests import query_message
+from dmftd.cli import analyses
+from dmftd.cli.options import Commands, values_of
 from dmftd_proto.catalogue import FIELDS, SEED_WORDS
 from dmftd_proto.spec import checked, to_message
 from dmftd_server.local import find_server
@@ -30,15 +32,33 @@ def test_choices_in_capitals_give_the_same_job(dmftd, client, served):
     Path("loud.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in loud.items()))
     options = [f"--set={key}={value}" for key, value in loud.items()]
     with closing(Api(served.address, find_server(served.data).token)) as api:
-        raw = api.SubmitRun(spec=to_message(loud), reuse=True)
-    assert [
-        client.submit(loud, reuse=True).id,
-        dmftd("submit loud.toml --reuse").out.strip(),
-        dmftd("submit --reuse", *options).out.strip(),
+        raw = api.SubmitRun(spec=to_message(loud))
+    ids = [
+        client.submit(loud).id,
+        dmftd("submit loud.toml").out.strip(),
+        dmftd("submit", *options).out.strip(),
         raw.id,
-    ] == [job.id] * 4
-    assert [run.id for run in client.runs(lattice="Square", U=1.375)] == [job.id]
-    client.delete(client.cancel(job))
+    ]
+    found = {run.id for run in client.runs(lattice="Square", U=1.375)}
+    jobs = [client.cancel(each) for each in (job, *ids)]
+    for each in jobs:
+        client.delete(each)
+    assert found == {job.id, *ids}
+    assert [(j.spec, j.requested_spec) for j in jobs] == [(job.spec, job.requested_spec)] * 5
+
+
+def test_the_choices_of_options_and_analyses_take_any_letter_case():
+    commands = Commands()
+    analyses.add_to(commands)
+    assert commands.parse(["stability", "1a", "--sector", "UNIFORM"]).sectors == ["uniform"]
+    assert query_message("stability", {"sectors": "Uniform"}).stability.sectors == ["uniform"]
+
+
+def test_a_band_on_a_wide_floor_fits_the_mesh(dmftd, client):
+    settings = f"model.dos_file={INPUTS / 'qe_wide.dos'}", "model.U=2", "solver.method=external"
+    done = dmftd("submit", *(f"--set={setting}" for setting in settings))
+    client.delete(job := client.cancel(done.out.strip()))
+    assert job.spec["model.D"] == pytest.approx(1, abs=2e-3) and "centred at 9" in done.err
 
 
 def test_a_files_columns_and_warnings_reach_the_job(dmftd, client):

@@ -66,6 +66,36 @@ def test_a_smeared_doscar_reproduces_its_own_integral(name):
     assert np.interp(grid, table.energy, ours) == pytest.approx(integral - integral[0], abs=6e-4)
 
 
+def doscar(path, energy, dos, integral):
+    header = f"{HEAD}{energy[-1]:16.8f}{energy[0]:16.8f}{len(energy):5}{0:16.8f}{1:16.8f}"
+    rows = np.column_stack([energy, dos, integral])
+    np.savetxt(path, rows, "%11.3f%12.3E%12.3E", header=header, comments="")
+    return path
+
+
+@pytest.mark.parametrize("lost", [slice(20, 21), slice(None)])
+def test_states_that_a_smeared_doscar_drops_come_from_its_integral(tmp_path, lost):
+    energy = np.linspace(-2, 2, 41)
+    dos = semicircle(energy - 0.05)
+    integral = dos.cumsum() * 0.1
+    dos[lost] *= 0.1
+    table = read_dos(doscar(tmp_path / "DOSCAR", energy, dos, integral))
+    ours = cumulative_trapezoid(table.values, table.energy, initial=0)
+    assert ours[::2] == pytest.approx(integral, abs=5e-3)
+    assert "restored" in told(table)[0] and not table.warnings
+
+
+@pytest.mark.parametrize(("window", "doubted"), [(None, True), ((-1.2, 1.2), False)])
+def test_a_band_that_tetrahedra_miss_between_two_rows_is_doubted(tmp_path, window, doubted):
+    energy = np.linspace(-2, 2, 41)
+    integral = cumulative_trapezoid(semicircle(energy), energy, initial=0) + (energy > -1.55)
+    table = read_dos(
+        doscar(tmp_path / "DOSCAR", energy, semicircle(energy), integral), None, window
+    )
+    assert table.values == pytest.approx(semicircle(table.energy), abs=1e-3)
+    assert ("misses its own integral column by up to 1 " in told(table)[1]) == doubted
+
+
 def test_the_negative_lobes_of_smearing_are_clipped_and_weighed():
     dos = np.loadtxt(INPUTS / "DOSCAR.ismear1", skiprows=6)[:, 1]
     lost = -dos[dos < 0].sum() * 5 / 60
@@ -98,10 +128,8 @@ def test_spins_that_differ_are_summed_with_a_warning():
 def test_a_doscars_header_gives_the_exact_grid(tmp_path, fused):
     path, step = INPUTS / "DOSCAR.blank_title", 4 / 300
     if fused:
-        path, step, energy = tmp_path / "DOSCAR", 20 / 10_000, np.linspace(-10, 10, 10_001)
-        rows = np.column_stack([energy, semicircle(energy), semicircle(energy).cumsum() * step])
-        header = f"{HEAD}{10:16.8f}{-10:16.8f}{10_001:5}{0:16.8f}{1:16.8f}"
-        np.savetxt(path, rows, "%11.3f%12.4E%12.4E", header=header, comments="")
+        step, dos = 20 / 10_000, semicircle(energy := np.linspace(-10, 10, 10_001))
+        path = doscar(tmp_path / "DOSCAR", energy, dos, dos.cumsum() * step)
     found = inspect_file(path)
     assert np.ptp(np.diff(found.energy)) < 1e-12
     assert (found.weight, found.half_bandwidth) == pytest.approx((2, 1), rel=1e-3)
@@ -131,6 +159,11 @@ def test_questaals_rows_of_five_get_their_energies():
     assert found.energy == pytest.approx(np.linspace(-0.1, 0.1, 100))
     assert found.values == pytest.approx(semicircle(found.energy / 0.08) / 0.16, abs=1e-5)
     assert "Rydberg" in told(found)[0]
+
+
+def test_questaals_rows_go_on_after_six_channels():
+    table = read_dos(INPUTS / "questaal_wrapped.dos", column=8)
+    assert (table.energy.tolist(), table.values.tolist()) == ([-1, 0, 1], [0, 7, 0])
 
 
 def test_a_real_axis_delta_gives_minus_its_imaginary_part():

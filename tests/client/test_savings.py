@@ -9,6 +9,11 @@ from dmftd import InvalidInput, inspect_file
 from tests.client.test_formats import INPUTS
 
 NUMBERS = re.compile(r"[-+\d.eE,\s]+")
+ARGUMENTS = {
+    "cp2k.pdos": {"energy_column": 2, "column": 5},
+    "indexed.csv": {"energy_column": 2},
+    "questaal_wrapped.dos": {"column": 8},
+}
 
 
 def resaved(text, choose):
@@ -30,8 +35,7 @@ def resaved(text, choose):
 
 
 def outcome(path):
-    arguments = {"cp2k.pdos": {"column": 5}, "indexed.csv": {}}.get(path.name)
-    arguments = {} if arguments is None else arguments | {"energy_column": 2}
+    arguments = ARGUMENTS.get(path.name, {})
     try:
         found = inspect_file(path, **arguments, bath=path.name.startswith(("delta", "ed_")))
     except InvalidInput as error:

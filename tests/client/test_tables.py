@@ -35,6 +35,7 @@ SAME = {
     "tabs with decimal commas": CLEAN.replace(" ", "\t").replace(".", ","),
     "quoted decimal commas": '"'
     + CLEAN.replace(".", ",").replace(" ", '","').replace("\n", '"\n"')[:-1],
+    "each row in one cell": '"2024 run"\n' + "".join(f'"{row}"\n' for row in CLEAN.splitlines()),
     "CRLF and mark": ("\ufeff" + CLEAN.replace("\n", "\r\n")).encode(),
     "old Mac": CLEAN.replace("\n", "\r"),
     "UTF-16": CLEAN.encode("utf-16"),
@@ -72,6 +73,8 @@ def test_the_way_of_saving_changes_no_number(saved, form):
         (CLEAN.replace("0.75", "-0.1"), "line 3: the DOS is -0.1"),
         ("0 1\n1 1\n1 2\n1 3\n", "line 4: the energy 1 comes thrice"),
         ("0,5;1\n1.234;2\n", "decimal comma"),
+        ('0,1\n"1,000.5",2\n', "line 2: '1,000.5' has a thousands separator"),
+        ('"0","1"\n"0,5"\n"1","2"\n', "line 2: has 1 column"),
         ("0 1 2\n1 3 4\n", "columns 2 to 3 could be the DOS.*model.dos_column"),
         ("0 0\n1 0\n", "zero everywhere"),
         ("0 1\n", "at least two rows"),

@@ -125,6 +125,10 @@ def read_columns(path: Path, lines: list[Line]) -> Columns:
 
 
 def _split(line: str) -> list[str]:
+    # A spreadsheet that did not know the separator holds each row in one cell. "0,5" is no row.
+    whole = line[:1] == line[-1:] == '"' and line.count('"') == 2 and re.search(r"[\s.]", line)
+    if whole and _all_numbers(fields := _split(line[1:-1].strip())):
+        return fields
     if ";" in line or '"' in line:
         delimiter = next((mark for mark in ";\t" if mark in line), "," if _commas(line) else " ")
         try:
@@ -219,6 +223,8 @@ def number_in(path: Path, line: int, field: str) -> float:
         return value
     if "**" in field:
         cause = "asterisks stand where a number overflowed its format. Write it with a wider one"
+    elif re.fullmatch(r"[+-]?\d{1,3}([\s,.']\d{3})+([.,]\d*)?", field):
+        cause = f"{field[:40]!r} has a thousands separator. Save the numbers without one"
     elif not field:
         cause = "a cell is empty. Fill it, or remove the row or column"
     else:

@@ -34,7 +34,10 @@ def doubt_the_grid(layout: Layout, energy: Real, dos: Real, remarks: Remarks) ->
     blocks = [layout.table.values, *([] if layout.down is None else [layout.down])]
     integral = np.array(blocks)[:, :, [column - 1 for column in layout.integrals]].sum(axis=(0, 2))
     rows = np.argsort(blocks[0][:, 0], kind="stable")
-    counted, found = np.interp(energy, blocks[0][rows, 0], integral[rows]), weights_below(energy, dos)
+    counted, found = (
+        np.interp(energy, blocks[0][rows, 0], integral[rows]),
+        weights_below(energy, dos),
+    )
     # The integral has four digits, and rules of integration differ by half a step's weight.
     halves = np.abs(dos * np.gradient(energy)) / 2
     slack = 1e-3 * np.abs(counted).max() + halves + halves[0]

@@ -12,9 +12,10 @@ from dmftd_proto.limits import TABLE_POINTS
 from dmftd_proto.results import Real
 
 from ..._errors import InvalidInput
-from ..columns import Columns, Line, read_columns, value_of
+from ..columns import Columns, Line, fields_of, read_columns, value_of
 
 HEAD = 60  # the lines in which a header is looked for: ABINIT's, the longest, has about 25
+WIDE = 500  # characters: more than any line of a header needs
 # Of the peak. Tetrahedron sums and printing leave negative values of about 1e-5.
 NOISE = 1e-4
 
@@ -43,8 +44,13 @@ class Source:
     @cached_property
     def head(self) -> str:
         """The first lines, with one space for whatever separates words, and decimal points."""
-        text = "\n".join(line[:500] for _, line in self.lines[:HEAD])
+        text = "\n".join(line[:WIDE] for _, line in self.lines[:HEAD])
         return re.sub(r'(?:[^\S\n]|[,;"|])+', " ", re.sub(r"(?<=\d),(?=\d)", ".", text))
+
+    @cached_property
+    def head_cells(self) -> list[list[str]]:
+        """The first cells of each of the first lines."""
+        return [fields_of(line[:WIDE]) for _, line in self.lines[:HEAD]]
 
     def number_after(self, words: str) -> float | None:
         """The number that follows a pattern in the header."""

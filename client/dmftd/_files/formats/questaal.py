@@ -13,17 +13,17 @@ import numpy as np
 from dmftd_proto.limits import TABLE_POINTS
 from dmftd_proto.results import Real
 
-from ..columns import Columns, Line, fields_of, number_in, rows_of, value_of
-from .base import HEAD, Layout, Source
+from ..columns import Columns, Line, number_in, rows_of, value_of
+from .base import Layout, Source
 
 _WIDEST = 7  # columns in a line
+_LONE = re.compile(r"^\s*(-?\d+),(?=\d+\s*$)")
 
 
 def read(source: Source) -> Layout | None:
     if shape := re.search(r"(?i)% ?rows (\d+) cols (\d+) eferm ?=", source.head):
         return _read_rows(source, shape)
-    rows = [(i, fields_of(line)) for i, (_, line) in enumerate(source.lines[:HEAD])]
-    rows = [(i, fields) for i, fields in rows if fields and not np.isnan(value_of(fields[0]))]
+    rows = [(i, f) for i, f in enumerate(source.head_cells) if f and not np.isnan(value_of(f[0]))]
     if len(rows) < 2 or len(rows[0][1]) != 8 or len(rows[1][1]) > 5:
         return None
     low, high, *counts, fermi_energy, _, form = map(value_of, rows[0][1])
@@ -58,11 +58,11 @@ def _numbers(source: Source, lines: list[Line], size: int, width: int) -> Real:
             f"announces {size} energies, if it is Questaal's dos file. Give 2 to {TABLE_POINTS}.",
             first,
         )
-    cells = [
-        (n, number_in(source.path, n, field))
-        for n, row in rows_of(source.path, body)
-        for field in row
-    ]
+    rows = rows_of(source.path, body)
+    if any("," in field for _, row in rows for field in row):
+        # With decimal commas, a line "7,5" holds one number and not two.
+        rows = rows_of(source.path, [(n, _LONE.sub(r"\1.", line)) for n, line in body])
+    cells = [(n, number_in(source.path, n, field)) for n, row in rows for field in row]
     if len(cells) != size * width:
         raise source.refusal(
             f"this dos file of Questaal announces {size} numbers for each of {width} columns, but "

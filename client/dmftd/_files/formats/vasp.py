@@ -34,7 +34,7 @@ class _Header(NamedTuple):
 
 
 def read(source: Source) -> Layout | None:
-    marks = [i for i, (_, line) in enumerate(source.lines[:HEAD]) if fields_of(line) == ["CAR"]]
+    marks = [i for i, fields in enumerate(source.head_cells) if fields == ["CAR"]]
     if not marks or marks[0] < 3:
         return None
     header, rows = _total(source, source.lines[marks[0] + 1 :])

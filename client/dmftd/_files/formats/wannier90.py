@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from ..columns import fields_of
-from .base import DOS, HEAD, Layout, Source
+from .base import DOS, HEAD, WIDE, Layout, Source
 
 _OTHER_FILES = {
     r"with use_ws_distance ?=": "list of Wigner-Seitz vectors (_wsvec.dat)",
@@ -28,9 +28,10 @@ def refuse_other_files(source: Source) -> None:
 
 
 def _holds_hoppings(source: Source) -> bool:
-    rows = [fields for _, line in source.lines[:HEAD] if (fields := fields_of(line))]
+    rows = [fields for fields in source.head_cells if fields]
     counts = [len(fields) if all(map(str.isdecimal, fields)) else 0 for fields in rows]
-    last = next((f for _, line in source.lines[:-HEAD:-1] if len(f := fields_of(line)) == 7), [])
+    ending = (fields_of(line[:WIDE]) for _, line in source.lines[:-HEAD:-1])
+    last = next((fields for fields in ending if len(fields) == 7), [])
     return (
         any(counts[i : i + 2] == [1, 1] and counts[i + 2] for i in range(len(counts) - 2))
         and bool(last)
