@@ -53,8 +53,8 @@ def read(source: Source) -> Layout | None:
     if (table.values[:, [column - 1 for column in columns]].sum(axis=0) >= 0).any():
         return None  # the other sign's convention, which the user must vouch for
     note = f"took Gamma as minus Im Delta, from column {' and '.join(map(str, columns))}."
-    real = [column for column, name in real.items() if name == imaginary[columns[0]]]
-    return _from_imaginary_part(source, columns, real, notes=(note,))
+    partners = [column for column, name in real.items() if name == imaginary[columns[0]]]
+    return _from_imaginary_part(source, columns, partners, notes=(note,))
 
 
 def _without_heading(source: Source) -> Layout | None:

@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-6  # of all the states
 class _Header(NamedTuple):
     high: float
     low: float
-    count: int | None  # None where NEDOS has overflowed its five digits
+    rows: int | None  # None where NEDOS has overflowed its five digits
     fermi_energy: float
 
 
@@ -78,7 +78,7 @@ def _total(source: Source, lines: list[Line]) -> tuple[_Header, list[Line]]:
         )
     start, header = found[0]
     (number, line), rows = lines[start], lines[start + 1 :]
-    count = header.count
+    count = header.rows
     if count is None:  # each atom's block repeats the line
         count = next((i for i, (_, text) in enumerate(rows) if text == line), len(rows))
     if count > TABLE_POINTS // 2:
