@@ -10,7 +10,7 @@ from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from dmftd_proto import limits
-from dmftd_proto.fields import shown, suggestion
+from dmftd_proto.fields import Field, shown, suggestion
 from dmftd_proto.settings import field_for
 
 from .._errors import InvalidInput
@@ -32,6 +32,12 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
+
+    def add_argument(self, *names: str, **settings: Any) -> argparse.Action:
+        """An option's choices take any letter case."""
+        if "choices" in settings:
+            settings["type"] = Field("", "text", None, "", choices=settings["choices"]).spelled
+        return super().add_argument(*names, **settings)
 
     def error(self, message: str) -> NoReturn:
         if wrong := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
@@ -189,7 +195,13 @@ def values_of(name: str, text: str) -> list[float]:
                 "list, as in 2.0,2.4,2.5."
             )
         values += map(float, _steps(name, *numbers) if len(numbers) == 3 else numbers)
+        _check_count(name, len(values))
     return values
+
+
+def _check_count(name: str, count: int | Decimal) -> None:
+    if count > limits.SWEEP_POINTS:
+        raise InvalidInput(f"{name}: has more points than the limit of {limits.SWEEP_POINTS}.")
 
 
 def _steps(name: str, first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:
@@ -199,8 +211,7 @@ def _steps(name: str, first: Decimal, last: Decimal, step: Decimal) -> list[Deci
             f"{name}: a step of {step} never gets from {first} to {last}. Make it {sign}."
         )
     count = (last - first) / step
-    if count >= limits.SWEEP_POINTS:
-        raise InvalidInput(f"{name}: has more points than the limit of {limits.SWEEP_POINTS}.")
+    _check_count(name, count)
     # The last step may be short, but not the sliver that a rounded step such as 0.3333 leaves.
     inner = (
         first + n * step for n in range(int(count) + 1) if count - n > Decimal("0.01") or n == 0
