@@ -1,6 +1,7 @@
 """The Python client against a real server."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -114,7 +115,6 @@ def test_the_plain_install_needs_no_heavy_package_and_names_a_missing_extra(
 ):
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["scipy", "sqlalchemy", "h5py", "matplotlib", "alembic"]))
 from dmftd.cli import main
 run, data = sys.argv[1:]
 assert main(["show", run, "--data", data, "--json"]) == 0 and "numpy" not in sys.modules
@@ -123,8 +123,12 @@ assert main(["export", run, "--data", data, "--out", "a.h5", "--format", "hdf5"]
 assert main(["plot", run, "--data", data, "--out", "a.png"]) == 1
 assert main(["list", "--data", "elsewhere"]) == 1
 """
+    # Python runs this as it starts, in an embedded server's process too.
+    heavy = ["scipy", "sqlalchemy", "h5py", "matplotlib", "alembic"]
+    (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules |= dict.fromkeys({heavy})")
+    light = os.environ | {"PYTHONPATH": str(tmp_path)}
     words = [sys.executable, "-c", script, solved.id, served.data]
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(words, cwd=tmp_path, env=light, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout.split("\n")[0])["id"] == solved.id
     assert all(f"dmftd[{extra}]" in done.stderr for extra in ("hdf5", "plot", "server"))

@@ -45,8 +45,9 @@ def test_a_full_disk_pauses_work_and_loses_nothing(start, tmp_path, unbroken):
     server = start()
     api, process = server.api, psutil.Process(server.popen.pid)
     early = api.run(forced(2))
+    # Room for a run as short as that one, and no more.
     size = (tmp_path / "data" / "dmftd.sqlite-wal").stat().st_size
-    process.rlimit(psutil.RLIMIT_FSIZE, (size + 400_000, psutil.RLIM_INFINITY))
+    process.rlimit(psutil.RLIMIT_FSIZE, (2 * size, psutil.RLIM_INFINITY))
     job = api.submit(forced(12))
     until(lambda: f"job {job.id} is paused" in server.log)
 
