@@ -42,6 +42,14 @@ def test_every_program_gives_the_same_triangle(name, format, unit, fermi_energy)
     assert ("summed the two spins" in told(found)[0]) == two_spins
 
 
+def test_an_abinit_file_is_read_without_its_integral(tmp_path):
+    lines = (INPUTS / "abinit_DOS").read_text().splitlines()
+    cut = (line if "#" in line else " ".join(line.split()[:2]) for line in lines)
+    (tmp_path / "cut").write_text("\n".join(cut))
+    found = inspect_file(tmp_path / "cut")
+    assert (found.weight, found.half_bandwidth) == pytest.approx((2, 2 / 6**0.5))
+
+
 def test_only_elks_name_tells_the_unit_of_two_blocks(tmp_path):
     (tmp_path / "dos.dat").write_bytes((INPUTS / "TDOS_two_spins.OUT").read_bytes())
     found = inspect_file(tmp_path / "dos.dat")

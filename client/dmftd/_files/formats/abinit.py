@@ -22,6 +22,7 @@ def read(source: Source) -> Layout | None:
     if len(blocks) == 1 and "ABINIT" not in source.head:
         return None
     total = width == 2 or (width in (3, 5) and named is not None)
+    integrals = [3] if total else range(7, 12) if "(columns 7-11)" in source.head else []
     warnings = []
     if len(blocks) == 1 and source.number_after("nsppol ?=") == 2:
         warnings.append("announces two spins but holds one. If it was cut short, copy it again.")
@@ -29,7 +30,7 @@ def read(source: Source) -> Layout | None:
         "ABINIT DOS",
         blocks[0],
         default=(2,) if total else (),
-        integrals=(3,) if total else tuple(range(7, 12)) * ("(columns 7-11)" in source.head),
+        integrals=tuple(column for column in integrals if column <= width),
         down=blocks[1].values if blocks[1:] else None,
         of_crystal=True,
         fermi_energy=source.number_after("Fermi energy ?:"),
