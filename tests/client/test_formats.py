@@ -50,6 +50,11 @@ def test_an_abinit_file_is_read_without_its_integral(tmp_path):
     assert (found.weight, found.half_bandwidth) == pytest.approx((2, 2 / 6**0.5))
 
 
+def test_a_jump_at_the_fermi_energy_is_not_filled(tmp_path):
+    (tmp_path / "TDOS.OUT").write_text("-1 0.5\n0 0.5\n0 1.5\n1 1.5\n")
+    assert inspect_file(tmp_path / "TDOS.OUT").filling == pytest.approx(0.5)
+
+
 def test_only_elks_name_tells_the_unit_of_two_blocks(tmp_path):
     (tmp_path / "dos.dat").write_bytes((INPUTS / "TDOS_two_spins.OUT").read_bytes())
     found = inspect_file(tmp_path / "dos.dat")

@@ -36,7 +36,8 @@ def weight_below(energy: Real, values: Real, limit: float) -> float:
     kept = energy < limit
     if kept.all() or not kept.any():
         return float(weights_below(energy, values)[-1] * kept.all())
-    last = np.interp(limit, energy, values)
+    step = slice(kept.sum() - 1, kept.sum() + 1)  # at a jump, the value from below counts
+    last = np.interp(limit, energy[step], values[step])
     return float(weights_below(np.append(energy[kept], limit), np.append(values[kept], last))[-1])
 
 
