@@ -44,7 +44,7 @@ class Failure:
     def __init__(self, error: grpc.RpcError, channel: Channel) -> None:
         self.code, self._details = error.code(), error.details() or ""
         self._channel = channel
-        self._own = any(key == metadata.REFUSAL for key, _ in error.trailing_metadata() or ())
+        self._own = any(item.key == metadata.REFUSAL for item in error.trailing_metadata() or ())
 
     def passing(self, *, watching: bool) -> bool:
         """Whether the same call may yet succeed."""
