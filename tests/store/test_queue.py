@@ -1,5 +1,7 @@
 """The contract of the queue and of transactions, on both databases."""
 
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -34,6 +36,23 @@ def test_priority_comes_first_and_then_owners_take_turns(store):
     order = [job.label for job in drain(store)]
     assert (order[0], order[1], order[-1]) == ("urgent", "a1", "late")
     assert [set(order[2:4]), set(order[4:6]), order[6]] == [{"a2", "b1"}, {"a3", "b2"}, "a4"]
+
+
+def test_a_small_write_passes_the_bulk_writes_that_wait(store):
+    order, passed = [], threading.Event()
+    store.on_commit = lambda: passed.wait(30)  # still within a bulk writer's turn
+
+    def write(name, transaction):
+        with transaction():
+            order.append(name)
+            if name == "small":
+                passed.set()
+
+    with ThreadPoolExecutor(5) as threads, store.write_bulk():
+        for name, transaction in [("bulk", store.write_bulk)] * 4 + [("small", store.write)]:
+            threads.submit(write, name, transaction)
+            time.sleep(0.05)
+    assert order == ["small"] + ["bulk"] * 4
 
 
 def test_racing_stores_claim_each_job_once_and_lose_no_update(store, tmp_path, database_url):

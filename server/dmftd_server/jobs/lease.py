@@ -53,7 +53,7 @@ class Lease:
         """Change the job in one transaction, or raise `LeaseLost`. `change` may be tried again."""
 
         def attempt() -> Job:
-            with self.store.write() as session:
+            with self.store.write_bulk() as session:
                 job = queue.held(session, self.job.id, self.job.epoch)
                 # An earlier attempt did commit, though its connection broke before it could say so.
                 if job.revision != self.job.revision:

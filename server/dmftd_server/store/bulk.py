@@ -44,7 +44,7 @@ def change_each(
 
 def stage(store: Database, job: Job, rows: Iterable[Base]) -> None:
     """Store some rows of a new job that nobody is to see yet."""
-    with store.write() as session:
+    with store.write_bulk() as session:
         if session.scalar(select(Job.serial).where(*_hidden(job.id))) is None:
             checksums.complete(job)
             values = checksums.sealed(job) | _AS_HIDDEN | {"not_before": time.time() + _ABANDONED}
@@ -93,7 +93,7 @@ def purge(store: Database) -> None:
     doomed = select(Job.id).where(Job.kind == HIDDEN, Job.not_before <= time.time()).limit(20)
     keys = (Blob.job_id, Blob.kind, Blob.number)
     while True:
-        with store.write() as session:
+        with store.write_bulk() as session:
             ids = session.scalars(doomed).all()
             if not ids:
                 return

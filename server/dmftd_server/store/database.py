@@ -40,6 +40,16 @@ def busy() -> Unavailable:
     return Unavailable(f"Another writer has kept the store for {PATIENCE:.0f} s. Try again.")
 
 
+@contextmanager
+def _turn(lock: "threading.Lock") -> Iterator[None]:
+    if not lock.acquire(timeout=PATIENCE):
+        raise busy()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class Database(ABC):
     """An open store with the current schema."""
 
@@ -51,7 +61,7 @@ class Database(ABC):
     def __init__(self, data: Path) -> None:
         self.data = data
         self.on_commit: Callable[[], None] = lambda: None
-        self._writer = threading.Lock()
+        self._writer, self._bulk_writer = threading.Lock(), threading.Lock()
         self._resources = ExitStack()
 
     @contextmanager
@@ -63,15 +73,16 @@ class Database(ABC):
     @contextmanager
     def write(self) -> Iterator[Session]:
         """Commits at the end of the block, or not at all."""
-        if not self._writer.acquire(timeout=PATIENCE):
-            raise busy()
-        try:
-            with self._sole_writer() as session:
-                yield session
-                session.commit()
-        finally:
-            self._writer.release()
+        with _turn(self._writer), self._sole_writer() as session:
+            yield session
+            session.commit()
         self.on_commit()
+
+    @contextmanager
+    def write_bulk(self) -> Iterator[Session]:
+        """`write`, for megabytes. These queue apart, so that other writers wait for only one."""
+        with _turn(self._bulk_writer), self.write() as session:
+            yield session
 
     def make_way(self) -> None:
         """Between the transactions of a long task. The locks alone would not let others in."""
