@@ -197,8 +197,9 @@ def measure(data: Path, database: str | None, names: list[str]) -> None:
         )
         admin = stack.enter_context(closing(Process(data, database=database, workers=2))).api
         api, done = stack.enter_context(closing(Api(admin.address, modest))), admin.converged()
-        for name in names:
-            rounds = spawn.Value("i", 0)
+        # All kept to the end: a freed counter's memory would be the next one's too.
+        counters = {name: spawn.Value("i", 0) for name in names}
+        for name, rounds in counters.items():
             load = spawn.Process(target=carry, args=(name, api.address, greedy, done.id, rounds))
             load.start()
             stack.callback(load.join)

@@ -132,8 +132,12 @@ def test_a_sweep_has_converged_once_its_points_are_each_resumed_to_convergence(a
     assert said == [(Job.NOT_CONVERGED, "1 of 2"), (Job.CONVERGED, "")]
 
 
-def test_many_points_are_resumed_cancelled_and_passed_a_few_at_a_time(each_server, monkeypatch):
+@pytest.mark.parametrize("hold", [0, 60])
+def test_many_points_are_resumed_cancelled_and_passed_a_few_at_a_time(
+    each_server, monkeypatch, hold
+):
     monkeypatch.setattr(bulk, "JOBS", 2)
+    monkeypatch.setattr(bulk, "_HOLD", hold)
     api = each_server.api
     job = api.wait(sweep(api, [0.5, 0.52, 0.54, 0.56, 0.58, 0.6], forced(1)))
     each_server.engine.allow(0)

@@ -17,6 +17,7 @@ from .models import HIDDEN, Base, Blob, Entry, Iteration, Job, Progress, Request
 
 PIECE = 8 * 2**20  # bytes that one transaction stores or deletes
 JOBS = 25  # that one transaction changes, of a sweep's points or a token's jobs
+_HOLD = 0.1  # seconds after which it stops short of that, on a busy machine
 _ABANDONED = 86400.0  # seconds after which a job that is being stored is taken for a leftover
 _AS_HIDDEN = {"kind": HIDDEN, "state": HIDDEN, "parent_id": None, "fingerprint": None}
 
@@ -33,13 +34,17 @@ def change_each(
     """Change the jobs that meet the conditions, oldest first, if they still do at their turn."""
     with store.read() as session:
         serials = sorted(session.scalars(select(Job.serial).where(*conditions)))
-    for start in range(0, len(serials), JOBS):
-        if start:
-            store.make_way()
-        with store.write() as session:
-            some = select(Job).where(Job.serial.in_(serials[start : start + JOBS]), *conditions)
+    while serials:
+        with store.write_bulk() as session:
+            deadline, done = time.monotonic() + _HOLD, serials[:JOBS][-1]
+            some = select(Job).where(Job.serial.in_(serials[:JOBS]), *conditions)
             for job in search.sift(session, some.order_by(Job.serial))[0]:
                 change(session, job)
+                if time.monotonic() > deadline:
+                    done = job.serial
+                    break
+        if serials := [serial for serial in serials if serial > done]:
+            store.make_way()
 
 
 def stage(store: Database, job: Job, rows: Iterable[Base]) -> None:

@@ -80,7 +80,7 @@ class Database(ABC):
 
     @contextmanager
     def write_bulk(self) -> Iterator[Session]:
-        """`write`, for megabytes. These queue apart, so that other writers wait for only one."""
+        """`write`, for arrays or many rows. These queue apart, so others wait for only one."""
         with _turn(self._bulk_writer), self.write() as session:
             yield session
 

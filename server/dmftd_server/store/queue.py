@@ -40,10 +40,11 @@ def move(session: Session, job: Job, state: State, message: str = "") -> None:
     job.holder = job.lease_until = None
     touch(job)
     if job.kind in RUN_KINDS and job.parent_id and state not in UNFINISHED:
-        for sweep in search.sound(session, Job.id == job.parent_id):
+        concerned = [State.WAITING] + [State.NOT_CONVERGED] * (state == State.CONVERGED)
+        for sweep in search.sound(session, Job.id == job.parent_id, Job.state.in_(concerned)):
             if sweep.state == State.WAITING:
                 move(session, sweep, State.QUEUED)
-            elif sweep.state == State.NOT_CONVERGED and state == State.CONVERGED:
+            else:
                 end_sweep(session, sweep)
 
 
