@@ -1,5 +1,6 @@
 """Chains of runs."""
 
+import pytest
 from sqlalchemy import select
 
 from dmftd_proto.arrays import pack_table
