@@ -156,5 +156,10 @@ def _first_line(error: object) -> str:
 def _configure(connection: Any, _record: Any) -> None:
     connection.execute(f"SET lock_timeout = '{PATIENCE:.0f}s'")
     connection.execute(f"SET idle_in_transaction_session_timeout = '{_IDLE_SECONDS}s'")
+    # Blobs are compressed while the write lock is held, and the default takes three times as long.
+    connection.execute(
+        "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+        "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+    )
     connection.execute(f"SELECT pg_advisory_lock_shared({_USERS})")
     connection.commit()
