@@ -2,7 +2,7 @@
 # Regenerates the committed stubs from the .proto files; with --check, fails if they differ.
 #
 # Stubs refuse a runtime older than the tools that made them, so the tools are pinned to the oldest
-# grpcio that dmftd supports. That needs an environment of its own, made at $DMFTD_PROTO_VENV.
+# protobuf that dmftd supports. That needs an environment of its own, made at $DMFTD_PROTO_VENV.
 set -eu
 cd "$(dirname "$0")"
 tools=${DMFTD_PROTO_VENV:-${XDG_CACHE_HOME:-$HOME/.cache}/dmftd/grpcio-tools-1.71.2}

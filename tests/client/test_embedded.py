@@ -38,7 +38,7 @@ if __name__ == "__main__":
     job = client.submit({"model.U": 0, "solver.quality": "draft", "solver.method": "external"})
     for event in client.watch(job):
         if event.state == "WAITING":  # with this watch still open
-            for method in ("fork", "spawn"):
+            for method in ["fork"] * 10 + ["spawn"]:  # a fork goes wrong only now and then
                 with multiprocessing.get_context(method).Pool(1) as pool:
                     print(*pool.map(state, [job.id]))
             client.cancel(job)
@@ -72,7 +72,7 @@ def test_children_of_multiprocessing_use_the_client_and_leave_the_parents_alone(
     with Program(sys.executable, tmp_path / "script.py", tmp_path / "data") as program:
         printed, said = program.communicate(timeout=120)
         assert program.finish()[0] == 0, said
-    assert printed.split() == ["WAITING", "WAITING", "CANCELLED"]
+    assert printed.split() == ["WAITING"] * 11 + ["CANCELLED"]
 
 
 def test_a_fork_does_not_keep_its_dead_parents_server_alive(tmp_path):
