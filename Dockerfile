@@ -17,6 +17,8 @@ RUN groupadd --gid 10001 dmftd \
 COPY --from=build /opt/dmftd /opt/dmftd
 COPY container/health.py /opt/dmftd/health.py
 ENV PATH=/opt/dmftd/bin:/usr/local/bin:/usr/bin:/bin DMFTD_DATA=/data
+# The solver is compiled for the processor that runs it, and the volume outlives the container.
+ENV NUMBA_CACHE_DIR=/data/compiled
 USER 10001:10001
 VOLUME /data
 EXPOSE 50551

@@ -7,6 +7,8 @@ Otherwise they skip, or fail if DMFTD_REQUIRE_POSTGRES is 1.
 import os
 import secrets
 from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
 
 import pytest
 
@@ -22,6 +24,12 @@ def away_from_the_users_store(tmp_path_factory):
             patch.delenv(name)
         patch.setenv("DMFTD_DATA", str(tmp_path_factory.mktemp("default") / "data"))
         yield
+
+
+def pytest_sessionstart():
+    """Compile now, so that no test waits for it or sees the line that says so."""
+    if find_spec("numba"):
+        import_module("dmftd_server.physics.impurity.nrg.engine")
 
 
 @contextmanager

@@ -9,6 +9,8 @@ The light client imports this module, so it needs only the standard library.
 import os
 import sys
 
+from .errors import BadInput
+
 # The BLAS thread count changes the last bits of a result. Only these variables reach every thread
 # of every BLAS, and only if they are set before NumPy is loaded.
 ONE_THREAD = dict.fromkeys(
@@ -24,6 +26,16 @@ ONE_THREAD = dict.fromkeys(
 
 # Dask's nanny sets it. The C library then asks the kernel anew for each large array.
 _NOT_INHERITED = "MALLOC_TRIM_THRESHOLD_"
+
+
+def worker_count(asked: int | None) -> int:
+    """One for each core, unless the user says otherwise."""
+    if asked is None:
+        affinity = getattr(os, "sched_getaffinity", None)  # it respects a batch job's allocation
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if asked < 1:
+        raise BadInput("--workers: give at least 1.")
+    return asked
 
 
 def command(module: str) -> list[str]:

@@ -18,6 +18,7 @@ from dmftd_proto import shortage
 
 from .api.listening import Listener
 from .api.server import Setup, running
+from .children import worker_count
 from .errors import BadInput, ReadOnly, Refusal
 from .jobs.scheduler import Timing
 from .local import DEFAULT_LISTEN, SERVER_FILE, TOKEN_FILE, Endpoint, database_mark
@@ -46,7 +47,7 @@ def serve(
     if dask is not None and workers is not None:
         raise BadInput("--workers: cannot go with --dask, where the cluster has its own workers.")
     listener = Listener.checked(listen, tls_certificate, tls_key, insecure)
-    count = _worker_count(workers)
+    count = worker_count(workers)
     _require_room()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger(__package__).setLevel(logging.INFO)
@@ -128,15 +129,6 @@ def _require_room() -> None:
         shortage.require(1000, writable=False)
 
 
-def _worker_count(asked: int | None) -> int:
-    if asked is None:
-        affinity = getattr(os, "sched_getaffinity", None)  # it respects a batch job's allocation
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    if asked < 1:
-        raise BadInput("--workers: give at least 1.")
-    return asked
-
-
 @contextmanager
 def embedded(
     data: Path,
@@ -148,7 +140,7 @@ def embedded(
     """A private server on a thread. It computes only the jobs that are watched through it."""
     _require_room()
     listener = Listener.checked("127.0.0.1:0")
-    setup = Setup(listener, tokens.new_secret(), _worker_count(workers), private=True)
+    setup = Setup(listener, tokens.new_secret(), worker_count(workers), private=True)
     with closing(open_store(data, database, purpose)) as store, on_thread(store, setup) as endpoint:
         yield endpoint
 

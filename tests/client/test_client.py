@@ -124,7 +124,7 @@ assert main(["plot", run, "--data", data, "--out", "a.png"]) == 1
 assert main(["list", "--data", "elsewhere"]) == 1
 """
     # Python runs this as it starts, in an embedded server's process too.
-    heavy = ["scipy", "sqlalchemy", "h5py", "matplotlib", "alembic"]
+    heavy = ["scipy", "numba", "sqlalchemy", "h5py", "matplotlib", "alembic"]
     (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules |= dict.fromkeys({heavy})")
     light = os.environ | {"PYTHONPATH": str(tmp_path)}
     words = [sys.executable, "-c", script, solved.id, served.data]

@@ -21,6 +21,7 @@ PACKAGES = [
     "server/dmftd_server",
     "migrations/dmftd_migrations",
 ]
+HEAVY = {"scipy", "numba", "sqlalchemy", "h5py"}
 RUN = ["run", "--json", "--set", "model.U=1", "--set", "solver.quality=draft"]
 
 
@@ -79,7 +80,7 @@ def test_git_url_runs_with_the_server_extra(tmp_path):
 def test_plain_install_is_a_light_client(built, tmp_path):
     programs = install(tmp_path, built[1])
     listing = json.loads(call(programs / "pip", "list", "--format=json", cwd=tmp_path).stdout)
-    assert not {entry["name"].lower() for entry in listing} & {"scipy", "sqlalchemy", "h5py"}
+    assert not {entry["name"].lower() for entry in listing} & HEAVY
 
     refusal = call(programs / "dmftd", *RUN, "--data", "local", cwd=tmp_path, check=False)
     assert refusal.returncode

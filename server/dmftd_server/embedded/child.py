@@ -15,8 +15,11 @@ from typing import Any, NoReturn
 
 from dmftd_proto import shortage
 
+from .. import children
 from ..errors import Refusal
 from . import STOP_SECONDS
+
+_AHEAD = 4  # workers that start at once. Every quality has at least as many z values.
 
 
 def main() -> NoReturn:
@@ -63,7 +66,7 @@ def _serve(order: dict[str, Any], reply: Callable[..., None]) -> None:
         from ..jobs.engines import process
 
         if order["purpose"] == "change":
-            parts.enter_context(process.one_ahead())
+            parts.enter_context(process.ahead(min(children.worker_count(order["workers"]), _AHEAD)))
         from .. import serving
 
         gc.freeze()

@@ -8,6 +8,9 @@ from dmftd_server.physics.run import beginning
 from dmftd_server.physics.work import InvalidInput
 from tests.physics.cheap import draft, rough, solved
 
+CORRECTED = {"quality": "standard", "z_values": 3, "mesh_min": 1e-2}
+SHARP = {"order": "neel", "filling": 0.93, "T": 0.05, "errors": False}
+
 
 @pytest.mark.parametrize("method", ["auto", "broyden", "linear"])
 def test_forced_iterations_at_a_fixed_point_stay_finite(method):
@@ -20,8 +23,7 @@ def test_forced_iterations_at_a_fixed_point_stay_finite(method):
 
 
 @pytest.mark.parametrize(
-    "settings",
-    [{"filling": 0.8, "T": 0.05}, {"quality": "standard", "z_values": 3, "mesh_min": 1e-2}],
+    "settings", [{"filling": 0.8, "T": 0.05}, CORRECTED, SHARP, SHARP | CORRECTED]
 )
 def test_a_run_continued_from_its_checkpoints_is_the_same_bit_for_bit(settings):
     settings = {"quality": "draft", **settings}
@@ -50,3 +52,13 @@ def test_a_restart_keeps_the_history_only_on_the_same_mesh():
     )
     with pytest.raises(InvalidInput, match="change of mesh"):
         beginning.from_iteration(draft(2.0), parent.problem, 3, load, True, True)
+
+
+@pytest.mark.parametrize(("before", "after"), [("auto", "broyden"), ("broyden", "auto")])
+def test_a_restart_keeps_the_history_between_mixers_of_gamma_and_of_sigma(before, after):
+    parent = solve(rough(0.8, order="neel", method=before, max_iterations=8, errors=False))
+    problem, load = rough(0.8, order="neel", method=after), parent.checkpoints.__getitem__
+    run = solve(problem, beginning.from_iteration(problem, parent.problem, 8, load, True, True))
+    cold = solved(rough, 0.8, order="neel")
+    assert run.outcome == "converged"
+    assert run.result.magnetization == pytest.approx(cold.result.magnetization, rel=0.01)

@@ -77,23 +77,24 @@ class Process:
         self._greeted = True
 
 
+_SOLVER = [f"{physics.__name__}.impurity.nrg.{module}" for module in ("task", "engine")]
 _ahead: list[Process] = []
 
 
 @contextlib.contextmanager
-def one_ahead() -> Iterator[None]:
-    """Start the first worker now, so that it loads the solver while the server loads the rest."""
-    _ahead.append(early := Process(f"{physics.__name__}.impurity.solver"))
+def ahead(count: int) -> Iterator[None]:
+    """Start workers now, so that they load the solver while the server loads the rest."""
     try:
+        for _ in range(count):
+            _ahead.append(Process(*_SOLVER))
         yield
     finally:
-        if _ahead:
-            _ahead.clear()
-            early.close()
+        while _ahead:
+            _ahead.pop().close()
 
 
 def obtain() -> Process:
-    """The worker that was started ahead, or else a new one."""
+    """A worker that was started ahead, or else a new one."""
     try:
         return _ahead.pop()
     except IndexError:

@@ -4,6 +4,7 @@ The worker first sends its version of the tasks. From then on it answers each ta
 one frame. An empty frame from the parent cancels the task before it.
 """
 
+import gc
 import importlib
 import os
 import queue
@@ -40,6 +41,7 @@ def main() -> NoReturn:
     """Serve the parent for as long as it lives."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(10)  # so that the server answers at once while every core is solving
+    gc.set_threshold(100_000)  # loading the solver makes many objects, and no garbage
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that whatever a library prints stays out of the frames
     tasks: queue.SimpleQueue[tuple[bytes, threading.Event]] = queue.SimpleQueue()

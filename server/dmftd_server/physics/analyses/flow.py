@@ -32,11 +32,11 @@ def step(solution: Solution, query: FlowQuery, records: Sequence[Record]) -> Wor
 
 def _levels(problem: ChainProblem, count: int, cancelled: Callable[[], bool]) -> Real:
     rows = []
-    for number, shell in enumerate(problem.shells(cancelled)[1:]):
+    for number, shell in enumerate(problem.shells(cancelled)):
         levels = sorted(
             (energy / shell.scale, charge, spin / 2)
-            for (charge, spin), block in shell.blocks.items()
-            for energy in block.energies[:count]
+            for (charge, spin), energies in shell.levels.items()
+            for energy in energies[:count]
         )
         rows += [(number, shell.scale, *level) for level in levels[:count]]
     return np.array(rows)

@@ -4,7 +4,9 @@ A pole is shared between its two neighbouring bins in proportion, so the result 
 its energy. The grid holds the mesh's points, which makes broadening a convolution.
 """
 
+from collections.abc import Callable
 from math import ceil, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +24,37 @@ def bins_for(mesh: Mesh) -> Mesh:
     return Mesh(mesh.step / refine, refine * (mesh.first - below), refine * (mesh.last + above))
 
 
+class Ruler(NamedTuple):
+    """The numbers that place a pole among the bins."""
+
+    per_log: float  # bins per unit of ln(omega)
+    first: int
+    half: int
+    lowest: float
+
+    @classmethod
+    def of(cls, bins: Mesh) -> "Ruler":
+        return cls(1 / bins.step, bins.first, bins.size // 2, float(bins.positive[0]))
+
+    def position(self, energies: Real, ln: Callable[[Real], Real]) -> Real:
+        """The index of the bin below, plus the share of the one above."""
+        size = np.abs(energies)
+        outwards = ln(np.maximum(size, self.lowest)) * self.per_log + (0.5 - self.first)
+        # Between the two innermost bins, share linearly.
+        inner = np.minimum(size * (1 / self.lowest), 1.0)
+        outwards = np.minimum(outwards, self.half - 0.5 - 1e-9) * inner
+        found: Real = np.copysign(outwards, energies) + (self.half - 0.5)
+        return found
+
+
 def deposit(bins: Mesh, energies: Real, weights: Real, into: Real) -> None:
     """Add poles at `energies` (P,) with `weights` (K, P) to `into` (K, bins)."""
-    half, lowest = bins.positive.size, bins.positive[0]
-    size = np.abs(energies)
-    position = np.log(np.maximum(size, lowest))
-    position *= 1 / bins.step
-    position += 0.5 - bins.first
-    np.minimum(position, half - 0.5 - 1e-9, out=position)
-    if size.min() < lowest:  # between the two innermost bins, share linearly
-        position *= np.minimum(size / lowest, 1.0)
-    np.copysign(position, energies, out=position)
-    position += half - 0.5
+    position = Ruler.of(bins).position(energies, np.log)
     index = position.astype(np.intp)
     position -= index
     for row, total in zip(weights, into, strict=True):
-        upper = np.bincount(index, row * position, minlength=2 * half)
-        total += np.bincount(index, row, minlength=2 * half)
+        upper = np.bincount(index, row * position, minlength=bins.size)
+        total += np.bincount(index, row, minlength=bins.size)
         total -= upper
         total[1:] += upper[:-1]
 

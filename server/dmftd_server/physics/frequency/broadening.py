@@ -20,6 +20,7 @@ _THERMAL_WIDTH = 0.4
 _WIDEST = 0.08  # in units of D: bands and gaps keep their size however hot they are
 # The Gaussian fades out around this many of its widths, where the log-Gaussian is the wider.
 _THERMAL_REACH = 20.0
+_BLOCK = 32
 
 
 def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Real:
@@ -34,8 +35,7 @@ def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Re
     sides = np.stack([weights[..., half - 1 :: -1], weights[..., half:]])
     padding = [(0, 0)] * (sides.ndim - 1) + [(reach, reach)]
     padded = np.pad(sides, padding)
-    windows = sliding_window_view(padded, kernel.size, axis=-1)[..., ::refine, :]
-    shares = np.einsum("...k,k->...", windows, kernel)
+    shares = _correlated(padded, kernel, refine)
     # What the kernel carries below the lowest bin stays in it: at T > 0 that can be real weight.
     fallen = [kernel[reach + refine + i :: refine].sum() for i in range(min(reach, half))]
     shares[..., 0] += sides[..., : len(fallen)] @ fallen
@@ -53,6 +53,18 @@ def broaden(mesh: Mesh, bins: Mesh, weights: Real, width: float, T: float) -> Re
     spectrum = (shares * (1 - near))[..., inside] / cells
     warm: Real = spectrum + _gaussian(mesh, wide, shares * near, sigma)
     return warm
+
+
+def _correlated(values: Real, kernel: Real, stride: int) -> Real:
+    """The kernel's sum at every so many places, as a product of matrices for a block of them."""
+    count, step = (values.shape[-1] - kernel.size) // stride + 1, _BLOCK * stride
+    shifted = np.zeros((_BLOCK, step + kernel.size))
+    for place, row in enumerate(shifted):
+        row[place * stride :][: kernel.size] = kernel
+    padded = np.concatenate([values, np.zeros((*values.shape[:-1], step))], axis=-1)
+    windows = sliding_window_view(padded, shifted.shape[1], axis=-1)[..., ::step, :]
+    sums: Real = windows.reshape(-1, shifted.shape[1]) @ shifted.T
+    return sums.reshape(*values.shape[:-1], -1)[..., :count]
 
 
 def _gaussian(mesh: Mesh, poles: Mesh, weights: Real, sigma: float) -> Real:

@@ -27,12 +27,14 @@ _QUALITIES = {
     "standard": (_Resolution(3.0, 6, 8.0, 100, 400, 0.18), 1.015, 1e-6),
     "paper": (_Resolution(2.0, 8, 10.0, 500, 10_000, 0.1), 1.01, 5.03e-8),
 }
-# Near the Mott transition a corrector misleads if it has fewer states, by false modes at the peak's
-# width, or less broadening, by its own ripples in the Hubbard bands.
-# Each pair has the usual corrector, and one for a sharp solver, which costs enough to be worth it.
-_FOR_PARAMAGNETS = _Resolution(3.0, 3, 7.0, 50, 90, 0.2), _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
-# The edges of a Neel gap need more z values.
-_FOR_MAGNETS = _Resolution(4.0, 4, 6.0, 30, 60, 0.25), _Resolution(3.0, 8, 7.0, 60, 120, 0.2)
+# With the solver's own Lambda, the corrector's Jacobian is right to a tenth. With less broadening
+# it would mislead, by its own ripples in the Hubbard bands.
+_COARSE = _Resolution(3.0, 3, 7.0, 50, 90, 0.2)
+# A sharp solver costs enough to be worth more z values, which the edges of a Neel gap need most.
+_FOR_SHARP_PARAMAGNETS = _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
+_FOR_SHARP_MAGNETS = _FOR_SHARP_PARAMAGNETS._replace(z_values=8)
+# From this share of the coupling that ends the metal, few states give the peak false modes.
+_NEAR_MOTT = 0.78
 _HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 
 
@@ -69,7 +71,10 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
     sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
     if fine.method != "nrg" or cheap:
         return None
-    coarse = (_FOR_PARAMAGNETS if multiplets else _FOR_MAGNETS)[sharp]
+    coarse = (_FOR_SHARP_PARAMAGNETS if multiplets else _FOR_SHARP_MAGNETS) if sharp else _COARSE
+    mott = scaled.mott if multiplets else None
+    if mott and _NEAR_MOTT < scaled.site.coupling / mott.end_of_metal < 1:
+        coarse = coarse._replace(energy_cutoff=8.0, min_states=80, max_states=160)
     coarse = coarse._replace(
         discretization=max(fine.discretization, coarse.discretization),
         broadening=max(fine.broadening, coarse.broadening),
@@ -126,7 +131,7 @@ def memory_per_task(scaled: Scaled) -> int:
     Eigenvectors dominate it: a shell with K kept states stores about 1.5 K^2 numbers.
     """
     solver, model = scaled.solver, scaled.model
-    base = 100_000_000 + 4000 * scaled.mesh.size  # the libraries, and the bins of the poles
+    base = 200_000_000 + 4000 * scaled.mesh.size  # the libraries, and the bins of the poles
     # A free chain's states below the cutoff grow as exp(sqrt(cutoff)/ln Lambda). The factors
     # give about 800 multiplets at `paper`, and the bound only keeps the number finite.
     exponent = 1.45 * np.sqrt(solver.energy_cutoff) * np.log(2) / log(solver.discretization) * 1.25

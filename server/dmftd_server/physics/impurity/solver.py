@@ -20,6 +20,9 @@ from .nrg.truncation import Cutoff, Pattern
 from .presets import counts_multiplets
 from .self_energy import Poles
 
+# Of the spins' Gammas, a difference by d ln(omega). It is several times what renews a pattern.
+_FAINT_ORDER = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class ImpuritySolution:
@@ -81,7 +84,8 @@ def chains(
     rules: list[Cutoff | Frozen]
     bath = mesh.shifted(gamma, -scaled.origin)
     if pattern is None:
-        edges = choose_band_edges(mesh.omega, bath)
+        mirrored = not symmetry.spin and _nearly_paramagnetic(scaled, gamma, mu)
+        edges = choose_band_edges(mesh.omega, (bath + bath[::-1]) / 2 if mirrored else bath)
         # The full density matrix has no weight left on shells far below T.
         lowest = max(mesh.positive[0] / 3, scaled.T / 20)
         length = chain_length(edges, solver.discretization, lowest)
@@ -92,6 +96,7 @@ def chains(
             multiplets=counts_multiplets(scaled.model),
             taper=solver.taper and scaled.T == 0,
             resting_share=scaled.resting_share,
+            mirrored=mirrored,
         )
         rules = [cutoff] * solver.z_values
     else:
@@ -107,6 +112,15 @@ def chains(
         )
         for level, each, rule in zip(potentials, z.tolist(), rules, strict=True)
     ]
+
+
+def _nearly_paramagnetic(scaled: Scaled, gamma: Real, mu: float) -> bool:
+    """Whether a pattern chosen here may last until the order has gone.
+
+    It must then treat the spins alike. Else it would act as a field, and leave a small false m.
+    """
+    faint = np.abs(gamma[0] - gamma[1]).sum() * scaled.mesh.step < _FAINT_ORDER
+    return bool(faint) and symmetry_of(scaled, (gamma + gamma[::-1]) / 2, mu).spin
 
 
 def z_average(

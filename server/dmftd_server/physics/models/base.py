@@ -39,7 +39,7 @@ class Mott(NamedTuple):
 
 
 class SiteModel(ABC):
-    """A model with its parameters. It is sent to the workers, so it must pickle."""
+    """A model with its parameters. It is sent to the workers, so it must pickle and hash."""
 
     coupling: float  # apart from h, so that the poles of q are defined without interaction too
     shift: float  # that makes q odd under particle-hole conjugation

@@ -13,13 +13,11 @@ import pytest
 
 from dmftd_server.physics.frequency.matsubara import on_imaginary_axis
 from dmftd_server.physics.frequency.mesh import Mesh
+from dmftd_server.physics.impurity.nrg import engine
 from dmftd_server.physics.impurity.nrg.chain import Chain
-from dmftd_server.physics.impurity.nrg.correlators import spectral_weights
-from dmftd_server.physics.impurity.nrg.density import density_matrices
 from dmftd_server.physics.impurity.nrg.first_shell import FirstShell
-from dmftd_server.physics.impurity.nrg.shells import diagonalize
 from dmftd_server.physics.impurity.nrg.symmetry import Symmetry
-from dmftd_server.physics.impurity.nrg.truncation import Cutoff, from_rows, to_rows
+from dmftd_server.physics.impurity.nrg.truncation import Cutoff, from_rows
 from dmftd_server.physics.models.base import Operators
 from dmftd_server.physics.models.hubbard import Hubbard
 
@@ -89,21 +87,19 @@ def exact(local_spin, symmetry):
     return energies - energies[0], *(vectors.T @ m @ vectors for m in (*c[:2], h, correlation))
 
 
-def shells_of(local_spin, had, used, truncation=None):
+def shells_of(local_spin, had, used, truncation=None, T=1.0):
     mu, sites, hoppings = BATHS[had]
     first = FirstShell(kondo_site() if local_spin else Hubbard(U), np.array(mu), used)
     chain = Chain(np.pad(sites, [(0, 0), (0, 2)]), np.pad(hoppings, [(0, 0), (0, 3)]))
     states = 64 * (1 + local_spin)  # all of the second chain site's shell
     rule = truncation or Cutoff(1e-3, states, states * 5 // 4, multiplets=False)
-    return first, diagonalize(
-        first.shell, first.creation(), chain, np.ones(6), used, rule, lambda: False
-    )
+    return first, engine.diagonalize(first, chain, np.ones(6), rule, T, False, lambda: False)
 
 
 @each_case
 def test_energies_are_exact(local_spin, had, used):
-    shell = shells_of(local_spin, had, used)[1][3]
-    energies = [np.repeat(b.energies, used.multiplicity(s)) for s, b in shell.blocks.items()]
+    shell = shells_of(local_spin, had, used)[1][2]
+    energies = [np.repeat(levels, used.multiplicity(s)) for s, levels in shell.levels.items()]
     expected = exact(local_spin, had)[0]
     np.testing.assert_allclose(np.sort(np.concatenate(energies)), expected, atol=1e-12)
 
@@ -111,12 +107,12 @@ def test_energies_are_exact(local_spin, had, used):
 @pytest.mark.parametrize("T", [1e-6, 0.4])
 @each_case
 def test_spectral_weights_and_expectation_values_are_exact(local_spin, had, used, T):
-    first, shells = shells_of(local_spin, had, used)
-    assert any(block.kept < block.energies.size for block in shells[3].blocks.values())
-    densities = density_matrices(shells, used, T)
+    first, shells = shells_of(local_spin, had, used, T=T)
+    assert shells[2].lowest_discarded < np.inf
+    on_site, densities = engine.density_matrices(first, shells, T)
     bins = Mesh(5e-4, -24_000, 6000)
     operators = first.creation_with_q()
-    weights = spectral_weights(operators, shells, densities, used, bins, T, lambda: False)
+    (weights,) = engine.spectral_weights(operators, shells, densities, bins, lambda: False)
     found = on_imaginary_axis(bins.omega, weights, FREQUENCIES)
 
     energies, up, down, h, correlation = exact(local_spin, had)
@@ -130,15 +126,12 @@ def test_spectral_weights_and_expectation_values_are_exact(local_spin, had, used
         hartree.append(0.5 + ((p[:, None] + p) * q * c).sum())  # the shift, and F's whole weight
     n = up.T @ up, down.T @ down
     means = [p @ np.diag(m) for m in (*n, n[0] @ n[1], h, *[correlation] * local_spin)]
-    np.testing.assert_allclose(
-        first.means(densities[0]), means[:3] + hartree + means[3:], atol=1e-10
-    )
+    np.testing.assert_allclose(first.means(on_site), means[:3] + hartree + means[3:], atol=1e-10)
 
 
 @each_case
 def test_a_pattern_keeps_the_same_states_under_a_lower_symmetry(local_spin, had, used):
-    def counts(used, truncation=None):
-        shells = shells_of(local_spin, had, used, truncation)[1]
-        return [{s: b.kept for s, b in shell.blocks.items() if b.kept} for shell in shells]
+    def kept(used, truncation=None):
+        return engine.kept_rows(*shells_of(local_spin, had, used, truncation)).tolist()
 
-    assert counts(used, from_rows(to_rows(counts(had)), had, used)) == counts(used)
+    assert kept(used, from_rows(np.array(kept(had)), had, used)) == kept(used)

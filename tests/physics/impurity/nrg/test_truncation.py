@@ -12,7 +12,7 @@ from dmftd_server.physics.impurity import self_energy, solver
 from dmftd_server.physics.impurity.nrg.chain import wilson_chain
 from dmftd_server.physics.impurity.nrg.symmetry import Symmetry
 from dmftd_server.physics.impurity.nrg.task import SpectralTask
-from dmftd_server.physics.impurity.nrg.truncation import Cutoff
+from dmftd_server.physics.impurity.nrg.truncation import Cutoff, Levels
 from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.work import run_here
 from tests.physics.cheap import bath, rough, semicircle
@@ -60,18 +60,34 @@ def test_truncation_keeps_the_sum_rules():
     np.testing.assert_allclose(solution.poles.weights.sum(axis=-1), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("mu", [1.0, 0.6])
+def test_a_pattern_from_faint_order_gives_the_paramagnet_no_moment(mu):
+    scaled = rough(2.0, mu=mu, T=0.02, order="neel").scaled
+    ordered = np.array([bath(scaled.mesh, semicircle(0.5, shift))[0] for shift in (0.03, -0.03)])
+    chosen = run_here(solver.solve(scaled, ordered, mu, None))
+    plain = run_here(solver.solve(scaled, bath(scaled.mesh, semicircle(0.5)), mu, chosen.pattern))
+    assert np.ptp(chosen.occupancy) > 0.01
+    assert np.ptp(plain.occupancy) < 1e-12
+
+
 def test_the_cut_falls_in_a_gap_between_the_least_and_the_most():
-    levels = {
-        (0, 0): np.array([0, 0.9, 2, 9.9, 9.95, 10.01]),
-        (1, 1): np.array([2, 9.95, 10.15, 11]),
-    }
+    energies = np.array([0, 0.9, 2, 9.9, 9.95, 10.01, 2, 9.95, 10.15, 11])
+    levels = Levels(np.array([(0, 0), (1, 1)]), np.array([0, 6, 10]), energies)
 
     def kept(least, most):
-        return Cutoff(10.0, least, most, True).choose(levels, 1.0, Symmetry(False, True))
+        return Cutoff(10.0, least, most, True).choose(levels, 1.0, Symmetry(False, True)).tolist()
 
-    assert kept(5, 8) == {(0, 0): 6, (1, 1): 2}  # the widest gap near 10
-    assert kept(10, 20) == {(0, 0): 6, (1, 1): 4}
-    assert kept(1, 3) == {(0, 0): 2, (1, 1): 0}  # the two levels at 2 stay together
+    assert kept(5, 8) == [6, 2]  # the widest gap near 10
+    assert kept(10, 20) == [6, 4]
+    assert kept(1, 3) == [2, 0]  # the two levels at 2 stay together
+
+
+@pytest.mark.parametrize("rounding", [-1e-9, 0.0, 1e-9])
+def test_of_equal_gaps_the_cut_takes_the_one_nearest_to_the_cutoff(rounding):
+    energies = np.array([0, 9.79, 9.85, 9.95, 9.97, 10.07 + rounding, 10.14, 10.21])
+    levels = Levels(np.array([(0, 0)]), np.array([0, energies.size]), energies)
+    cutoff = Cutoff(10.0, 2, 20, True)
+    assert cutoff.choose(levels, 1.0, Symmetry(False, True)).tolist() == [5]
 
 
 def test_the_taper_spares_states_in_a_crowded_shell_and_keeps_the_self_energy():

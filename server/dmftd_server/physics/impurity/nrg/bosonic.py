@@ -11,12 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...frequency.bins import bins_for
-from ...work import Cancelled, Real
-from .poles import Batch, LowStates, needed_states
-from .symmetry import Subspace, parent
+from ...work import Real
 from .task import ChainProblem
-from .truncation import to_rows
-from .windows import Fade, Windows
 
 _STEP = 1e-4  # of a finite difference, over T
 
@@ -28,29 +24,16 @@ def fluctuations(
 
     There must be no SU(2).
     """
-    shells = problem.shells(cancelled)
-    densities = problem.densities(shells)
-    first = problem.first_shell
+    from .engine import fluctuation_weights, kept_rows
+
+    first, shells = problem.first_shell, problem.shells(cancelled, every_vector=True)
+    site, densities = problem.densities(shells)
     up, down = first.numbers()
     measured = np.array([(up - down) / 2, up + down])
-    means = first.expectation(densities[0], measured).reshape(-1, 1, 1)
-    operators = first.blocks(measured - means * np.eye(len(up)))
-    windows = Windows(bins_for(problem.mesh), problem.temperature)
-    batch = Batch(0, windows)
-    for shell, density in zip(shells[1:], densities[1:], strict=True):
-        if cancelled():
-            raise Cancelled
-        previous, operators = operators, {}
-        windows.open(shell)
-        # No state is faded out: what that lost of a Curie term would reappear inside the gap.
-        for subspace, states in needed_states(shell, density, Fade(), Fade()).items():
-            matrix = _carried(previous, subspace, states)
-            operators[subspace] = matrix[:, : states.kept, : states.kept].copy()
-            if states.occupied:
-                batch.add(matrix, 1.0, states, states)
-        batch.flush()
-    kept = [{s: block.kept for s, block in shell.blocks.items()} for shell in shells]
-    return windows.joined()[0, ::2], to_rows(kept)
+    means = first.expectation(site, measured).reshape(-1, 1, 1)
+    operators = [np.hstack(list(pair)) for pair in first.blocks(measured - means * np.eye(len(up)))]
+    weights = fluctuation_weights(operators, shells, densities, bins_for(problem.mesh), cancelled)
+    return weights, kept_rows(first, shells)
 
 
 def slopes(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
@@ -63,10 +46,3 @@ def slopes(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
     step, before = _STEP * problem.temperature, occupancy(np.zeros(2))
     operators = np.array([[0.5, -0.5], [1.0, 1.0]])
     return np.array([x @ (occupancy(step * x) - before) / step for x in operators])
-
-
-def _carried(operators: dict[Subspace, Real], subspace: Subspace, states: LowStates) -> Real:
-    product = np.empty((2, *states.vectors.shape))
-    for state, rows in states.rows.items():
-        product[:, rows] = operators[parent(subspace, state)] @ states.vectors[rows]
-    return states.vectors.T @ product

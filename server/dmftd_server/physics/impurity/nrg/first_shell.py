@@ -1,21 +1,20 @@
 """The lone site as the first shell, derived from the matrices of its model."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
 from ...models.base import SiteModel
 from ...work import Real
-from .density import Density
-from .shells import Block, Operator, Shell
-from .symmetry import Subspace, Symmetry
+from .symmetry import Subspace, Symmetry, linked
 
 
 class FirstShell:
     """The site's multiplets at the potentials `mu` (2,), all of them kept."""
 
     def __init__(self, model: SiteModel, mu: Real, symmetry: Symmetry) -> None:
-        self._model, site = model, model.operators
+        self._model, self.symmetry, site = model, symmetry, model.operators
         charge, spin = np.array(site.quantum_numbers).T
         up, down = (np.diag(charge + site.orbitals + sign * spin) / 2 for sign in (1, -1))
         hamiltonian = model.coupling * site.interaction - mu[0] * up - mu[1] * down
@@ -25,7 +24,7 @@ class FirstShell:
             if symmetry[group] and operator is not None
         }
 
-        blocks = {}
+        levels = {}
         # Per subspace, the eigenvectors (S, K) of each member of its multiplets, the highest first.
         self._members: dict[Subspace, list[Real]] = {}
         for subspace in filter(symmetry.allows, sorted(set(site.quantum_numbers))):
@@ -35,43 +34,41 @@ class FirstShell:
                 norms, vectors = np.linalg.eigh((operator @ basis).T @ (operator @ basis))
                 basis = basis @ vectors[:, norms < 0.5]
             if basis.size:
-                energies, vectors = np.linalg.eigh(basis.T @ hamiltonian @ basis)
-                blocks[subspace] = Block({}, energies, vectors, kept=energies.size)
+                levels[subspace], vectors = np.linalg.eigh(basis.T @ hamiltonian @ basis)
                 self._members[subspace] = _multiplets(basis @ vectors, subspace, raising)
-        ground = min(block.energies[0] for block in blocks.values())
-        for block in blocks.values():
-            block.energies -= ground
-        self.shell = Shell(blocks, eta=1, ground=float(ground), scale=0.0)
+        self.ground = float(min(energies[0] for energies in levels.values()))
+        self.levels = {subspace: energies - self.ground for subspace, energies in levels.items()}
+        self.sizes = np.array([energies.size for energies in levels.values()])
 
-    def creation(self) -> Operator:
-        """c+."""
+    def creation(self) -> list[Real]:
+        """The stored blocks of c+."""
         return self._raising_charge(self._model.operators.creation)
 
-    def creation_with_q(self) -> Operator:
-        """c+ and q+ together, each block as an array (to, 2, start)."""
+    def creation_with_q(self) -> list[Real]:
+        """Those of c+ and q+, side by side."""
         c = self._model.operators.creation
         q = self._raising_charge(self._commutator() - self._model.shift * c)
-        return {pair: np.stack([block, q[pair]], axis=1) for pair, block in self.creation().items()}
+        return [np.hstack(blocks) for blocks in zip(self.creation(), q, strict=True)]
 
     def numbers(self) -> Real:
         """n_up and n_down of the band orbital, on the site's states."""
         creation = self._model.operators.creation
         return creation @ creation.swapaxes(1, 2)
 
-    def blocks(self, operators: Real) -> dict[Subspace, Real]:
+    def blocks(self, operators: Real) -> list[Real]:
         """Operators (..., S, S) that keep the quantum numbers, each summed over a multiplet."""
-        return {
-            subspace: np.sum([vectors.T @ operators @ vectors for vectors in members], axis=0)
-            for subspace, members in self._members.items()
-        }
+        return [
+            np.sum([vectors.T @ operators @ vectors for vectors in members], axis=0)
+            for members in self._members.values()
+        ]
 
-    def expectation(self, density: Density, operators: Real) -> Real:
-        """The means (...) of such operators, given this shell's density matrix."""
-        terms = (density.kept[s] * block for s, block in self.blocks(operators).items())
+    def expectation(self, density: Sequence[Real], operators: Real) -> Real:
+        """The means (...) of such operators, given the blocks of this shell's density matrix."""
+        terms = map(np.multiply, density, self.blocks(operators))
         means: Real = np.sum([term.sum(axis=(-2, -1)) for term in terms], axis=0)
         return means
 
-    def means(self, density: Density) -> Real:
+    def means(self, density: Sequence[Real]) -> Real:
         """n_up, n_down, their product, the Hartree term per spin, h, and the model's own."""
         site, (up, down) = self._model.operators, self.numbers()
         commutator = self._commutator().swapaxes(1, 2)
@@ -84,13 +81,13 @@ class FirstShell:
         site = self._model.operators
         return site.interaction @ site.creation - site.creation @ site.interaction
 
-    def _raising_charge(self, pair: Real) -> Operator:
+    def _raising_charge(self, pair: Real) -> list[Real]:
         """The stored blocks of an operator (2, S, S) that has the quantum numbers of c+."""
         highest = {subspace: members[0] for subspace, members in self._members.items()}
-        return {
-            (to, start): highest[to].T @ pair[int(to[1] < start[1])] @ highest[start]
-            for to, _, start, _ in self.shell.pairs()
-        }
+        return [
+            highest[to].T @ pair[int(to[1] < start[1])] @ highest[start]
+            for to, start in linked(list(highest))
+        ]
 
 
 def _multiplets(highest: Real, subspace: Subspace, raising: dict[int, Real]) -> list[Real]:

@@ -11,7 +11,7 @@ Wigner-Eckart theorem, so no table of coefficients is written out here: each is 
 Clebsch-Gordan coefficients, once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
 from math import sqrt
@@ -65,10 +65,17 @@ def parent(subspace: Subspace, state: int) -> Subspace:
 
 
 @cache
-def children(symmetry: Symmetry, subspace: Subspace) -> tuple[tuple[int, Subspace], ...]:
-    """Each site state, with the subspace that it leads `subspace` to."""
+def children(symmetry: Symmetry, subspace: Subspace) -> tuple[Subspace, ...]:
+    """The subspaces that the site states lead `subspace` to."""
     reached = ((subspace[0] + charge, subspace[1] + spin) for charge, spin in SITE)
-    return tuple((state, new) for state, new in enumerate(reached) if symmetry.allows(new))
+    return tuple(filter(symmetry.allows, reached))
+
+
+def linked(subspaces: Sequence[Subspace]) -> list[tuple[Subspace, Subspace]]:
+    """(to, start) for each stored block of a creation operator."""
+    present = set(subspaces)
+    pairs = (((start[0] + 1, start[1] + sigma), start) for start in subspaces for sigma in (1, -1))
+    return [(to, start) for to, start in pairs if to in present]
 
 
 @cache

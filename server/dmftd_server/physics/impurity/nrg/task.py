@@ -1,8 +1,12 @@
-"""One z value of one impurity problem: the unit of work that goes to a worker."""
+"""One z value of one impurity problem: the unit of work that goes to a worker.
+
+The engine is imported where a task runs, so that the server, which only makes tasks, is spared it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +16,12 @@ from ...frequency.mesh import Mesh
 from ...models.base import SiteModel
 from ...work import Real
 from .chain import wilson_chain
-from .correlators import spectral_weights
-from .density import Density, density_matrices
 from .first_shell import FirstShell
-from .shells import Shell, diagonalize
 from .symmetry import Symmetry
-from .truncation import Cutoff, from_rows, to_rows
+from .truncation import Cutoff, from_rows
+
+if TYPE_CHECKING:
+    from .engine import Density, Shell
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,12 @@ class Frozen:
 
     rows: NDArray[np.int32]
     symmetry: Symmetry  # of that solve
+
+
+@lru_cache(maxsize=8)
+def _first_shell(site: SiteModel, mu: tuple[float, ...], symmetry: Symmetry) -> FirstShell:
+    """The z values of a solve share it."""
+    return FirstShell(site, np.array(mu), symmetry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +58,29 @@ class ChainProblem:
 
     @cached_property
     def first_shell(self) -> FirstShell:
-        return FirstShell(self.site, self.mu + self.origin, self.symmetry)
+        return _first_shell(self.site, tuple(self.mu + self.origin), self.symmetry)
 
     @cached_property
     def bath(self) -> Real:
         """Gamma, from the origin."""
         return self.mesh.shifted(self.gamma, -self.origin)
 
-    def shells(self, cancelled: Callable[[], bool]) -> list[Shell]:
-        symmetry, first, rule = self.symmetry, self.first_shell, self.truncation
+    def shells(self, cancelled: Callable[[], bool], every_vector: bool = False) -> "list[Shell]":
+        from .engine import diagonalize
+
+        symmetry, rule, T = self.symmetry, self.truncation, self.temperature
         bath = self.mesh.omega, self.bath, self.band_edges
         chain = wilson_chain(*bath, self.ratio, self.z, self.length, symmetry)
         scales = chain.scales(self.ratio)
         kept = from_rows(rule.rows, rule.symmetry, symmetry) if isinstance(rule, Frozen) else rule
-        return diagonalize(first.shell, first.creation(), chain, scales, symmetry, kept, cancelled)
+        every_vector |= bool(self.origin)  # a high level may then be a thermal one
+        return diagonalize(self.first_shell, chain, scales, kept, T, every_vector, cancelled)
 
-    def densities(self, shells: list[Shell]) -> list[Density]:
-        return density_matrices(shells, self.symmetry, self.temperature, self.origin)
+    def densities(self, shells: "list[Shell]") -> "tuple[list[Real], list[Density]]":
+        """The site's density matrix, and those of the shells."""
+        from .engine import density_matrices
+
+        return density_matrices(self.first_shell, shells, self.temperature, self.origin)
 
     def from_fermi_level(self, weights: Real) -> Real:
         """Binned poles of an electron, which were measured from the origin."""
@@ -100,12 +116,12 @@ class SpectralTask:
     problem: ChainProblem
 
     def __call__(self, cancelled: Callable[[], bool]) -> SpectralOutput:
+        from .engine import kept_rows, spectral_weights
+
         problem, first = self.problem, self.problem.first_shell
-        shells = problem.shells(cancelled)
-        densities = problem.densities(shells)
-        shared = shells, densities, problem.symmetry, bins_for(problem.mesh), problem.temperature
+        shells, bins = problem.shells(cancelled), bins_for(problem.mesh)
+        site, densities = problem.densities(shells)
+        (weights,) = spectral_weights(first.creation_with_q(), shells, densities, bins, cancelled)
         return SpectralOutput(
-            problem.from_fermi_level(spectral_weights(first.creation_with_q(), *shared, cancelled)),
-            first.means(densities[0]),
-            to_rows([{s: block.kept for s, block in shell.blocks.items()} for shell in shells]),
+            problem.from_fermi_level(weights), first.means(site), kept_rows(first, shells)
         )

@@ -4,10 +4,10 @@ Choosing by energy makes the solver's output jump with its input, which stalls a
 method and ruins finite differences. Repeating the count of every block and shell makes it smooth.
 """
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,26 @@ _CROWDED, _CROWDED_SHARE = 800, 0.8
 STATES_PER_MULTIPLET = 2.5
 
 
+class Levels(NamedTuple):
+    """The multiplets of a shell."""
+
+    labels: NDArray[np.int64]  # (blocks, 2): the subspaces
+    first: NDArray[np.int64]  # (blocks + 1,): where each begins in `energies`
+    energies: Real  # from the ground state
+
+    def sizes(self, symmetry: Symmetry) -> NDArray[np.int64]:
+        """Of each multiplet."""
+        each = (self.labels * symmetry + 1).prod(axis=1)
+        sizes: NDArray[np.int64] = each.repeat(self.first[1:] - self.first[:-1])
+        return sizes
+
+    def mirrored(self) -> "Levels":
+        """Each at the mean of its energy and that of its partner with the opposite S_z."""
+        charge, spin = self.labels.repeat(np.diff(self.first), axis=0).T
+        partners = np.lexsort((-spin, charge))  # since the subspaces are sorted
+        return self._replace(energies=(self.energies + self.energies[partners]) / 2)
+
+
 @dataclass(frozen=True)
 class Cutoff:
     """Keep states up to `energy` times the shell's scale, but between `least` and `most`."""
@@ -46,28 +66,25 @@ class Cutoff:
     multiplets: bool  # whether a spin multiplet counts as one
     taper: bool = False  # whether to keep fewer at a fixed point, and in crowded shells
     resting_share: float = 1.0  # of the usual cutoff at a fixed point
+    mirrored: bool = False  # whether to keep as many states with S_z as with -S_z
 
-    def choose(self, levels: Mapping[Subspace, Real], scale: float, symmetry: Symmetry) -> Counts:
-        """The number kept per subspace, for rising `levels` measured from the ground state."""
-        counted = Symmetry(symmetry.isospin, symmetry.spin and not self.multiplets)
-        energies = np.concatenate(list(levels.values()))
-        sizes = np.repeat(
-            [counted.multiplicity(subspace) for subspace in levels],
-            [e.size for e in levels.values()],
-        )
-        order = np.argsort(energies, kind="stable")
-        limit = self._limit(energies[order] / scale, np.cumsum(sizes[order])) * scale
-        return {subspace: int(e.searchsorted(limit)) for subspace, e in levels.items()}
+    def choose(self, levels: Levels, scale: float, symmetry: Symmetry) -> NDArray[np.int64]:
+        """The number kept per subspace."""
+        levels = levels.mirrored() if self.mirrored else levels
+        sizes = levels.sizes(Symmetry(symmetry.isospin, symmetry.spin and not self.multiplets))
+        order = levels.energies.argsort(kind="stable")
+        limit = self._limit(levels.energies[order] / scale, sizes[order].cumsum()) * scale
+        return np.add.reduceat(levels.energies < limit, levels.first[:-1], dtype=np.int64)
 
     def _energy_for(self, energies: Real, count: NDArray[np.int64]) -> float:
         crowded = _CROWDED * (1 if self.multiplets else STATES_PER_MULTIPLET)
         if not self.taper or count[-1] <= crowded:
             return self.energy
         reached = energies[count.searchsorted(crowded)]
-        return float(np.clip(reached, _CROWDED_SHARE * self.energy, self.energy))
+        return float(min(max(reached, _CROWDED_SHARE * self.energy), self.energy))
 
     def _limit(self, energies: Real, count: NDArray[np.int64]) -> float:
-        gaps = np.diff(energies, append=np.inf)
+        gaps = np.append(energies[1:], np.inf) - energies
         cuts = np.flatnonzero((gaps > _DEGENERATE) & (count >= min(self.least, count[-1])))
         cuts = cuts[: max(1, int(count[cuts].searchsorted(self.most, side="right")))]
         below, above = energies[cuts], energies[cuts] + gaps[cuts]
@@ -75,7 +92,10 @@ class Cutoff:
         near = np.flatnonzero((below <= target * (1 + _WINDOW)) & (above >= target * (1 - _WINDOW)))
         if near.size == 0:  # the target lies inside a cluster of degenerate levels
             near = np.array([below.searchsorted(target)])
-        best = cuts[near[np.argmax(gaps[cuts[near]])]]
+        # A nearly free site splits many levels alike. Rounding must not choose among those gaps.
+        widths = gaps[cuts[near]]
+        widest = near[widths >= widths.max() - _DEGENERATE]
+        best = cuts[widest[np.abs(below[widest] - target).argmin()]]
         return float(energies[best] + gaps[best] / 2)
 
 
@@ -96,18 +116,15 @@ class Truncation:
         self._flow: list[Real] = []
         self._calm = 0  # shells in a row at rest
 
-    def __call__(self, levels: Mapping[Subspace, Real], scale: float) -> Counts:
+    def __call__(self, levels: Levels, scale: float) -> NDArray[np.int64]:
         cutoff = (
             self._resting if self._cutoff.taper and self._rests(levels, scale) else self._cutoff
         )
         return cutoff.choose(levels, scale, self._symmetry)
 
-    def _rests(self, levels: Mapping[Subspace, Real], scale: float) -> bool:
-        states = [
-            np.repeat(energies[:_WATCHED_STATES], self._symmetry.multiplicity(subspace))
-            for subspace, energies in levels.items()
-        ]
-        self._flow.append(np.sort(np.concatenate(states))[:_WATCHED_STATES] / scale)
+    def _rests(self, levels: Levels, scale: float) -> bool:
+        states = levels.energies.repeat(levels.sizes(self._symmetry))
+        self._flow.append(np.sort(states)[:_WATCHED_STATES] / scale)
         if len(self._flow) > 3:  # the first shells have too few states to compare
             moved = np.abs(self._flow[-1] - self._flow[-3]).max()
             self._calm = self._calm + 1 if moved < (_MOVING if self._calm > 1 else _AT_REST) else 0
@@ -120,7 +137,7 @@ class Pattern:
 
     symmetry: Symmetry
     band_edges: Real  # (2, 2), of the discretization
-    kept: tuple[NDArray[np.int32], ...]  # per z value, as `to_rows` gives them
+    kept: tuple[NDArray[np.int32], ...]  # per z value, as rows of (shell, charge, spin, kept)
 
     def to_record(self, prefix: str) -> Record:
         return {
@@ -139,21 +156,16 @@ class Pattern:
         return cls(Symmetry(bool(isospin), bool(spin)), record[f"{prefix}tops"], tuple(kept))
 
 
-def to_rows(shells: Sequence[Counts]) -> NDArray[np.int32]:
-    """Counts as rows of (shell, charge, spin, kept)."""
-    rows = [
-        (shell, *subspace, kept)
-        for shell, counts in enumerate(shells)
-        for subspace, kept in counts.items()
-        if kept
-    ]
-    return np.array(rows, dtype=np.int32).reshape(-1, 4)
-
-
 def from_rows(rows: NDArray[np.int32], made_with: Symmetry, wanted: Symmetry) -> list[Counts]:
     """The counts of each shell, split where `wanted` is the lower symmetry."""
-    shells: list[Counter[Subspace]] = [Counter() for _ in range(rows[:, 0].max() + 1)]
+    shells: list[dict[Subspace, int]] = [{} for _ in range(rows[:, 0].max() + 1)]
     for shell, charge, spin, kept in rows.tolist():
-        for subspace in made_with.split((charge, spin), wanted):
-            shells[shell][subspace] += kept
+        counts = shells[shell]
+        for subspace in _split(made_with, (charge, spin), wanted):
+            counts[subspace] = counts.get(subspace, 0) + kept
     return list(shells)
+
+
+@cache
+def _split(symmetry: Symmetry, subspace: Subspace, lower: Symmetry) -> tuple[Subspace, ...]:
+    return tuple(symmetry.split(subspace, lower))
