@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dmftd_proto.catalogue import Table
+from dmftd_server.physics.dmft.self_consistency import lattice_step
 from dmftd_server.physics.library import solve
 from dmftd_server.physics.run import beginning
 from tests.physics.cheap import draft, mesh_of, rough, solved
@@ -51,3 +52,16 @@ def test_a_strong_field_leaves_a_band_insulator_of_one_spin():
     assert result.phase == "insulator"
     assert result.magnetization == pytest.approx(1, abs=1e-4)
     assert result.total_energy == pytest.approx(0, abs=1e-3)
+
+
+def test_the_edge_of_a_neel_gap_keeps_its_weight_wherever_it_lies_in_a_cell():
+    scaled = draft(0.0, order="neel").scaled
+    mesh, found, exact = scaled.mesh, [], []
+    for edge in 0.01 * 1.03 ** np.linspace(0, 1, 9):
+        static = edge * np.array([[1], [-1]]) + np.zeros(mesh.size, complex)
+        gamma = lattice_step(scaled, static, 0.0)[0][0]
+        found.append(mesh.integrate(gamma / (0.01j - mesh.omega)).real / np.pi)
+        # On the Bethe lattice Delta is a quarter of the other sublattice's G.
+        exact.append(edge * (1 - np.sqrt(1 + 1 / (0.01**2 + edge**2))) / 2)
+    errors = np.abs(found) / np.abs(exact) - 1
+    assert np.abs(errors).max() < 5e-4  # the narrow kernel ripples over 4e-3

@@ -97,12 +97,43 @@ def test_just_beyond_the_transition_the_peak_is_removed_and_just_before_it_stays
 
 @pytest.mark.parametrize("doping", [{"filling": 0.8}, {"mu": 0.4}])
 def test_the_mixing_for_sharp_bands_has_the_fixed_point_of_the_plain_map(doping):
-    plain = solve(rough(2.0, B=0.1, T=0.02, method="broyden", **doping))
     problem = rough(2.0, B=0.1, T=0.02, **doping)
-    # The plain run's last truncation, with two restarts behind it and its solution disturbed.
-    last, stuck = checkpoint_of(plain), AutoState(Stage.GUARDED, Guarded(restarts=2))
-    weiss = WeissField(last.input.gamma * 1.001, last.input.mu)
-    run = solve(problem, save(Checkpoint(weiss, stuck, freeze=last.freeze), 0))
+    plainly = rough(2.0, B=0.1, T=0.02, method="broyden", **doping)
+
+    def disturbed(run, state):
+        last = checkpoint_of(run)
+        weiss = WeissField(last.input.gamma * 1.0002, last.input.mu)
+        return save(Checkpoint(weiss, state, freeze=replace(last.freeze, gamma=weiss.gamma)), 0)
+
+    run = solve(problem, disturbed(solve(plainly), AutoState(Stage.GUARDED, Guarded(restarts=2))))
     assert run.outcome == "converged" and "sharp bands" in run.iterations[0].actions[0]
+    # The truncation under which it was stuck is left behind, and the plain run takes the new one.
+    assert [iteration.frozen for iteration in run.iterations[:3]] == [True, False, True]
+    plain = solve(plainly, disturbed(run, mixer_for(plainly).begin()))
     for name in "mu", "filling", "magnetization":
         assert getattr(run.result, name) == pytest.approx(getattr(plain.result, name), abs=5e-6)
+
+
+@pytest.mark.parametrize("U", [0.3, 0.5])
+def test_weak_neel_order_converges_soon_and_wherever_the_mesh_points_lie(U):
+    first, second = (
+        solved(draft, U, order="neel", mesh_ratio=ratio, max_iterations=25, errors=False).result
+        for ratio in (1.03, 1.0303)
+    )
+    assert first.magnetization == pytest.approx(second.magnetization, rel=3e-3)
+
+    def unsettled(m):  # Hartree's gap equation
+        return quad(lambda e: 2 / np.pi * np.sqrt(1 - e * e) * U / np.hypot(e, U * m / 2), 0, 1)[0]
+
+    # Fluctuations leave a share of Hartree's moment, about 0.3 as U goes to 0 (van Dongen).
+    assert 0.28 < first.magnetization / brentq(lambda m: unsettled(m) - 1, 1e-3, 1) < 0.55
+
+
+@pytest.mark.slow
+def test_a_doped_antiferromagnet_converges_soon_to_a_fixed_point_of_the_plain_map():
+    run = solved(make_problem, 3.0, order="neel", filling=0.93, T=0.01, max_iterations=12)
+    last = checkpoint_of(run)
+    plain = WeissField(last.input.gamma, last.input.mu)
+    again = run_here(evaluate(run.problem.scaled, plain, last.freeze.pattern))
+    assert again.residual < 2e-6 and again.filling_error < 2e-6
+    assert abs(run.result.magnetization) > 0.5

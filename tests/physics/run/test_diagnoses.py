@@ -56,6 +56,12 @@ def test_a_moment_that_jumps_just_below_saturation_is_named_as_free_spins(lands_
     assert ending(0.2, last=False) is None and ending(0.25, last=True) is None
 
 
+def test_a_moment_that_saturates_before_the_gap_opens_is_named_as_free_spins():
+    moments = np.array([0.53] + [0.99, 0.99, 0.99, 0.99, -0.87] * 3)
+    trend = Trend(np.full(16, 0.1), np.zeros(16), moments, moments == 0.53)
+    assert diagnoses.free_spins(draft(2.4, B=0.2), trend, True).outcome == "no_fixed_point"
+
+
 def test_a_moment_that_jumps_among_metals_alone_is_not_named_as_free_spins():
     problem = draft(2.4, B=0.1)
     trend = Trend(np.full(16, 0.1), np.zeros(16), np.tile([0.9, 0.1], 8), np.zeros(16))

@@ -10,6 +10,10 @@ the sum of two values, at the kernel's poles. Its bias is of second order in the
 A band narrower than a cell, or a pole of Delta, would still fall between the points. There the
 kernel is as wide as the cell is in zeta, which keeps the weight wherever it lies. What lies between
 the two innermost points is found by an integral around it, and given to those.
+
+Under Neel order Gamma gets the wide kernel too, wherever scattering does not widen the gap's edges.
+Else their weight would ripple as they cross the cells, and weak order would have a row of fixed
+points and near misses. G_loc keeps the narrow one, which shows better where the gap ends.
 """
 
 from collections.abc import Callable
@@ -31,11 +35,14 @@ def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real,
     """Gamma of Eq. (9) and G_loc of Eq. (7), each (2, N)."""
     zeta, embedding = _shifted(scaled, self_energy, mu), embedding_of(scaled)
     delta = embedding.hybridization(zeta)
+    green = _average(1 / (zeta - delta))
+    if embedding.sublattices > 1:
+        delta = embedding.hybridization(_shifted(scaled, self_energy, mu, edges=True))
     gamma, half = -_average(delta).imag, scaled.mesh.positive.size
     if scaled.resonant:
         inner = slice(half - 1, half + 1)
         gamma[:, inner] += _unsampled(scaled, zeta[..., inner], gamma[:, inner])
-    return embedding.physical(gamma), _average(1 / (zeta - delta))
+    return embedding.physical(gamma), green
 
 
 def impurity_green(scaled: Scaled, self_energy: Complex, mu: float, delta: Complex) -> Complex:
@@ -49,7 +56,9 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
     A finite difference of the whole map fails for Neel order at T = 0, where the lattice step is
     linear only for changes below the lowest frequency. Here each frequency has its own step.
     """
-    zeta, delta = _shifted(scaled, self_energy, mu), embedding_of(scaled).hybridization
+    embedding = embedding_of(scaled)
+    zeta = _shifted(scaled, self_energy, mu, edges=embedding.sublattices > 1)
+    delta = embedding.hybridization
     step = 1e-2 * zeta.imag.min(axis=1, keepdims=True)  # Im zeta: how far any singularity can be
     slopes = [
         (delta(zeta + shift) - delta(zeta - shift)) / (2 * step)
@@ -59,12 +68,13 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
     return lambda change: -(up * change[0] + down * change[1]).imag
 
 
-def _shifted(scaled: Scaled, self_energy: Complex, mu: float) -> Complex:
+def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = False) -> Complex:
     omega = scaled.mesh.omega
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
     cells = np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
-    if not scaled.resonant:  # then only a whole band can be too narrow
-        cells *= cells**2 / (1 + cells**2)
+    if not scaled.resonant:  # then only a whole band can be too narrow, or such an edge
+        feature = np.clip(-self_energy.imag, 1e-30, 1.0) if edges else 1.0
+        cells *= cells**2 / (feature**2 + cells**2)
     # No band lies further out, and there a wider kernel would only give Gamma long tails.
     cells *= np.minimum(spectral_reach(scaled.model) / scaled.D / np.abs(omega), 1.0) ** 2
     width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)

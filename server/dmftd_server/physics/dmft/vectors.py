@@ -18,6 +18,7 @@ class Layout:
         self.embedding = embedding_of(scaled)
         self.rows = self.embedding.independent
         self.functions = slice(-1 if scaled.mu is None else None)  # the part that is not mu
+        self.size = self.rows * scaled.mesh.size * (1 + mixes_self_energy) + (scaled.mu is None)
         # Makes a change of mu weigh like the shift of a band by as much, on any mesh.
         self.mu_scale = float(np.sqrt(2 * self.rows / scaled.mesh.step))
 

@@ -17,7 +17,7 @@ from ..dmft.map import Evaluation, WeissField
 from ..dmft.vectors import Layout
 from ..problem import Problem
 from ..work import Real, Work
-from .memory import History, Memory, Update
+from .memory import History, Memory, Update, leading
 
 _S = TypeVar("_S")
 
@@ -77,7 +77,7 @@ class PlainMixer(Mixer[Memory]):
         self._update = update
 
     def begin(self, history: History = (), cold: bool = False) -> Memory:
-        return Memory(history)
+        return Memory(leading(history, self.layout.size))
 
     def history(self, state: Memory) -> History:
         return state.history

@@ -52,6 +52,17 @@ class Update(Generic[_M]):
     actions: tuple[str, ...] = ()
 
 
+def leading(history: History, size: int) -> History:
+    """What a history says of the first entries of its vectors, if they have more."""
+    return tuple(
+        step
+        if step.dV.size == size
+        else Increment(step.dV[:size] / norm, step.dF[:size] / norm, step.weight)
+        for step in history
+        if (norm := np.linalg.norm(step.dF[:size]))
+    )
+
+
 def stacked(history: History) -> tuple[Real, Real]:
     """dV and dF, with a row for each increment."""
     return np.array([step.dV for step in history]), np.array([step.dF for step in history])

@@ -10,6 +10,8 @@ from ..impurity import external
 from ..problem import Problem, Scaled
 from .trend import LENGTH, Trend
 
+_FREE = 0.8  # a free spin's moment is 1, less its charge fluctuations
+
 
 def contradicted(scaled: Scaled, evaluation: Evaluation) -> Ending | None:
     """The ending of a run whose external solver's last reply contradicts itself."""
@@ -29,7 +31,7 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
     if scaled.T > 0 or not embedding_of(scaled).free_spins or scaled.mott is None:
         return None
     moments = trend.magnetization[trend.insulating == 1]
-    saturated = moments[np.abs(moments) > 0.8]  # a free spin's is 1, less its charge fluctuations
+    saturated = moments[np.abs(moments) > _FREE]
     flips = int((saturated[1:] * saturated[:-1] < 0).sum())
     surely = scaled.beyond_the_metal
     # Higher orders in D/U and the spread of the z values raise saturation by up to 12%.
@@ -37,7 +39,8 @@ def free_spins(problem: Problem, trend: Trend, last: bool) -> Ending | None:
     if (surely or last) and unsaturated and trend.error.size == LENGTH:
         # Near saturation the z values flip one at a time, so m jumps without changing sign.
         jumps = np.diff(moments[-10:])
-        if last and saturated.size:  # after a jump, m may creep back up through metals
+        # After a jump, m may creep back up through metals, and saturate before their gap opens.
+        if last and moments.size and np.abs(trend.magnetization).max() > _FREE:
             jumps = np.diff(trend.magnetization)
         flips = max(flips, int((np.abs(jumps) > 0.2).sum()))
     # Two whole cycles are no transient. A metal that direct iteration cannot hold flips likewise.

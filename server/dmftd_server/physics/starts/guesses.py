@@ -1,7 +1,7 @@
 """Inputs for a cold start, each the bath of a simple self-energy. In units of D."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads its optimizers only when one is used
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
@@ -65,7 +65,7 @@ def _static(scaled: Scaled, splitting: float) -> WeissField:
     if scaled.half_filled:
         level = 0.0
     elif filling != 1 and excess(-reach) < 0 < excess(reach):
-        level = brentq(excess, -reach, reach, xtol=1e-10)
+        level = scipy.optimize.brentq(excess, -reach, reach, xtol=1e-10)
     else:  # in a gap, or at a band's very end
         level = scaled.band.fermi_level(filling)
     return _bath(scaled, spins + np.full(scaled.mesh.omega.size, mu - level + 0j), mu)

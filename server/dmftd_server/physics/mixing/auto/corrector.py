@@ -10,6 +10,7 @@ steps then takes up the difference between the two Jacobians.
 """
 
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ...dmft.map import Evaluation, WeissField, distance, evaluate
 from ...dmft.vectors import Layout
 from ...problem import Scaled
 from ...work import Real, Work
+from ..memory import Memory
 from .safeguards import Guarded, guarded
 
 # Coarse solves after a fine one end at this number, or at this share of its residual. The two
@@ -31,18 +33,20 @@ _FARTHEST = 1.5
 # Likewise for a cold start, where the residual is about the gap between the two solvers.
 _WARM_UP, _WARM_ENOUGH = 10, 5e-3
 
+_M = TypeVar("_M", bound=Memory)
+
 
 @dataclass(frozen=True, eq=False)
-class CoarseSolve:
+class CoarseSolve(Generic[_M]):
     """Where a series of coarse solves has led."""
 
     input: WeissField
-    memory: Guarded  # of the steps between them
+    memory: _M  # of the steps between them
     freeze: Freeze | None  # the coarse solver's truncation
     solves: int
 
 
-def warm_up(coarse: Scaled, mixing: Mixing, weiss: WeissField) -> Work[CoarseSolve]:
+def warm_up(coarse: Scaled, mixing: Mixing, weiss: WeissField) -> Work[CoarseSolve[Guarded]]:
     """Improve a cold start with the coarse solver alone."""
     layout, memory, freeze, previous, solves = Layout(coarse), Guarded(), None, None, 0
     while solves < _WARM_UP:
@@ -58,7 +62,7 @@ def warm_up(coarse: Scaled, mixing: Mixing, weiss: WeissField) -> Work[CoarseSol
 
 def correct(
     coarse: Scaled, mixing: Mixing, memory: Guarded, freeze: Freeze | None, fine: Evaluation
-) -> Work[CoarseSolve]:
+) -> Work[CoarseSolve[Guarded]]:
     """Solve the equation above. `memory` and `freeze` are those of the last coarse solves."""
     layout, symmetry = Layout(coarse), fine.impurity.symmetry
     V, F = layout.vectors(fine)

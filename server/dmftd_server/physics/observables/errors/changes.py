@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its splines only when one is used
 
 from ...dmft.embeddings import embedding_of
 from ...dmft.map import WeissField, close_loop
@@ -60,7 +60,7 @@ class Effects:
         axis, small = self._axis, change * LINEAR
         scaled, weiss, old = axis.scaled, axis.solved.input, axis.solved.impurity
         imaginary = small.imaginary + np.zeros((2, axis.frequencies.size))
-        spline = CubicSpline(np.log(axis.frequencies), imaginary, axis=1)
+        spline = scipy.interpolate.CubicSpline(np.log(axis.frequencies), imaginary, axis=1)
 
         def sigma(frequencies: Real) -> Complex:
             inside = frequencies.clip(*axis.frequencies[[0, -1]])
