@@ -19,7 +19,7 @@ from dmftd_server.physics.observables.solution import Solution
 from dmftd_server.physics.problem import Scaled
 from dmftd_server.physics.work import run_here
 
-from .rows import Row, at_least, at_most, converged, near
+from .rows import Row, at_least, at_most, converged, near, within
 
 _PUSH = 1e-4
 
@@ -28,9 +28,9 @@ def leading(answer: Stability, sector: Sector) -> float:
     return next(value.real for value in answer.eigenvalues if value.sector == sector)
 
 
-def _ratio_test(name: str, solution: Solution, value: float, steps: int, neel: bool = False) -> Row:
-    ratio = analyse(solution, ReleaseQuery(steps, neel, 1.0, _PUSH)).ratio[-1]
-    return near(f"{name}: ratio of differences", ratio, value, 0.05 * abs(value), "Arnoldi")
+def _ratio_test(name: str, solution: Solution, value: float, steps: int) -> Row:
+    ratio = analyse(solution, ReleaseQuery(steps, False, 1.0, _PUSH)).ratio[-1]
+    return within(f"{name}: ratio of differences", ratio, value, 0.05, "Arnoldi")
 
 
 def _solves(name: str, answer: Stability) -> Row:
@@ -62,7 +62,9 @@ def paramagnet() -> Iterator[Row]:
         yield (at_most if T else at_least)(f"{name}: staggered lambda", staggered, 1)
         yield _solves(name, answer)
         if T:
-            yield _ratio_test(f"{name}, staggered", solution, staggered, 6, neel=True)
+            # The differences would show the symmetric sector, which decays more slowly.
+            m = analyse(solution, ReleaseQuery(6, True, 1.0, _PUSH)).magnetization
+            yield within(f"{name}: ratio of moments", m[-1] / m[-2], staggered, 0.01, "Arnoldi")
         else:
             yield _ratio_test(f"{name}, symmetric", solution, symmetric, 10)
 

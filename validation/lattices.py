@@ -20,14 +20,14 @@ def _laws(name: str, run: Run, metal: bool) -> Iterator[Row]:
     yield at_most(f"{name}: |weight of A - 1|", run.result.sum_rule_error, 1e-3)
     if metal and model.filling == 1:
         dos = run.result.dos_at_fermi_level[0]
-        yield near(f"{name}: A(0)", dos, 2 / np.pi, 0.002 * 2 / np.pi, "exact")
+        yield within(f"{name}: A(0)", dos, 2 / np.pi, 0.002, "exact")
     if metal and model.U > 0:
         n = run.result.filling / 2
         weight, exact = (
             -mesh.integrate(spectra.self_energy.imag)[0] / np.pi,
             model.U**2 * n * (1 - n),
         )
-        yield near(f"{name}: weight of -Im Sigma/pi", weight, exact, 0.01 * exact, "exact")
+        yield within(f"{name}: weight of -Im Sigma/pi", weight, exact, 0.01, "exact")
 
 
 def free_band() -> Iterator[Row]:
@@ -57,8 +57,8 @@ def metals() -> Iterator[Row]:
 def mott_insulator() -> Iterator[Row]:
     run, series = solve(make_problem(4.0)), "series of Bluemer and Kalinowski"
     yield from _laws("U = 4", run, metal=False)
-    yield near("U = 4: d", run.result.double_occupancy, 0.00823, 0.03 * 0.00823, series)
-    yield near("U = 4: E", run.result.total_energy, -0.0318, 0.03 * 0.0318, series)
+    yield within("U = 4: d", run.result.double_occupancy, 0.00823, 0.03, series)
+    yield within("U = 4: E", run.result.total_energy, -0.0318, 0.03, series)
 
 
 def _diagonalized(*points: tuple[float, float]) -> Iterator[Row]:
