@@ -1,6 +1,7 @@
 """How surely each mixer converges from a cold start, over random points of the phase diagram.
 
 python -m benchmarks.survey [--methods auto broyden linear] [--points 150] [--seed 1]
+python -m benchmarks.survey --studied --quality standard --points 100 --max-iterations 30
 """
 
 import argparse
@@ -22,27 +23,43 @@ LATTICES = "bethe", "square", "cubic", "hypercubic", "flat"
 ORDERS = "paramagnetic", "uniform", "neel"
 
 
+def _point(index: int, U: float, filling: float, B: float, T: float) -> dict[str, Any]:
+    """Every lattice and order comes equally often."""
+    order = ORDERS[index % 3]
+    model = {"U": U, "filling": filling, "B": B if order == "uniform" else 0.0, "T": T}
+    return {"lattice": LATTICES[index % 5], "order": order, **model}
+
+
 def points(count: int, seed: int) -> list[dict[str, Any]]:
-    """Every lattice and order equally often; a third at n = 1 and a third at T = 0."""
+    """A third at n = 1 and a third at T = 0."""
     rng = np.random.default_rng(seed)
     half_filled, cold = (rng.permutation(count) < count / 3 for _ in range(2))
     drawn = rng.uniform([0, 0.3, 0, 0], [6, 1.7, 0.5, 0.5], (count, 4)).round(3).tolist()
     return [
-        {
-            "lattice": LATTICES[index % 5],
-            "order": ORDERS[index % 3],
-            "U": U,
-            "filling": 1.0 if half_filled[index] else filling,
-            "B": B if ORDERS[index % 3] == "uniform" else 0.0,
-            "T": 0.0 if cold[index] else T,
-        }
+        _point(index, U, 1.0 if half_filled[index] else filling, B, 0.0 if cold[index] else T)
         for index, (U, filling, B, T) in enumerate(drawn)
     ]
 
 
-def attempt(method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
+def studied_points(count: int, seed: int) -> list[dict[str, Any]]:
+    """What people study: U from 1 to 5, T from 0.001 to 0.1, and up to 30% of doping.
+
+    A quarter of the points have n = 1.
+    """
+    rng = np.random.default_rng(seed)
+    half_filled = rng.permutation(count) < count / 4
+    drawn = rng.uniform([1, 0.7, 0, -3], [5, 1, 0.2, -1], (count, 4)).round(3).tolist()
+    return [
+        _point(index, U, 1.0 if half_filled[index] else filling, B, round(10**exponent, 5))
+        for index, (U, filling, B, exponent) in enumerate(drawn)
+    ]
+
+
+def attempt(quality: str, method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
     """The outcome, and the iterations taken."""
-    problem = make_problem(quality="draft", method=method, max_iterations=most, **point)
+    problem = make_problem(
+        quality=quality, method=method, max_iterations=most, errors=False, **point
+    )
     with threadpool_limits(1):
         try:
             run = solve(problem)
@@ -54,16 +71,20 @@ def attempt(method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", default=["auto", "broyden", "linear"])
+    parser.add_argument("--studied", action="store_true", help="keep to low T and light doping")
+    parser.add_argument("--quality", default="draft")
     parser.add_argument("--points", type=int, default=150)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--max-iterations", type=int, default=100)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
-    survey = points(arguments.points, arguments.seed)
+    survey = (studied_points if arguments.studied else points)(arguments.points, arguments.seed)
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         for method in arguments.methods:
             outcomes, counts = Counter[str](), []
-            results = pool.map(partial(attempt, method, arguments.max_iterations), survey)
+            results = pool.map(
+                partial(attempt, arguments.quality, method, arguments.max_iterations), survey
+            )
             for point, (outcome, iterations) in zip(survey, results, strict=True):
                 outcomes[outcome] += 1
                 if outcome == "converged":

@@ -3,25 +3,31 @@
 import argparse
 import platform
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import psutil
 import scipy.linalg  # noqa: F401  (loads the BLAS that we describe)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from . import inside, runs, single
+from . import inside, profile, release, runs, single, versions
 from .peer import Peer
 from .report import Report
 
 PARTS = {
     "solve": single.compare,
     "loop": runs.cold_starts,
+    "plain": runs.plain_path,
+    "standard": versions.standard,
+    "paper": versions.at_paper,
+    "draft": versions.draft,
+    "first": versions.first_demo,
     "solves": inside.fine_solves,
     "overhead": inside.overhead,
     "errors": inside.error_estimate,
     "workers": runs.two_workers,
     "demo": runs.demo,
-    "profile": runs.profile,
+    "profile": profile.profile,
     "scaling": inside.scaling,
 }
 
@@ -59,6 +65,8 @@ def main() -> int:
         print(f"The peer's BLAS kernel: {kernel or 'unknown'}, one thread")
         if {entry.get("architecture") for entry in threadpool_info()} != {kernel}:
             report.missed.append("the same BLAS kernel in both codes (set OPENBLAS_CORETYPE)")
+    release.write_bytecode(release.ROOT)
+    import_module("dmftd_server.physics.impurity.nrg.engine")  # so that no part times compiling
     with threadpool_limits(1):
         for name in parts:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)

@@ -1,4 +1,4 @@
-"""The paper's DMFT loop around the peer's solver and tools, on the half-filled Bethe lattice.
+"""The paper's DMFT loop around the peer's solver and tools, on the Bethe lattice.
 
 Only the CPU time of the peer's programs is counted; this script's own work is free. The peer also
 gets the easier stop rule, the paper's, which looks at the change of A alone.
@@ -37,15 +37,15 @@ class PeerLoop(TypedDict):
     quasiparticle_weight: float
 
 
-def measured(peer: Peer, U: float) -> PeerLoop:
+def measured(peer: Peer, U: float, mu: float) -> PeerLoop:
     """The loop with DM-NRG, which is the paper's method and the peer's quickest."""
-    return peer.once(f"loop-{U}", lambda: converge(peer, U, "dmnrg"))
+    return peer.once(f"loop-{U}-{mu}", lambda: converge(peer, U, mu, "dmnrg"))
 
 
-def converge(installed: Peer, U: float, method: str) -> PeerLoop:
+def converge(installed: Peer, U: float, mu: float, method: str) -> PeerLoop:
     """From the non-interacting bath to the tolerance, to a stall, or to the most iterations."""
     peer = installed.fresh()
-    impurity = Impurity(U, U / 2, 1.0, sites=55, method=method)
+    impurity = Impurity(U, mu, 1.0, sites=55, method=method)
     positive = _TOP / _RATIO ** np.arange(np.log(_TOP / _BOTTOM) / np.log(_RATIO))
     omega = np.concatenate([-positive, positive[::-1]])
     width = np.gradient(omega)
@@ -58,10 +58,10 @@ def converge(installed: Peer, U: float, method: str) -> PeerLoop:
         with tools.scratch() as name:
             self_energy, double = _solve(peer, Path(name), impurity, omega, gamma)
             delta = _retarded(peer, Path(name), omega, -gamma)
-        zeta = omega + U / 2 - self_energy
+        zeta = omega + mu - self_energy
         spectra.append(-(1 / (zeta - delta)).imag / np.pi)
         output = _bethe_gamma(zeta)
-        residuals.append((output + output[::-1]) / 2 - gamma)
+        residuals.append(((output + output[::-1]) / 2 if mu == U / 2 else output) - gamma)
         inputs.append(np.maximum(_broyden(inputs, residuals), _FLOOR))
         seconds.append(peer.cpu_seconds)
         if len(spectra) > 1:
@@ -104,7 +104,8 @@ def _weight(omega: Real, self_energy: Complex) -> float:
 def _band_end(omega: Real, gamma: Real) -> float:
     """Where Gamma ends, in steps of 1/4. Discretizing the whole mesh takes five times as long."""
     weight = np.cumsum(gamma * np.gradient(omega))
-    return float(np.ceil(4 * np.interp(0.9995 * weight[-1], weight, omega)) / 4)
+    ends = np.interp(weight[-1] * np.array([0.0005, 0.9995]), weight, omega)
+    return float(np.ceil(4 * np.abs(ends).max()) / 4)
 
 
 def _solve(

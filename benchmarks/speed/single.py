@@ -22,8 +22,8 @@ _REPEATS = 3  # the quickest counts, for both codes
 _FREQUENCIES = np.array([1e-3, 1e-2, 1e-1, 1.0])
 # Each with its threshold, as a share of the peer's time.
 _CASES = {
-    "SU(2), doped": (Impurity(2.4, 0.8, 1.0, _SITES), 0.5),
-    "S_z, doped": (Impurity(2.4, 0.8, 1.0, _SITES, "QSZ", B=0.05), 0.5),
+    "SU(2), doped": (Impurity(2.4, 0.8, 1.0, _SITES), 0.35),
+    "S_z, doped": (Impurity(2.4, 0.8, 1.0, _SITES, "QSZ", B=0.05), 0.35),
     "SU(2), half filling": (Impurity(2.4, 1.2, 1.0, _SITES), 0.3),
     "S_z, half filling": (Impurity(2.4, 1.2, 1.0, _SITES, "QSZ", B=0.05), 0.3),
 }
