@@ -43,5 +43,8 @@ OBSERVABLES = {
             digits=4,
         ),
         Observable("gap", "gap", r"E_\mathrm{gap}", 1, digits=4),
+        Observable("free_energy", "free energy F", "F", 1),
+        Observable("entropy", "entropy S", "S", digits=5),
+        Observable("grand_potential", "grand potential", r"\Omega", 1),
     )
 }

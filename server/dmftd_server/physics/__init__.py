@@ -3,6 +3,7 @@
 "The paper" is R. Zitko, arXiv:0908.0613, and "Eq." names its equations. Each folder imports only
 from those below it:
 
+    diagrams     lines of solutions: traces through folds, and phase boundaries
     analyses     questions about a solution
     run          one iteration, its checkpoint, the stop rule and diagnoses
     starts       first guesses and seeds
@@ -20,6 +21,6 @@ bandwidth D.
 """
 
 # Raised whenever stored results would change beyond rounding.
-NUMERICS_VERSION = 4
+NUMERICS_VERSION = 5
 # Workers must agree with their server on this. Raise its last part when a task's classes change.
-TASK_VERSION = 100 * NUMERICS_VERSION + 3
+TASK_VERSION = 100 * NUMERICS_VERSION

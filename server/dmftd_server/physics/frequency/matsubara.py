@@ -10,7 +10,8 @@ from ..work import Complex, Real
 # Sigma (2, F) at i times some frequencies (F,).
 SelfEnergy = Callable[[Real], Complex]
 
-_EXPLICIT_TERMS = 40  # the midpoint rule's error on the rest is below 1e-7 of the sum
+_EXPLICIT_TERMS = 40  # the rest is an integral
+_STEP = 0.5  # of that, in the logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +34,25 @@ class Sampled:
 
 
 def frequency_sum(T: float) -> tuple[Real, Real]:
-    """Frequencies and weights that give T times the sum over positive Matsubara frequencies.
+    """Rising frequencies and weights that give T times the sum over positive Matsubara frequencies.
 
     The summand may fall as slowly as 1/omega^2.
     """
     spacing = 2 * np.pi * T
-    explicit = spacing * (np.arange(_EXPLICIT_TERMS if T else 0) + 0.5)
     start = spacing * _EXPLICIT_TERMS
     # omega = start + e^x makes the integrand fall off at both ends, and the trapezoid rule exact.
-    step = 0.5
-    offsets = np.exp(np.arange(np.log(max(start * 1e-6, 1e-9)), np.log(1e8 * (1 + start)), step))
-    weights = np.concatenate([np.full(explicit.size, T), step * offsets / (2 * np.pi)])
-    return np.concatenate([explicit, start + offsets]), weights
+    # No x moves with T, so that the rule's error has no part in a derivative by T.
+    x = np.arange(np.log(1e-9), np.log(1e8 * (1 + start)), _STEP)
+    offsets = np.exp(x[np.exp(x) > start * 1e-6])
+    weights = _STEP * offsets / (2 * np.pi)
+    weights[[0, -1]] /= 1 - np.exp(-_STEP)  # for the terms beyond the ends
+    if not T:
+        return offsets, weights
+    # Euler and Maclaurin's term for the midpoint rule holds a cold Fermi liquid's whole entropy.
+    explicit = np.append(np.full(_EXPLICIT_TERMS - 1, T), [T * 23 / 24, T / 24])
+    frequencies = np.append(spacing * (np.arange(explicit.size) + 0.5), start + offsets)
+    order = frequencies.argsort()
+    return frequencies[order], np.append(explicit, weights)[order]
 
 
 def on_imaginary_axis(energies: Real, weights: Real, frequencies: Real) -> Complex:

@@ -13,7 +13,7 @@ from ..dmft.map import Evaluation
 from ..frequency.matsubara import Sampled, SelfEnergy
 from ..problem import Scaled
 from ..work import Real
-from . import imaginary_axis
+from . import imaginary_axis, thermal
 from .energies import energies
 from .fermi_level import quasiparticle_weights
 from .gap import Gap, gap_of, gapped_spins
@@ -24,9 +24,9 @@ Observables: TypeAlias = dict[str, Quantity]  # in units of D
 
 
 def observables(
-    scaled: Scaled, evaluation: Evaluation, self_energy: SelfEnergy
+    scaled: Scaled, evaluation: Evaluation, self_energy: SelfEnergy, entropy: float
 ) -> tuple[Observables, Gap, Sampled]:
-    """With what else was found on the way."""
+    """With what else was found on the way. `entropy` is that of `thermal`."""
     solution, sampled = evaluation.impurity, Sampled.of(scaled.T, self_energy)
     energy, gapped = energies(scaled, evaluation, sampled), gapped_spins(scaled, evaluation)
     gap, sigma = gap_of(scaled, evaluation, gapped), solution.self_energy
@@ -43,14 +43,15 @@ def observables(
         "gap": gap.width,
         **solution.observables,
     }
-    return values, gap, sampled
+    return values | thermal.free_energies(scaled, values, entropy), gap, sampled
 
 
 def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
     """Observables and quality figures, in the user's unit."""
     mesh, mu, spectral = scaled.mesh, evaluation.input.mu, evaluation.spectral
     self_energy = imaginary_axis.of_evaluation(scaled, evaluation)
-    values, gap, sampled = observables(scaled, evaluation, self_energy)
+    _, entropy = thermal.potential_and_entropy(scaled, evaluation.impurity, mu, self_energy)
+    values, gap, sampled = observables(scaled, evaluation, self_energy, float(entropy))
     filling_mismatch, hybridization_error = 0.0, None
     if scaled.lattice is not None:
         filling_mismatch = imaginary_axis.lattice_filling(scaled, sampled, mu)

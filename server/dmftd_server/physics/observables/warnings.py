@@ -66,6 +66,14 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
                 "There is no Z, since the slope of Sigma has no plateau at low frequency. In a "
                 "Fermi liquid, a higher solver.quality or a lower solver.mesh_min shows one."
             )
+    if scaled.lattice is not None and result.observables["entropy"] is None:
+        if evaluation.impurity.poles is not None:
+            yield (
+                "There is no entropy, since the NRG flow has reached no ground state at the mesh's "
+                "lower end. Lower solver.mesh_min, or set model.T above it."
+            )
+        elif scaled.T > 0:
+            yield "There is no entropy or free energy, since an external solver gives no ln Z."
     if result.gap is None:
         yield (
             "The gap has no width, since all states lie on one side of the Fermi level: the band "

@@ -22,7 +22,7 @@ def ending_of(
 ) -> Ending | None:
     """Why the run stops at this iteration, if it does."""
     lone, last = problem.scaled.lattice is None, number >= problem.convergence.max_iterations
-    if lone or (change is not None and _has_converged(problem, evaluation, change)):
+    if lone or (change is not None and has_converged(problem, evaluation, change)):
         ending: Ending | None = Ending("converged", "")
     else:
         ending = diagnoses.free_spins(problem, trend, last)
@@ -33,7 +33,7 @@ def ending_of(
     return ending and (diagnoses.contradicted(problem.scaled, evaluation) or ending)
 
 
-def _has_converged(problem: Problem, evaluation: Evaluation, change: float) -> bool:
+def has_converged(problem: Problem, evaluation: Evaluation, change: float) -> bool:
     """Eq. (27), which a stalled mixer would meet too, with the residual and the filling error.
 
     A quasiparticle peak on its way to vanishing has too little weight to fail those, so the

@@ -36,6 +36,7 @@ class FirstShell:
             if basis.size:
                 levels[subspace], vectors = np.linalg.eigh(basis.T @ hamiltonian @ basis)
                 self._members[subspace] = _multiplets(basis @ vectors, subspace, raising)
+        self.orbitals = site.orbitals
         self.ground = float(min(energies[0] for energies in levels.values()))
         self.levels = {subspace: energies - self.ground for subspace, energies in levels.items()}
         self.sizes = np.array([energies.size for energies in levels.values()])

@@ -15,8 +15,9 @@ from ...frequency.bins import bins_for, shifted
 from ...frequency.mesh import Mesh
 from ...models.base import SiteModel
 from ...work import Real
-from .chain import wilson_chain
+from .chain import Chain, wilson_chain
 from .first_shell import FirstShell
+from .partition import ShortChain, short_chains
 from .symmetry import Symmetry
 from .truncation import Cutoff, from_rows
 
@@ -65,12 +66,15 @@ class ChainProblem:
         """Gamma, from the origin."""
         return self.mesh.shifted(self.gamma, -self.origin)
 
+    @cached_property
+    def chain(self) -> Chain:
+        bath = self.mesh.omega, self.bath, self.band_edges
+        return wilson_chain(*bath, self.ratio, self.z, self.length, self.symmetry)
+
     def shells(self, cancelled: Callable[[], bool], every_vector: bool = False) -> "list[Shell]":
         from .engine import diagonalize
 
-        symmetry, rule, T = self.symmetry, self.truncation, self.temperature
-        bath = self.mesh.omega, self.bath, self.band_edges
-        chain = wilson_chain(*bath, self.ratio, self.z, self.length, symmetry)
+        symmetry, rule, T, chain = self.symmetry, self.truncation, self.temperature, self.chain
         scales = chain.scales(self.ratio)
         kept = from_rows(rule.rows, rule.symmetry, symmetry) if isinstance(rule, Frozen) else rule
         every_vector |= bool(self.origin)  # a high level may then be a thermal one
@@ -102,6 +106,8 @@ class SpectralOutput:
     weights: Real  # (2, 3, bins): G, F and I per spin
     means: Real  # as `FirstShell.means` lists them
     kept: NDArray[np.int32]
+    short_chains: tuple[ShortChain, ...]
+    warmth: float  # the T of those
 
     @property
     def occupancies(self) -> Real:
@@ -122,6 +128,11 @@ class SpectralTask:
         shells, bins = problem.shells(cancelled), bins_for(problem.mesh)
         site, densities = problem.densities(shells)
         (weights,) = spectral_weights(first.creation_with_q(), shells, densities, bins, cancelled)
+        warmth = max(problem.T, float(problem.mesh.positive[0]))  # the chain resolves no lower T
         return SpectralOutput(
-            problem.from_fermi_level(weights), first.means(site), kept_rows(first, shells)
+            problem.from_fermi_level(weights),
+            first.means(site),
+            kept_rows(first, shells),
+            short_chains(first, problem.chain, shells, problem.mu, warmth, problem.origin),
+            warmth,
         )

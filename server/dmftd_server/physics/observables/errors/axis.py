@@ -15,10 +15,11 @@ from ...frequency.bins import bins_for
 from ...impurity.nrg.discretization import discretize
 from ...impurity.nrg.task import ChainProblem
 from ...impurity.self_energy import Poles, estimate
-from ...impurity.solver import mean_of
+from ...impurity.solver import ImpuritySolution, mean_of
 from ...problem import Scaled, spectral_reach
 from ...work import Complex, Real
 from ..imaginary_axis import green_and_bath
+from ..thermal import is_cold, potential_and_entropy
 
 _RATIO = 1.6  # of neighbouring frequencies
 _RIDGE = 1e-3  # keeps a fitted Gamma from chasing what Delta(i omega) hardly shows
@@ -42,6 +43,7 @@ class Axis:
         kernel *= self._weights[..., np.newaxis]
         self._kernel = np.concatenate([kernel.real, kernel.imag], axis=1)
         self._sigma = self.self_energy(mean_of(solved.impurity.outputs)[0])
+        self._entropies: dict[ImpuritySolution, float] = {}
 
     def vector(self, delta: Complex, last: float = 0.0) -> Real:
         """A change of Delta (2, F), weighed so that 1 is one by all of Gamma, and a number more."""
@@ -73,6 +75,14 @@ class Axis:
 
     def self_energy(self, poles: Poles) -> Complex:
         return estimate(self.scaled, _product(poles.weights, self._of_bins), poles.hartree)
+
+    def entropy(self, solution: ImpuritySolution, mu: float = 0.0) -> float:
+        """Of an impurity that was solved with mu so changed. No small change moves it at T = 0."""
+        solution = self.solved.impurity if is_cold(self.scaled) else solution
+        if solution not in self._entropies:
+            found = potential_and_entropy(self.scaled, solution, self.solved.input.mu + mu)
+            self._entropies[solution] = float(found[1])
+        return self._entropies[solution]
 
     def lattice_bath(self, self_energy: Complex | float = 0.0, mu: float = 0.0) -> Complex:
         """Delta of the poles' Sigma and of mu, so changed. A lone impurity keeps its own."""

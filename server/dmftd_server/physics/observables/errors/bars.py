@@ -10,6 +10,7 @@ import numpy as np
 from ...impurity.presets import when_hot
 from ...problem import Scaled
 from ...work import Real
+from ..thermal import is_cold
 from .axis import Axis
 from .changes import Change, Effects, Values
 from .faults import Faults
@@ -21,6 +22,7 @@ _OF_BLUR = 0.35  # of the range in which the gap's edges may lie
 _BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
 _MEANS = 1e-6  # the least relative error of these values, which the density matrix gives
 _OF_DENSITY = "filling", "magnetization", "double_occupancy"
+_ENTROPY = 3e-5  # the least error of S at T > 0, from the shells that `partition` uses
 _ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
 _LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
 _SMALL = 1e-3  # an m or Z below this has no meaningful relative change
@@ -55,7 +57,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         parts[name] = {
             # The z values' changes count singly too, since their sum can vanish by chance.
             "truncation": when_hot(scaled) * _norm(each.sum(axis=0), *each),
-            "discretization": _norm(*grid, _floor(name, effects.values, each)),
+            "discretization": _norm(*grid, _floor(scaled, name, effects.values, each)),
             "broadening": _norm(share * broadening[name]),
             "residual": _norm(_KEPT * residual[name]),
         }
@@ -70,6 +72,10 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         # mu is put in the gap's middle. The true one lies within about T of that.
         parts["mu"]["broadening"] = _norm(blur / 2, scaled.T)
         parts["mu"]["residual"] = _norm(_KEPT * (axis.solved.output.mu - axis.solved.input.mu))
+    if scaled.mu is None:  # mu keeps its bias, and so do the terms that hold it
+        values["grand_potential"] = values["free_energy"] - values["mu"] * values["filling"]
+        for part, size in parts["mu"].items():
+            parts["grand_potential"][part] = _norm(parts["free_energy"][part], size * values["filling"])
     by_part = {part: {name: parts[name][part] for name in parts} for part in parts["mu"]}
     return Bars(_possible(values), by_part)
 
@@ -84,9 +90,11 @@ def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
     }
 
 
-def _floor(name: str, values: Values, noise: Real) -> Real:
+def _floor(scaled: Scaled, name: str, values: Values, noise: Real) -> Real:
     """What no variant shows. A value without noise is one that a symmetry fixes."""
-    if name.endswith("energy"):
+    if name == "entropy":
+        return np.asarray(0.0 if is_cold(scaled) else _ENTROPY / (1 + scaled.T**2))
+    if name.endswith(("energy", "potential")):
         return _norm(_BINS * values["kinetic_energy"], _MEANS * values[name])
     share = 0.0 if name == "mu" else _MEANS if name in _OF_DENSITY else _BINS
     return np.asarray(share * values[name] * (np.abs(noise).max(axis=0) > _ROUNDING))
@@ -111,6 +119,7 @@ def _possible(values: Values) -> Values:
         "magnetization": values["magnetization"].clip(-most, most),
         "double_occupancy": values["double_occupancy"].clip(max(n - 1, 0), n / 2),
         "quasiparticle_weight": values["quasiparticle_weight"].clip(0, 1),
+        "entropy": values["entropy"].clip(0),
         "scattering_rate": values["scattering_rate"].clip(0),
     }
 

@@ -28,6 +28,7 @@ class Change:
     self_energy: Complex | float = 0.0  # (2, N)
     imaginary: Complex | float = 0.0  # Sigma on the `Axis`, (2, F)
     means: Real | float = 0.0  # as a `SpectralOutput` lists them
+    entropy: float = 0.0
 
     def __add__(self, other: "Change") -> "Change":
         return Change(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
@@ -36,12 +37,15 @@ class Change:
         return Change(*(getattr(self, f.name) * factor for f in fields(self)))
 
 
-def between(axis: Axis, new: ImpuritySolution, old: ImpuritySolution) -> Change:
+def between(axis: Axis, new: ImpuritySolution, old: ImpuritySolution, mu: float = 0.0) -> Change:
+    """`mu` is by how much the new solution's differs."""
     (poles, means), (old_poles, old_means) = mean_of(new.outputs), mean_of(old.outputs)
     return Change(
+        mu=mu,
         self_energy=new.self_energy - old.self_energy,
         imaginary=axis.self_energy(poles) - axis.self_energy(old_poles),
         means=means - old_means,
+        entropy=axis.entropy(new, mu) - axis.entropy(old),
     )
 
 
@@ -52,7 +56,8 @@ class Effects:
         self._axis, self._means = axis, mean_of(axis.solved.impurity.outputs)[1]
         self._of_poles = imaginary_axis.of_evaluation(axis.scaled, axis.solved)
         self._known: dict[bytes, Complex] = {}
-        values, self.gap, _ = scalars.observables(axis.scaled, axis.solved, self._sigma)
+        self._S = axis.entropy(axis.solved.impurity)
+        values, self.gap, _ = scalars.observables(axis.scaled, axis.solved, self._sigma, self._S)
         self.values = _arrays(values)
 
     def __call__(self, change: Change) -> Values:
@@ -72,7 +77,7 @@ class Effects:
         means = named_means(scaled, self._means + small.means)
         new = replace(old, self_energy=old.self_energy + small.self_energy, **means)
         moved = close_loop(scaled, WeissField(gamma, weiss.mu + small.mu), new)
-        values = _arrays(scalars.observables(scaled, moved, sigma)[0])
+        values = _arrays(scalars.observables(scaled, moved, sigma, self._S + small.entropy)[0])
         return {name: (values[name] - value) / LINEAR for name, value in self.values.items()}
 
     def _sigma(self, frequencies: Real) -> Complex:

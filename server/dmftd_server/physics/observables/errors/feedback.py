@@ -87,7 +87,7 @@ class Feedback:
         problems = self._chains(gamma, weiss.mu + step * mu)
         outputs = yield [SpectralTask(problem) for problem in problems]
         moved = solver.z_average(self._wide, problems[0], outputs)
-        change = Change(gamma - weiss.gamma, step * mu) + between(axis, moved, self._base)
+        change = Change(gamma - weiss.gamma) + between(axis, moved, self._base, step * mu)
         # What counts is the change that these chains have seen.
         seen = axis.discrete_bath(problems) - self._seen
         product = axis.vector(seen) - self.defect(change * (1 / _STEP)) * _STEP
