@@ -200,6 +200,32 @@ class Susceptibility:
 
 
 @dataclass(frozen=True)
+class ThermodynamicsQuery(Query):
+    """Find the specific heat, dn/dmu and dm/dB of a run, or along a sweep."""
+
+    kind = "thermodynamics"
+    needs = ("lattice", "nrg")
+    curves = (
+        Observable("specific_heat", "specific heat", "C"),
+        Observable("uniform_susceptibility", "uniform susceptibility dm/dB", "dm/dB", -1),
+        Observable("compressibility", "compressibility dn/dmu", r"dn/d\mu", -1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Thermodynamics:
+    """The answer to a `ThermodynamicsQuery`. A warning says why a value is None."""
+
+    specific_heat: float | None  # T dS/dT
+    compressibility: float | None  # dn/dmu
+    uniform_susceptibility: float | None  # dm/dB
+    held: Literal["mu", "filling"]  # in the derivatives by T and B
+    warnings: tuple[str, ...]
+    errors: Errors = empty()
+    error_parts: ErrorParts = empty()
+
+
+@dataclass(frozen=True)
 class BroadeningQuery(Query):
     """Broaden a run's stored poles again, with another width."""
 

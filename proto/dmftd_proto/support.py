@@ -1,7 +1,7 @@
 """The one table of what works for what. Every refusal of a combination comes from here.
 
-Facts are a run's settings, and its lattice's "bipartite" and "velocities". The client knows only
-the settings that the user gave, so a fact that is missing refuses nothing.
+Facts are a run's settings, and its lattice's "bipartite", "velocities" and "resonant". The client
+knows only the settings that the user gave, so a fact that is missing refuses nothing.
 """
 
 from collections.abc import Callable, Mapping
@@ -54,20 +54,29 @@ NEEDS = {
         "model.order",
         "It is available for paramagnetic and uniform runs, not for neel.",
     ),
+    "smooth bath": Need(
+        "a bath without poles",
+        lambda facts: not facts.get("resonant", False),
+        "model.lattice",
+        "This DOS has a gap, a pseudogap or a flat part, whose poles mixing Gamma cannot follow. "
+        "Use a sweep, both ways.",
+    ),
     "nrg": Need(
         "the NRG solver",
         lambda facts: facts.get("solver.method") != "external",
         "run",
-        "The run had an external one.",
+        "The solver is external.",
     ),
 }
 
-# The needs of each order, and of each analysis.
+# The needs of each order, analysis and search.
 TABLE = {
     "paramagnetic": ("no field",),
     "uniform": (),
     "neel": ("lattice", "bipartite", "no field"),
     **{kind: query.needs for kind, query in QUERIES.items()},
+    "trace": ("lattice", "nrg", "smooth bath"),
+    "boundary": ("lattice", "nrg", "no field"),
 }
 
 

@@ -27,6 +27,7 @@ class Query(google.protobuf.message.Message):
     SUSCEPTIBILITY_FIELD_NUMBER: builtins.int
     BROADENING_FIELD_NUMBER: builtins.int
     FLOW_FIELD_NUMBER: builtins.int
+    THERMODYNAMICS_FIELD_NUMBER: builtins.int
     @property
     def stability(self) -> global___StabilityQuery: ...
     @property
@@ -41,6 +42,8 @@ class Query(google.protobuf.message.Message):
     def broadening(self) -> global___BroadeningQuery: ...
     @property
     def flow(self) -> global___FlowQuery: ...
+    @property
+    def thermodynamics(self) -> global___ThermodynamicsQuery: ...
     def __init__(
         self,
         *,
@@ -51,10 +54,11 @@ class Query(google.protobuf.message.Message):
         susceptibility: global___SusceptibilityQuery | None = ...,
         broadening: global___BroadeningQuery | None = ...,
         flow: global___FlowQuery | None = ...,
+        thermodynamics: global___ThermodynamicsQuery | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "transport", b"transport"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "transport", b"transport"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow"] | None: ...
+    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics"] | None: ...
 
 global___Query = Query
 
@@ -71,6 +75,7 @@ class Answer(google.protobuf.message.Message):
     SUSCEPTIBILITY_FIELD_NUMBER: builtins.int
     BROADENING_FIELD_NUMBER: builtins.int
     FLOW_FIELD_NUMBER: builtins.int
+    THERMODYNAMICS_FIELD_NUMBER: builtins.int
     @property
     def stability(self) -> global___Stability: ...
     @property
@@ -85,6 +90,8 @@ class Answer(google.protobuf.message.Message):
     def broadening(self) -> global___Rebroadened: ...
     @property
     def flow(self) -> global___Flow: ...
+    @property
+    def thermodynamics(self) -> global___Thermodynamics: ...
     def __init__(
         self,
         *,
@@ -95,10 +102,11 @@ class Answer(google.protobuf.message.Message):
         susceptibility: global___Susceptibility | None = ...,
         broadening: global___Rebroadened | None = ...,
         flow: global___Flow | None = ...,
+        thermodynamics: global___Thermodynamics | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "transport", b"transport"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "transport", b"transport"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow"] | None: ...
+    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics"] | None: ...
 
 global___Answer = Answer
 
@@ -722,6 +730,105 @@ class Susceptibility(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_static_spin", b"_static_spin"]) -> typing.Literal["static_spin"] | None: ...
 
 global___Susceptibility = Susceptibility
+
+@typing.final
+class ThermodynamicsQuery(google.protobuf.message.Message):
+    """Thermodynamic derivatives, by linear response through the self-consistency."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+
+global___ThermodynamicsQuery = ThermodynamicsQuery
+
+@typing.final
+class Thermodynamics(google.protobuf.message.Message):
+    """The answer to a ThermodynamicsQuery. A warning says why a value is unset."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SPECIFIC_HEAT_FIELD_NUMBER: builtins.int
+    COMPRESSIBILITY_FIELD_NUMBER: builtins.int
+    UNIFORM_SUSCEPTIBILITY_FIELD_NUMBER: builtins.int
+    HELD_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
+    specific_heat: builtins.float
+    """T dS/dT."""
+    compressibility: builtins.float
+    """dn/dmu."""
+    uniform_susceptibility: builtins.float
+    """dm/dB."""
+    held: builtins.str
+    """mu or filling, in the derivatives by T and B."""
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """As in a Result, by the names of the numbers above."""
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
+    def __init__(
+        self,
+        *,
+        specific_heat: builtins.float | None = ...,
+        compressibility: builtins.float | None = ...,
+        uniform_susceptibility: builtins.float | None = ...,
+        held: builtins.str = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_compressibility", b"_compressibility", "_specific_heat", b"_specific_heat", "_uniform_susceptibility", b"_uniform_susceptibility", "compressibility", b"compressibility", "specific_heat", b"specific_heat", "uniform_susceptibility", b"uniform_susceptibility"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_compressibility", b"_compressibility", "_specific_heat", b"_specific_heat", "_uniform_susceptibility", b"_uniform_susceptibility", "compressibility", b"compressibility", "error_parts", b"error_parts", "errors", b"errors", "held", b"held", "specific_heat", b"specific_heat", "uniform_susceptibility", b"uniform_susceptibility", "warnings", b"warnings"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_compressibility", b"_compressibility"]) -> typing.Literal["compressibility"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_specific_heat", b"_specific_heat"]) -> typing.Literal["specific_heat"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_uniform_susceptibility", b"_uniform_susceptibility"]) -> typing.Literal["uniform_susceptibility"] | None: ...
+
+global___Thermodynamics = Thermodynamics
 
 @typing.final
 class BroadeningQuery(google.protobuf.message.Message):

@@ -25,7 +25,7 @@ DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
 @typing.final
 class Job(google.protobuf.message.Message):
-    """A run, a sweep or an analysis. All share one queue and one space of ids.
+    """A run, a sweep, a trace, a boundary or an analysis. All share one queue and one space of ids.
     Every field is output only: a job changes through the service's verbs alone.
     """
 
@@ -42,9 +42,9 @@ class Job(google.protobuf.message.Message):
         """Awaits a server."""
         RUNNING: Job._State.ValueType  # 2
         WAITING: Job._State.ValueType  # 3
-        """Awaits its current run (a sweep) or an external solver's reply, and holds no core."""
+        """Awaits its runs (a sweep, trace or boundary) or an external solver's reply, and holds no core."""
         CONVERGED: Job._State.ValueType  # 4
-        """Final. For a sweep: every point converged."""
+        """Final. For a sweep, trace or boundary: every point converged."""
         NOT_CONVERGED: Job._State.ValueType  # 5
         """This state and the next two can be resumed."""
         FAILED: Job._State.ValueType  # 6
@@ -58,9 +58,9 @@ class Job(google.protobuf.message.Message):
     """Awaits a server."""
     RUNNING: Job.State.ValueType  # 2
     WAITING: Job.State.ValueType  # 3
-    """Awaits its current run (a sweep) or an external solver's reply, and holds no core."""
+    """Awaits its runs (a sweep, trace or boundary) or an external solver's reply, and holds no core."""
     CONVERGED: Job.State.ValueType  # 4
-    """Final. For a sweep: every point converged."""
+    """Final. For a sweep, trace or boundary: every point converged."""
     NOT_CONVERGED: Job.State.ValueType  # 5
     """This state and the next two can be resumed."""
     FAILED: Job.State.ValueType  # 6
@@ -98,6 +98,8 @@ class Job(google.protobuf.message.Message):
     RUN_FIELD_NUMBER: builtins.int
     SWEEP_FIELD_NUMBER: builtins.int
     ANALYSIS_FIELD_NUMBER: builtins.int
+    TRACE_FIELD_NUMBER: builtins.int
+    BOUNDARY_FIELD_NUMBER: builtins.int
     id: builtins.str
     """Lower-case hexadecimal digits. Wherever a request takes an id, a unique prefix will do."""
     state: global___Job.State.ValueType
@@ -128,6 +130,10 @@ class Job(google.protobuf.message.Message):
     def sweep(self) -> global___Sweep: ...
     @property
     def analysis(self) -> global___Analysis: ...
+    @property
+    def trace(self) -> global___Trace: ...
+    @property
+    def boundary(self) -> global___Boundary: ...
     def __init__(
         self,
         *,
@@ -145,10 +151,12 @@ class Job(google.protobuf.message.Message):
         run: global___Run | None = ...,
         sweep: global___Sweep | None = ...,
         analysis: global___Analysis | None = ...,
+        trace: global___Trace | None = ...,
+        boundary: global___Boundary | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["analysis", b"analysis", "create_time", b"create_time", "kind", b"kind", "run", b"run", "sweep", b"sweep", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "create_time", b"create_time", "id", b"id", "kind", b"kind", "label", b"label", "message", b"message", "notes", b"notes", "owner", b"owner", "priority", b"priority", "reused", b"reused", "run", b"run", "state", b"state", "sweep", b"sweep", "update_time", b"update_time", "versions", b"versions"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["run", "sweep", "analysis"] | None: ...
+    def HasField(self, field_name: typing.Literal["analysis", b"analysis", "boundary", b"boundary", "create_time", b"create_time", "kind", b"kind", "run", b"run", "sweep", b"sweep", "trace", b"trace", "update_time", b"update_time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "boundary", b"boundary", "create_time", b"create_time", "id", b"id", "kind", b"kind", "label", b"label", "message", b"message", "notes", b"notes", "owner", b"owner", "priority", b"priority", "reused", b"reused", "run", b"run", "state", b"state", "sweep", b"sweep", "trace", b"trace", "update_time", b"update_time", "versions", b"versions"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["run", "sweep", "analysis", "trace", "boundary"] | None: ...
 
 global___Job = Job
 
@@ -185,7 +193,7 @@ class Run(google.protobuf.message.Message):
     restart_iteration: builtins.int
     """For a restart: the parent's iteration from which it branched."""
     sweep_id: builtins.str
-    """For a point of a sweep: the sweep's id."""
+    """For a point of a sweep, trace or boundary: that job's id."""
     imported_from: builtins.str
     """For an imported run: its id in the file."""
     @property
@@ -245,9 +253,13 @@ class Sweep(google.protobuf.message.Message):
     VALUES_FIELD_NUMBER: builtins.int
     BOTH_WAYS_FIELD_NUMBER: builtins.int
     POINTS_FIELD_NUMBER: builtins.int
+    ALONG_PARAMETER_FIELD_NUMBER: builtins.int
+    ALONG_VALUES_FIELD_NUMBER: builtins.int
     parameter: builtins.str
     """model.U, model.filling, model.mu, model.B or model.T."""
     both_ways: builtins.bool
+    along_parameter: builtins.str
+    """For a grid: the setting that tells its rows apart, and its value in each."""
     @property
     def requested_spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
         """What the user set, without tables."""
@@ -260,6 +272,8 @@ class Sweep(google.protobuf.message.Message):
     def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___SweepPoint]:
         """Every point, in the order of computing. ListJobs leaves this empty."""
 
+    @property
+    def along_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...
     def __init__(
         self,
         *,
@@ -268,9 +282,11 @@ class Sweep(google.protobuf.message.Message):
         values: collections.abc.Iterable[builtins.float] | None = ...,
         both_ways: builtins.bool = ...,
         points: collections.abc.Iterable[global___SweepPoint] | None = ...,
+        along_parameter: builtins.str = ...,
+        along_values: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["requested_spec", b"requested_spec"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["both_ways", b"both_ways", "parameter", b"parameter", "points", b"points", "requested_spec", b"requested_spec", "values", b"values"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["along_parameter", b"along_parameter", "along_values", b"along_values", "both_ways", b"both_ways", "parameter", b"parameter", "points", b"points", "requested_spec", b"requested_spec", "values", b"values"]) -> None: ...
 
 global___Sweep = Sweep
 
@@ -286,8 +302,9 @@ class SweepPoint(google.protobuf.message.Message):
     JOB_FIELD_NUMBER: builtins.int
     JUMP_FIELD_NUMBER: builtins.int
     DISCONTINUOUS_FIELD_NUMBER: builtins.int
+    ALONG_FIELD_NUMBER: builtins.int
     index: builtins.int
-    """From 0. The way back starts at the last value but one."""
+    """From 0. The way back starts at the last value but one. A grid takes its rows in turn."""
     value: builtins.float
     branch: builtins.str
     """out or back."""
@@ -297,6 +314,8 @@ class SweepPoint(google.protobuf.message.Message):
     """The solution left its branch since that point. Unset where that is unknown: while it is being
     tested, if the test was inconclusive, and in a sweep of an earlier release.
     """
+    along: builtins.float
+    """In a grid: the row's value. `jump` and `discontinuous` refer to the same row."""
     @property
     def job(self) -> global___Job:
         """Unset until the sweep gets here, or if the run was deleted or is damaged."""
@@ -310,12 +329,289 @@ class SweepPoint(google.protobuf.message.Message):
         job: global___Job | None = ...,
         jump: builtins.bool = ...,
         discontinuous: builtins.bool | None = ...,
+        along: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_discontinuous", b"_discontinuous", "discontinuous", b"discontinuous", "job", b"job"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_discontinuous", b"_discontinuous", "branch", b"branch", "discontinuous", b"discontinuous", "index", b"index", "job", b"job", "jump", b"jump", "value", b"value"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_along", b"_along", "_discontinuous", b"_discontinuous", "along", b"along", "discontinuous", b"discontinuous", "job", b"job"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_along", b"_along", "_discontinuous", b"_discontinuous", "along", b"along", "branch", b"branch", "discontinuous", b"discontinuous", "index", b"index", "job", b"job", "jump", b"jump", "value", b"value"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_along", b"_along"]) -> typing.Literal["along"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_discontinuous", b"_discontinuous"]) -> typing.Literal["discontinuous"] | None: ...
 
 global___SweepPoint = SweepPoint
+
+@typing.final
+class Search(google.protobuf.message.Message):
+    """What a trace or a boundary covers."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    REQUESTED_SPEC_FIELD_NUMBER: builtins.int
+    PARAMETER_FIELD_NUMBER: builtins.int
+    FIRST_FIELD_NUMBER: builtins.int
+    LAST_FIELD_NUMBER: builtins.int
+    ALONG_PARAMETER_FIELD_NUMBER: builtins.int
+    ALONG_VALUES_FIELD_NUMBER: builtins.int
+    STEPS_FIELD_NUMBER: builtins.int
+    SAMPLES_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    parameter: builtins.str
+    """model.U, model.filling, model.mu, model.B or model.T, and the ends of its interval."""
+    first: builtins.float
+    last: builtins.float
+    along_parameter: builtins.str
+    """A second such setting, with one row for each of its values; or empty."""
+    steps: builtins.int
+    """Steps finished so far."""
+    @property
+    def requested_spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
+        """What the user set, without tables."""
+
+    @property
+    def along_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...
+    @property
+    def samples(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Sample]:
+        """By row. Those of a trace are in their order on the curve, and those of a boundary by value.
+        ListJobs leaves this empty, and so does WatchJob between its first and last events.
+        """
+
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        requested_spec: dmftd_proto.v1.spec_pb2.Spec | None = ...,
+        parameter: builtins.str = ...,
+        first: builtins.float = ...,
+        last: builtins.float = ...,
+        along_parameter: builtins.str = ...,
+        along_values: collections.abc.Iterable[builtins.float] | None = ...,
+        steps: builtins.int = ...,
+        samples: collections.abc.Iterable[global___Sample] | None = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["requested_spec", b"requested_spec"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["along_parameter", b"along_parameter", "along_values", b"along_values", "first", b"first", "last", b"last", "parameter", b"parameter", "requested_spec", b"requested_spec", "samples", b"samples", "steps", b"steps", "warnings", b"warnings"]) -> None: ...
+
+global___Search = Search
+
+@typing.final
+class Sample(google.protobuf.message.Message):
+    """One solution of a trace or a boundary."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: builtins.int
+    ALONG_FIELD_NUMBER: builtins.int
+    STABLE_FIELD_NUMBER: builtins.int
+    EIGENVALUE_FIELD_NUMBER: builtins.int
+    PIECE_FIELD_NUMBER: builtins.int
+    FOLD_FIELD_NUMBER: builtins.int
+    POTENTIAL_FIELD_NUMBER: builtins.int
+    JOB_FIELD_NUMBER: builtins.int
+    value: builtins.float
+    along: builtins.float
+    stable: builtins.bool
+    """False at a fold."""
+    eigenvalue: builtins.float
+    """The largest real part in the job's sector. Unset if it is infinite."""
+    piece: builtins.int
+    """1 if a trace reached it from the interval's far end, and else 0."""
+    fold: builtins.bool
+    potential: builtins.float
+    """Of a trace: F at fixed filling, and else the grand potential, by the stationary functional."""
+    @property
+    def job(self) -> global___Job:
+        """Its run. Unset if that was deleted or is damaged."""
+
+    def __init__(
+        self,
+        *,
+        value: builtins.float = ...,
+        along: builtins.float | None = ...,
+        stable: builtins.bool = ...,
+        eigenvalue: builtins.float | None = ...,
+        piece: builtins.int = ...,
+        fold: builtins.bool = ...,
+        potential: builtins.float | None = ...,
+        job: global___Job | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_along", b"_along", "_eigenvalue", b"_eigenvalue", "_potential", b"_potential", "along", b"along", "eigenvalue", b"eigenvalue", "job", b"job", "potential", b"potential"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_along", b"_along", "_eigenvalue", b"_eigenvalue", "_potential", b"_potential", "along", b"along", "eigenvalue", b"eigenvalue", "fold", b"fold", "job", b"job", "piece", b"piece", "potential", b"potential", "stable", b"stable", "value", b"value"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_along", b"_along"]) -> typing.Literal["along"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_eigenvalue", b"_eigenvalue"]) -> typing.Literal["eigenvalue"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_potential", b"_potential"]) -> typing.Literal["potential"] | None: ...
+
+global___Sample = Sample
+
+@typing.final
+class Landmark(google.protobuf.message.Message):
+    """A fold, or a point of a phase boundary."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    ALONG_FIELD_NUMBER: builtins.int
+    value: builtins.float
+    error: builtins.float
+    """Unset if solver.errors is false, or if a warning says that it could not be estimated."""
+    along: builtins.float
+    def __init__(
+        self,
+        *,
+        value: builtins.float = ...,
+        error: builtins.float | None = ...,
+        along: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_along", b"_along", "_error", b"_error", "along", b"along", "error", b"error"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_along", b"_along", "_error", b"_error", "along", b"along", "error", b"error", "value", b"value"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_along", b"_along"]) -> typing.Literal["along"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_error", b"_error"]) -> typing.Literal["error"] | None: ...
+
+global___Landmark = Landmark
+
+@typing.final
+class Transition(google.protobuf.message.Message):
+    """Where the free energies of two stable branches cross, or where an order vanishes."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    ALONG_FIELD_NUMBER: builtins.int
+    FIRST_ORDER_FIELD_NUMBER: builtins.int
+    MAXWELL_FIELD_NUMBER: builtins.int
+    MAXWELL_ERROR_FIELD_NUMBER: builtins.int
+    value: builtins.float
+    error: builtins.float
+    along: builtins.float
+    first_order: builtins.bool
+    maxwell: builtins.float
+    """The same by Maxwell's rule, where one curve joins the two branches."""
+    maxwell_error: builtins.float
+    def __init__(
+        self,
+        *,
+        value: builtins.float = ...,
+        error: builtins.float | None = ...,
+        along: builtins.float | None = ...,
+        first_order: builtins.bool = ...,
+        maxwell: builtins.float | None = ...,
+        maxwell_error: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_along", b"_along", "_error", b"_error", "_maxwell", b"_maxwell", "_maxwell_error", b"_maxwell_error", "along", b"along", "error", b"error", "maxwell", b"maxwell", "maxwell_error", b"maxwell_error"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_along", b"_along", "_error", b"_error", "_maxwell", b"_maxwell", "_maxwell_error", b"_maxwell_error", "along", b"along", "error", b"error", "first_order", b"first_order", "maxwell", b"maxwell", "maxwell_error", b"maxwell_error", "value", b"value"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_along", b"_along"]) -> typing.Literal["along"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_error", b"_error"]) -> typing.Literal["error"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_maxwell", b"_maxwell"]) -> typing.Literal["maxwell"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_maxwell_error", b"_maxwell_error"]) -> typing.Literal["maxwell_error"] | None: ...
+
+global___Transition = Transition
+
+@typing.final
+class Trace(google.protobuf.message.Message):
+    """One solution, followed through its folds."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class EndPointEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class EndPointErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SEARCH_FIELD_NUMBER: builtins.int
+    FOLDS_FIELD_NUMBER: builtins.int
+    TRANSITIONS_FIELD_NUMBER: builtins.int
+    END_POINT_FIELD_NUMBER: builtins.int
+    END_POINT_ERRORS_FIELD_NUMBER: builtins.int
+    @property
+    def search(self) -> global___Search: ...
+    @property
+    def folds(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Landmark]: ...
+    @property
+    def transitions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Transition]: ...
+    @property
+    def end_point(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The critical end point, by the names of the two settings. Empty if none was found."""
+
+    @property
+    def end_point_errors(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        search: global___Search | None = ...,
+        folds: collections.abc.Iterable[global___Landmark] | None = ...,
+        transitions: collections.abc.Iterable[global___Transition] | None = ...,
+        end_point: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        end_point_errors: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["search", b"search"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["end_point", b"end_point", "end_point_errors", b"end_point_errors", "folds", b"folds", "search", b"search", "transitions", b"transitions"]) -> None: ...
+
+global___Trace = Trace
+
+@typing.final
+class Boundary(google.protobuf.message.Message):
+    """Where the paramagnet's leading eigenvalue in one sector is 1."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SEARCH_FIELD_NUMBER: builtins.int
+    SECTOR_FIELD_NUMBER: builtins.int
+    POINTS_FIELD_NUMBER: builtins.int
+    sector: builtins.str
+    @property
+    def search(self) -> global___Search: ...
+    @property
+    def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Landmark]: ...
+    def __init__(
+        self,
+        *,
+        search: global___Search | None = ...,
+        sector: builtins.str = ...,
+        points: collections.abc.Iterable[global___Landmark] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["search", b"search"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["points", b"points", "search", b"search", "sector", b"sector"]) -> None: ...
+
+global___Boundary = Boundary
 
 @typing.final
 class Analysis(google.protobuf.message.Message):

@@ -93,18 +93,24 @@ class SubmitSweepRequest(google.protobuf.message.Message):
     BOTH_WAYS_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     PRIORITY_FIELD_NUMBER: builtins.int
+    ALONG_PARAMETER_FIELD_NUMBER: builtins.int
+    ALONG_VALUES_FIELD_NUMBER: builtins.int
     parameter: builtins.str
     """model.U, model.filling, model.mu, model.B or model.T."""
     both_ways: builtins.bool
     """After the last value, return through the others."""
     request_id: builtins.str
     priority: builtins.int
+    along_parameter: builtins.str
+    """For a grid: a second setting, with one chain for each of its values."""
     @property
     def spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
         """Its value of the parameter is replaced at each point, and its seed starts the first."""
 
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...
+    @property
+    def along_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...
     def __init__(
         self,
         *,
@@ -114,11 +120,60 @@ class SubmitSweepRequest(google.protobuf.message.Message):
         both_ways: builtins.bool = ...,
         request_id: builtins.str = ...,
         priority: builtins.int = ...,
+        along_parameter: builtins.str = ...,
+        along_values: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["spec", b"spec"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["both_ways", b"both_ways", "parameter", b"parameter", "priority", b"priority", "request_id", b"request_id", "spec", b"spec", "values", b"values"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["along_parameter", b"along_parameter", "along_values", b"along_values", "both_ways", b"both_ways", "parameter", b"parameter", "priority", b"priority", "request_id", b"request_id", "spec", b"spec", "values", b"values"]) -> None: ...
 
 global___SubmitSweepRequest = SubmitSweepRequest
+
+@typing.final
+class SubmitSearchRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SPEC_FIELD_NUMBER: builtins.int
+    PARAMETER_FIELD_NUMBER: builtins.int
+    FIRST_FIELD_NUMBER: builtins.int
+    LAST_FIELD_NUMBER: builtins.int
+    ALONG_PARAMETER_FIELD_NUMBER: builtins.int
+    ALONG_VALUES_FIELD_NUMBER: builtins.int
+    SECTOR_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    PRIORITY_FIELD_NUMBER: builtins.int
+    parameter: builtins.str
+    """model.U, model.filling, model.mu, model.B or model.T, and the ends of its interval."""
+    first: builtins.float
+    last: builtins.float
+    along_parameter: builtins.str
+    """For a line of the phase diagram: a second setting, with one search for each of its values."""
+    sector: builtins.str
+    """For a boundary: staggered or uniform."""
+    request_id: builtins.str
+    priority: builtins.int
+    @property
+    def spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
+        """Its values of the parameters are replaced at each point, and its seed starts the first."""
+
+    @property
+    def along_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        spec: dmftd_proto.v1.spec_pb2.Spec | None = ...,
+        parameter: builtins.str = ...,
+        first: builtins.float = ...,
+        last: builtins.float = ...,
+        along_parameter: builtins.str = ...,
+        along_values: collections.abc.Iterable[builtins.float] | None = ...,
+        sector: builtins.str = ...,
+        request_id: builtins.str = ...,
+        priority: builtins.int = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["spec", b"spec"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["along_parameter", b"along_parameter", "along_values", b"along_values", "first", b"first", "last", b"last", "parameter", b"parameter", "priority", b"priority", "request_id", b"request_id", "sector", b"sector", "spec", b"spec"]) -> None: ...
+
+global___SubmitSearchRequest = SubmitSearchRequest
 
 @typing.final
 class SubmitAnalysisRequest(google.protobuf.message.Message):
@@ -263,7 +318,7 @@ class ListJobsRequest(google.protobuf.message.Message):
     ORDER_FIELD_NUMBER: builtins.int
     PHASE_FIELD_NUMBER: builtins.int
     kind: builtins.str
-    """run (if empty), sweep or analysis."""
+    """run (if empty), sweep, trace, boundary or analysis."""
     page_size: builtins.int
     """50 if 0, and at most 1000."""
     page_token: builtins.str
@@ -278,7 +333,7 @@ class ListJobsRequest(google.protobuf.message.Message):
     """A part of the label, in any case."""
     owner: builtins.str
     sweep_id: builtins.str
-    """The runs of this sweep."""
+    """The runs of this sweep, trace or boundary."""
     run_id: builtins.str
     """The analyses of this run."""
     lattice: builtins.str
@@ -385,7 +440,7 @@ class WatchJobResponse(google.protobuf.message.Message):
     step: builtins.int
     """For all but `job`: the step's number, from 1."""
     progress: builtins.str
-    """Of an analysis: what it has just done."""
+    """Of an analysis, trace or boundary: what it has just done, in one or more lines."""
     @property
     def job(self) -> dmftd_proto.v1.jobs_pb2.Job: ...
     @property
@@ -461,7 +516,7 @@ class DeleteJobRequest(google.protobuf.message.Message):
     WITH_RUNS_FIELD_NUMBER: builtins.int
     id: builtins.str
     with_runs: builtins.bool
-    """For a sweep: delete its runs too. Otherwise they stay in the archive."""
+    """For a sweep, trace or boundary: delete its runs too. Otherwise they stay in the archive."""
     def __init__(
         self,
         *,

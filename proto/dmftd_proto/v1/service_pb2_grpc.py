@@ -64,6 +64,16 @@ class DmftdStub(object):
                 request_serializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSweepRequest.SerializeToString,
                 response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
                 _registered_method=True)
+        self.SubmitTrace = channel.unary_unary(
+                '/dmftd.v1.Dmftd/SubmitTrace',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+                _registered_method=True)
+        self.SubmitBoundary = channel.unary_unary(
+                '/dmftd.v1.Dmftd/SubmitBoundary',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+                _registered_method=True)
         self.SubmitAnalysis = channel.unary_unary(
                 '/dmftd.v1.Dmftd/SubmitAnalysis',
                 request_serializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitAnalysisRequest.SerializeToString,
@@ -175,7 +185,21 @@ class DmftdServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def SubmitSweep(self, request, context):
-        """Queues a chain of runs.
+        """Queues a chain of runs, or a grid of such chains.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitTrace(self, request, context):
+        """Queues a job that follows one solution through its folds.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitBoundary(self, request, context):
+        """Queues a job that finds where the paramagnet becomes unstable.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -219,7 +243,7 @@ class DmftdServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def CancelJob(self, request, context):
-        """Stops a job (a sweep, with its current run) and keeps what it stored. Safe to repeat.
+        """Stops a job (with the unfinished runs that it drives) and keeps what it stored. Safe to repeat.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -313,6 +337,16 @@ def add_DmftdServicer_to_server(servicer, server):
             'SubmitSweep': grpc.unary_unary_rpc_method_handler(
                     servicer.SubmitSweep,
                     request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSweepRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
+            ),
+            'SubmitTrace': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitTrace,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
+            ),
+            'SubmitBoundary': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitBoundary,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.FromString,
                     response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
             ),
             'SubmitAnalysis': grpc.unary_unary_rpc_method_handler(
@@ -487,6 +521,60 @@ class Dmftd(object):
             target,
             '/dmftd.v1.Dmftd/SubmitSweep',
             dmftd__proto_dot_v1_dot_service__pb2.SubmitSweepRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitTrace(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/SubmitTrace',
+            dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitBoundary(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/SubmitBoundary',
+            dmftd__proto_dot_v1_dot_service__pb2.SubmitSearchRequest.SerializeToString,
             dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
             options,
             channel_credentials,

@@ -52,7 +52,19 @@ class DmftdStub:
         dmftd_proto.v1.service_pb2.SubmitSweepRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
-    """Queues a chain of runs."""
+    """Queues a chain of runs, or a grid of such chains."""
+
+    SubmitTrace: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Queues a job that follows one solution through its folds."""
+
+    SubmitBoundary: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Queues a job that finds where the paramagnet becomes unstable."""
 
     SubmitAnalysis: grpc.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.SubmitAnalysisRequest,
@@ -91,7 +103,7 @@ class DmftdStub:
         dmftd_proto.v1.service_pb2.CancelJobRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
-    """Stops a job (a sweep, with its current run) and keeps what it stored. Safe to repeat."""
+    """Stops a job (with the unfinished runs that it drives) and keeps what it stored. Safe to repeat."""
 
     ResumeJob: grpc.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.ResumeJobRequest,
@@ -187,7 +199,19 @@ class DmftdAsyncStub:
         dmftd_proto.v1.service_pb2.SubmitSweepRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
-    """Queues a chain of runs."""
+    """Queues a chain of runs, or a grid of such chains."""
+
+    SubmitTrace: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Queues a job that follows one solution through its folds."""
+
+    SubmitBoundary: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Queues a job that finds where the paramagnet becomes unstable."""
 
     SubmitAnalysis: grpc.aio.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.SubmitAnalysisRequest,
@@ -226,7 +250,7 @@ class DmftdAsyncStub:
         dmftd_proto.v1.service_pb2.CancelJobRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
-    """Stops a job (a sweep, with its current run) and keeps what it stored. Safe to repeat."""
+    """Stops a job (with the unfinished runs that it drives) and keeps what it stored. Safe to repeat."""
 
     ResumeJob: grpc.aio.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.ResumeJobRequest,
@@ -328,7 +352,23 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         request: dmftd_proto.v1.service_pb2.SubmitSweepRequest,
         context: _ServicerContext,
     ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
-        """Queues a chain of runs."""
+        """Queues a chain of runs, or a grid of such chains."""
+
+    @abc.abstractmethod
+    def SubmitTrace(
+        self,
+        request: dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
+        """Queues a job that follows one solution through its folds."""
+
+    @abc.abstractmethod
+    def SubmitBoundary(
+        self,
+        request: dmftd_proto.v1.service_pb2.SubmitSearchRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
+        """Queues a job that finds where the paramagnet becomes unstable."""
 
     @abc.abstractmethod
     def SubmitAnalysis(
@@ -379,7 +419,7 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         request: dmftd_proto.v1.service_pb2.CancelJobRequest,
         context: _ServicerContext,
     ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
-        """Stops a job (a sweep, with its current run) and keeps what it stored. Safe to repeat."""
+        """Stops a job (with the unfinished runs that it drives) and keeps what it stored. Safe to repeat."""
 
     @abc.abstractmethod
     def ResumeJob(

@@ -10,6 +10,8 @@ from dmftd_proto.v1.spec_pb2 import Spec
 
 from ..errors import BadInput
 from ..jobs import external, importing, submitting, verbs
+from ..jobs.grid import Grid
+from ..jobs.outlines import Outline
 from ..jobs.plain import build
 from ..jobs.requests import Receipt, Ticket
 from ..physics.impurity.external import Reply
@@ -27,8 +29,25 @@ def restart_run(ticket: Ticket, request: pb.RestartRunRequest, memory: int) -> R
 
 
 def submit_sweep(ticket: Ticket, request: pb.SubmitSweepRequest, memory: int) -> Receipt:
-    given, values = from_message(request.spec), list(request.values)
-    return submitting.sweep(ticket, given, request.parameter, values, request.both_ways, memory)
+    along = request.along_parameter, tuple(request.along_values)
+    grid = Grid(request.parameter, tuple(request.values), request.both_ways, *along)
+    return submitting.sweep(ticket, from_message(request.spec), grid, memory)
+
+
+def submit_trace(ticket: Ticket, request: pb.SubmitSearchRequest, memory: int) -> Receipt:
+    return submitting.diagram(
+        ticket, "trace", from_message(request.spec), _outline(request), memory
+    )
+
+
+def submit_boundary(ticket: Ticket, request: pb.SubmitSearchRequest, memory: int) -> Receipt:
+    given = from_message(request.spec)
+    return submitting.diagram(ticket, "boundary", given, _outline(request), memory)
+
+
+def _outline(request: pb.SubmitSearchRequest) -> Outline:
+    along = request.along_parameter, tuple(request.along_values)
+    return Outline(request.parameter, request.first, request.last, *along, request.sector)
 
 
 def submit_analysis(ticket: Ticket, request: pb.SubmitAnalysisRequest, memory: int) -> Receipt:

@@ -17,11 +17,11 @@ from dmftd_proto.v1 import service_pb2 as pb
 from ..errors import BadInput
 from ..jobs import stored
 from ..store import search
-from ..store.models import SEARCH_KEYS, Job
+from ..store.models import DRIVERS, SEARCH_KEYS, Job
 from .messages import iteration_message, job_message
 
 _LARGEST_PAGE = 1000
-_KIND = Field("kind", "text", None, "", choices=("run", "sweep", "analysis"))
+_KIND = Field("kind", "text", None, "", choices=("run", *DRIVERS, "analysis"))
 _ORDER_BY = Field("order_by", "text", None, "", choices=("create_time", *SEARCH_KEYS))
 _CHOICES = {"lattice": "model.lattice", "order": "model.order", "phase": "seed.phase"}
 
@@ -64,11 +64,11 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
     for name, key in _CHOICES.items():
         if value := getattr(request, name):
             equal[name] = _text(name, value, FIELDS[key].choices)
-    for name, parent, child in (("sweep_id", "sweep", "run"), ("run_id", "run", "analysis")):
+    for name, parents, child in (("sweep_id", DRIVERS, "run"), ("run_id", ("run",), "analysis")):
         if prefix := getattr(request, name):
             if kind != child:
                 raise BadInput(f"{name}: applies only to the kind {child}.")
-            equal["parent_id"] = search.find(session, prefix, parent).id
+            equal["parent_id"] = search.find(session, prefix, *parents).id
     key, _, direction = (request.order_by.strip() or "create_time desc").partition(" ")
     _ORDER_BY.checked(key)
     if direction.strip() not in ("", "asc", "desc"):

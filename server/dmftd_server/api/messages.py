@@ -6,13 +6,13 @@ from dmftd_proto.settings import upgraded
 from dmftd_proto.spec import to_message
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
-from ..jobs import analyses, specs, stored, sweeps
-from ..store.models import RUN_KINDS, Iteration, Job
+from ..jobs import analyses, diagrams, specs, stored, sweeps
+from ..store.models import DIAGRAM_KINDS, RUN_KINDS, Iteration, Job
 from .convert import fill
 
 
 def job_message(job: Job) -> jobs_pb2.Job:
-    """Without tables, and a sweep without its points."""
+    """Without tables, and a driver without its points."""
     message = jobs_pb2.Job(
         id=job.id,
         state=jobs_pb2.Job.State.Value(job.state),
@@ -29,6 +29,12 @@ def job_message(job: Job) -> jobs_pb2.Job:
         _fill_run(message.run, job)
     elif job.kind == "sweep":
         fill(message.sweep, job.settings).requested_spec.CopyFrom(to_message(job.requested))
+    elif job.kind in DIAGRAM_KINDS:
+        found = job.result or {}
+        search = job.settings | {"steps": job.steps, "warnings": found.get("warnings")}
+        parts = found | {"search": search, "sector": job.settings["sector"]}
+        part = fill(getattr(message, job.kind), parts | {"points": found.get("crossings")})
+        part.search.requested_spec.CopyFrom(to_message(job.requested))
     else:
         query = analyses.settings_of(analyses.query_of(job))
         fill(message.analysis, {"run_id": job.parent_id, "query": query, "steps": job.steps})
@@ -51,15 +57,24 @@ def whole_job_message(session: Session, job: Job, *, with_tables: bool = False) 
     if job.kind == "sweep":
         points = sweeps.points(session, job)
         message.sweep.points.extend(map(point_message, points))
-        message.notes.extend(
-            f"Run {point.damaged}, at {point.value:g}, is damaged and is left out. "
-            "`dmftd verify` lists all damage."
-            for point in points
-            if point.damaged
-        )
+        message.notes.extend(_left_out(p.damaged, p.value) for p in points if p.damaged)
+    elif job.kind in DIAGRAM_KINDS:
+        runs, damaged = stored.points_of(session, job)
+        for position, sample in diagrams.samples_of(job):
+            listed = fill(getattr(message, job.kind).search.samples.add(), sample)
+            if position in runs:
+                listed.job.CopyFrom(job_message(runs[position]))
+            elif position in damaged:
+                message.notes.append(_left_out(damaged[position], sample["value"]))
     elif job.kind == "run" and with_tables:
         message.run.spec.MergeFrom(to_message(specs.joined({}, stored.tables_of(session, job))))
     return message
+
+
+def _left_out(run_id: str, value: float) -> str:
+    return (
+        f"Run {run_id}, at {value:g}, is damaged and is left out. `dmftd verify` lists all damage."
+    )
 
 
 def point_message(point: sweeps.SweepPoint) -> jobs_pb2.SweepPoint:
@@ -70,6 +85,7 @@ def point_message(point: sweeps.SweepPoint) -> jobs_pb2.SweepPoint:
         job=job_message(point.run) if point.run else None,
         jump=point.jump,
         discontinuous=point.discontinuous,
+        along=point.along,
     )
 
 

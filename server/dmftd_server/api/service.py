@@ -26,7 +26,7 @@ from ..jobs.scheduler import Scheduler
 from ..jobs.versions import versions
 from ..store import search
 from ..store.database import Database
-from ..store.models import UNFINISHED, Job
+from ..store.models import DRIVERS, UNFINISHED, Job
 from ..store.tokens import Caller
 from . import changing, listing, reading
 from .access import admission, explaining
@@ -94,6 +94,8 @@ class Service:
     SubmitRun = _changes(changing.submit_run)
     RestartRun = _changes(changing.restart_run)
     SubmitSweep = _changes(changing.submit_sweep)
+    SubmitTrace = _changes(changing.submit_trace)
+    SubmitBoundary = _changes(changing.submit_boundary)
     SubmitAnalysis = _changes(changing.submit_analysis)
     CancelJob = _changes(changing.cancel_job, "cancel")
     ResumeJob = _changes(changing.resume_job)
@@ -218,7 +220,7 @@ class Service:
     async def acknowledge(self, verb: str, receipt: Receipt) -> jobs_pb2.Job:
         job = receipt.job
         log.info("job %s: %s by %s", job.id, verb.replace("_", " "), admission.get().caller.name)
-        if job.kind == "sweep":
+        if job.kind in DRIVERS:
             message = await self.read(lambda session: whole_job_message(session, job))
         else:
             message = job_message(job)

@@ -25,7 +25,7 @@ from ..errors import OverLimit, Unavailable
 from ..jobs import stored, sweeps
 from ..store import search, tokens
 from ..store.database import Database
-from ..store.models import UNFINISHED, Job
+from ..store.models import DRIVERS, UNFINISHED, Job
 from .access import admission
 from .lanes import Lanes
 from .messages import iteration_message, job_message, point_message, whole_job_message
@@ -41,7 +41,7 @@ class _News:
     revision: int
     state: str
     job: WatchJobResponse
-    whole: bool  # or a sweep with only its current point
+    whole: bool  # or a driver without its points, but for a sweep's current one
     steps: list[WatchJobResponse]
 
 
@@ -169,9 +169,9 @@ class Watchers:
     def _read(self, job_id: str, after: int, whole: bool) -> _News:
         with self._store.read() as session:
             job = search.find(session, job_id)
-            whole = whole or job.kind != "sweep" or job.state not in UNFINISHED
+            whole = whole or job.kind not in DRIVERS or job.state not in UNFINISHED
             message = whole_job_message(session, job) if whole else job_message(job)
-            if not whole:
+            if not whole and job.kind == "sweep":
                 current = sweeps.points(session, job, job.steps, job.steps + 1)
                 message.sweep.points.extend(map(point_message, current))
             steps = _steps(session, job, after)

@@ -1,6 +1,6 @@
 """What an analysis does: step through a query about a converged run, and store the answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from sqlalchemy import delete
@@ -41,7 +41,7 @@ def work(lease: Lease) -> Iterator[None]:
     query = query_of(lease.job)
     memory = lease.cores.engine.memory_per_slot
     specs.check_memory(analyses.largest_problem(solution, query), memory)
-    records = _records(lease)
+    records = list(records_of(lease, go_back))
     while lease.job.state == State.RUNNING:
         try:
             outcome = lease.solve(analyses.step(solution, query, records))
@@ -49,23 +49,21 @@ def work(lease: Lease) -> Iterator[None]:
             lease.write(external.settle)
             continue
         if isinstance(outcome, Progress):
-            lease.write(partial(_store_progress, outcome))
+            lease.write(partial(store_progress, outcome))
             records.append(blobs.as_loaded(outcome.record))
             yield
         else:
             lease.write(partial(_store_answer, to_record(plain(outcome))))
 
 
-def _records(lease: Lease) -> list[Record]:
-    """The stored steps, up to the first that is corrupt."""
-    records: list[Record] = []
-    try:
-        for number in range(1, lease.job.steps + 1):
-            load = partial(blobs.load, job_id=lease.job.id, kind="record", number=number)
-            records.append(lease.read(load))
-    except CorruptBlob:
-        lease.write(partial(go_back, len(records), "was corrupt"))
-    return records
+def records_of(lease: Lease, back: Callable[[int, str, Session, Job], None]) -> Iterator[Record]:
+    """The stored steps, up to the first that is corrupt. There the job goes `back`."""
+    for number in range(1, lease.job.steps + 1):
+        try:
+            yield lease.read(partial(blobs.load, job_id=lease.job.id, kind="record", number=number))
+        except CorruptBlob:
+            lease.write(partial(back, number - 1, "was corrupt"))
+            return
 
 
 def go_back(good: int, reason: str, session: Session, job: Job) -> None:
@@ -75,10 +73,10 @@ def go_back(good: int, reason: str, session: Session, job: Job) -> None:
     table = models.Progress
     session.execute(delete(table).where(table.job_id == job.id, table.number > good))
     job.steps = good
-    queue.note(job, f"Step {good + 1} {reason}, so the analysis went on from there afresh.")
+    queue.note(job, f"Step {good + 1} {reason}, so the {job.kind} went on from there afresh.")
 
 
-def _store_progress(progress: Progress, session: Session, job: Job) -> None:
+def store_progress(progress: Progress, session: Session, job: Job) -> None:
     external.settle(session, job)
     job.steps += 1
     job.interruptions = 0

@@ -48,12 +48,15 @@ def _band(model: Model) -> str:
     return hashlib.sha256(rounded.tobytes()).hexdigest()[:16]
 
 
-def entry(run_id: str, problem: Problem, result: Result) -> Seed | None:
-    """The row by which a converged run is found, or None if it may seed only when named."""
+def entry(run_id: str, problem: Problem, result: Result, unstable: bool = False) -> Seed | None:
+    """The row by which a converged run is found, or None if it may seed only when named.
+
+    No search asks for the family of an `unstable` one.
+    """
     model = problem.model
     if model.lattice == "none" or problem.solver.method != "nrg":
         return None
-    family = f"{_band(model)}/{model.order}/{result.phase}"
+    family = f"{_band(model)}/{model.order}/{'unstable' if unstable else result.phase}"
     quality = problem.solver.min_states * problem.solver.z_values
     return seeds.entry(run_id, family, quality, _coordinates(model, result.filling, result.mu))
 

@@ -9,7 +9,18 @@ from sqlalchemy.orm import Session
 from ..errors import Corrupt, DamagedJob, NotFound
 from ..store import blobs, search
 from ..store.database import Database
-from ..store.models import RUN_KINDS, Blob, Iteration, Job, Progress, Request, Seed, State
+from ..store.models import (
+    DIAGRAM_KINDS,
+    DRIVERS,
+    RUN_KINDS,
+    Blob,
+    Iteration,
+    Job,
+    Progress,
+    Request,
+    Seed,
+    State,
+)
 from . import stored
 
 _Key = tuple[str, int]  # a blob's kind and number
@@ -49,7 +60,7 @@ def _cause(error: Corrupt) -> str:
 def of_rows(session: Session, job: Job) -> Iterator[str]:
     """All that can be found wrong without reading the arrays."""
     expected = {("tables", 0)} if stored.table_keys(job) else set()
-    if job.state == State.WAITING and job.kind != "sweep":
+    if job.state == State.WAITING and job.kind not in DRIVERS:
         expected.add(("question", job.asked))
     if job.kind in RUN_KINDS:
         rows = yield from _steps(session, job, Iteration)
@@ -57,10 +68,13 @@ def of_rows(session: Session, job: Job) -> Iterator[str]:
         expected |= {("poles", job.steps)} if job.has_poles else set()
         if (job.steps or job.seed_sources) and job.imported_from is None:
             expected |= {("checkpoint", number) for number in range(job.steps + 1)}
-    elif job.kind == "analysis":
+    elif job.kind in ("analysis", *DIAGRAM_KINDS):
         yield from _steps(session, job, Progress)
         records = {("record", number + 1) for number in range(job.steps)}
-        expected |= {("answer", 0)} if job.state == State.SUCCEEDED else records
+        if job.kind == "analysis":
+            expected |= {("answer", 0)} if job.state == State.SUCCEEDED else records
+        elif not (job.result or {}).get("complete"):
+            expected |= records
     for kind, number in sorted(expected - _blob_keys(session, job.id)):
         yield f"{kind} {number} is missing"
     try:

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from ..errors import DamagedJob, WrongState
 from ..physics.work import InvalidInput
 from ..store import bulk, queue, search
-from ..store.models import RUN_KINDS, UNFINISHED, Job
+from ..store.models import DRIVERS, RUN_KINDS, UNFINISHED, Job
 from .requests import Ticket
 
 
@@ -51,8 +51,10 @@ def _check(ticket: Ticket, session: Session, job_id: str, with_runs: bool) -> bo
         _doomed(session, [job_id])
         return False
     ticket.caller.require_ownership(job.id, job.owner)
-    if with_runs and job.kind != "sweep":
-        raise InvalidInput("with_runs", f"applies to sweeps, and {job.id} is not one.")
+    if with_runs and job.kind not in DRIVERS:
+        raise InvalidInput(
+            "with_runs", f"applies to sweeps, traces and boundaries, not to {job.id}."
+        )
     _doomed(session, [job_id])
     if job.kind in RUN_KINDS:
         for sweep in search.sound(session, Job.id == job.parent_id, Job.state.in_(UNFINISHED)):

@@ -11,7 +11,7 @@ from ..errors import BadInput, WrongState
 from ..physics.impurity.external import Question, Reply, check_reply, contradiction
 from ..store import blobs, queue, search
 from ..store.database import Database
-from ..store.models import RUN_KINDS, Blob, Job, State
+from ..store.models import DRIVERS, RUN_KINDS, Blob, Job, State
 from ..store.tokens import Caller
 from .plain import build, from_record, plain, to_record
 
@@ -42,13 +42,13 @@ def settle(session: Session, job: Job) -> None:
 def is_external(session: Session, job: Job) -> bool:
     if job.kind == "analysis":
         job = search.find(session, str(job.parent_id))
-    settings = job.requested if job.kind == "sweep" else job.settings
+    settings = job.requested if job.kind in DRIVERS else job.settings
     return settings.get("solver.method") == "external"
 
 
 def open_question(session: Session, job: Job) -> tuple[Job, Question] | None:
     """The question that a job, or the current run of a sweep, is waiting on, and who asks it."""
-    if job.kind == "sweep":
+    if job.kind in DRIVERS:
         current = select(Job).where(Job.parent_id == job.id, Job.state == State.WAITING)
         run = session.scalar(current.order_by(Job.position).limit(1))
         return open_question(session, run) if run else None
@@ -61,7 +61,7 @@ def accept(store: Database, caller: Caller, job_id: str, number: int, reply: Rep
     with store.write() as session:
         job = search.find(session, job_id)
         caller.require_ownership(job.id, job.owner)
-        asked = open_question(session, job) if job.kind != "sweep" else None
+        asked = open_question(session, job) if job.kind not in DRIVERS else None
         if asked is None or number != job.asked:
             raise WrongState(_why_not(session, job, number))
         check_reply(asked[1], reply)

@@ -116,7 +116,8 @@ def _iterate(lease: Lease, problem: Problem, checkpoints: _Checkpoints) -> None:
     if iteration.poles:
         rows.append(blobs.encode(run_id, "poles", number, iteration.poles))
     seeds = lease.job.kind == "run" and _converged(iteration)
-    if seeds and (seed := archive.entry(run_id, problem, iteration.result)):
+    unstable = seeds and seeding.UNSTABLE in checkpoints(0)
+    if seeds and (seed := archive.entry(run_id, problem, iteration.result, unstable)):
         rows.append(seed)
     lease.write(partial(_store, iteration, row, rows))
     checkpoints.keep(number, blobs.as_loaded(iteration.checkpoint))

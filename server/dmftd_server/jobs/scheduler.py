@@ -14,9 +14,9 @@ from ..errors import Corrupt, ReadOnly, Refusal, Unavailable
 from ..physics.work import Cancelled, InvalidInput, NumericalFailure
 from ..store import queue
 from ..store.database import Database
-from ..store.models import UNFINISHED, Job, State
+from ..store.models import DIAGRAM_KINDS, UNFINISHED, Job, State
 from ..store.presence import Holder
-from . import analyses, runs, sweeps
+from . import analyses, diagrams, runs, sweeps
 from .cores import Cores, Stopped
 from .engines import WorkerLost
 from .lease import Lease
@@ -28,6 +28,8 @@ _WORK: dict[str, Callable[[Lease], Iterator[None]]] = {
     "run": runs.work,
     "trial": runs.work,
     "sweep": sweeps.work,
+    "trace": diagrams.work,
+    "boundary": diagrams.work,
     "analysis": analyses.work,
 }
 
@@ -212,4 +214,6 @@ def _record_versions(session: Session, job: Job) -> None:
             job.fingerprint = None  # it equals what neither version would compute
             if job.kind == "analysis":
                 analyses.go_back(0, "came from other numerics", session, job)
+            elif job.kind in DIAGRAM_KINDS:
+                diagrams.go_back(0, "came from other numerics", session, job)
     job.versions = versions()

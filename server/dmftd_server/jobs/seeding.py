@@ -28,6 +28,7 @@ from .specs import Resolved
 log = logging.getLogger(__name__)
 
 NEIGHBOURS = 4
+UNSTABLE = "unstable"  # a key in the start of a run whose solution is known to be that
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,19 @@ def named(store: Database, spec: Resolved) -> tuple[Resolved, Start]:
         note = f"The seed is iteration {source.steps} of run {source.id}, which had not converged."
         spec = replace(spec, notes=(*spec.notes, note))
     return spec, start
+
+
+def seeded_by(spec: Resolved, source: str) -> Resolved:
+    """The spec of a point whose start its driver has made from this job."""
+
+    def replaced(settings: Settings) -> Settings:
+        kept = {k: v for k, v in settings.items() if k not in ("seed.mode", "seed.push")}
+        return kept | {"seed.from": source}
+
+    tables = {key: table for key, table in spec.tables.items() if key != GAMMA}
+    return replace(
+        spec, requested=replaced(spec.requested), settings=replaced(spec.settings), tables=tables
+    )
 
 
 def _pushed(store: Database, spec: Resolved, analysis: Job) -> tuple[Resolved, Start]:

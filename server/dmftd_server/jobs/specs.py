@@ -54,9 +54,9 @@ def resolve(given: Settings, inherited: tuple[str, ...] = ()) -> Resolved:
     return _resolved(*split(checked(given)), inherited)
 
 
-def varied(spec: Resolved, key: str, value: float) -> Resolved:
-    """With another value of a setting that it has. Its tables, which may be large, are sound."""
-    requested = spec.requested | checked({key: value}, partial=True)
+def varied(spec: Resolved, changes: Settings) -> Resolved:
+    """With other values of settings that it has. Its tables, which may be large, are sound."""
+    requested = spec.requested | checked(changes, partial=True)
     check_clashes(requested | dict(spec.tables))
     check_whole(requested | dict(spec.tables))
     return _resolved(requested, spec.tables, ())

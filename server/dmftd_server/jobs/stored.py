@@ -10,17 +10,18 @@ from sqlalchemy.orm import Session
 
 from dmftd_proto.catalogue import Table
 from dmftd_proto.results import Result, Spectra
+from dmftd_proto.settings import Settings
 
 from ..errors import DamagedJob, WrongState
 from ..physics.observables.solution import Solution
 from ..physics.problem import Problem
 from ..physics.run.settings import DOS, GAMMA, Tables, problem_for
 from ..physics.work import Record
-from ..store import blobs
+from ..store import blobs, search
 from ..store.database import Database
-from ..store.models import SEARCH_KEYS, Blob, Iteration, Job, Progress, State
+from ..store.models import DRIVERS, RUN_KINDS, SEARCH_KEYS, Blob, Iteration, Job, Progress, State
 from .plain import build
-from .specs import Resolved
+from .specs import Resolved, joined
 
 # A long run's older checkpoints are read again when the mixer wants them.
 CACHED_CHECKPOINTS = 512
@@ -61,7 +62,7 @@ def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
 
 
 def table_keys(job: Job) -> list[str]:
-    if job.kind == "sweep":
+    if job.kind in DRIVERS:
         return list(job.settings["tables"])
     words = {DOS: "model.lattice", GAMMA: "seed.from"}
     return [key for key, word in words.items() if job.settings.get(word) == "table"]
@@ -71,6 +72,22 @@ def tables_of(session: Session, job: Job) -> Tables:
     keys = table_keys(job)
     arrays = blobs.load(session, job.id, "tables", 0) if keys else {}
     return {key: Table(arrays[f"{key}/energy"], arrays[f"{key}/values"]) for key in keys}
+
+
+def given_to(job: Job, session: Session) -> Settings:
+    """What the user gave a driver, tables and all."""
+    return joined(job.requested, tables_of(session, job))
+
+
+def points_of(
+    session: Session, driver: Job, *conditions: Any
+) -> tuple[dict[int | None, Job], dict[int | None, str]]:
+    """By position, a driver's runs, and the ids of those that are damaged."""
+    wanted = select(Job).where(Job.parent_id == driver.id, Job.position.is_not(None), *conditions)
+    found, damaged = search.sift(session, wanted)
+    lost = session.execute(select(Job.position, Job.serial).where(Job.serial.in_(damaged))).all()
+    ids = {position: search.ids_of(session, [serial])[0] for position, serial in lost}
+    return {run.position: run for run in found}, ids
 
 
 def problem_of(session: Session, run: Job) -> Problem:
@@ -100,8 +117,8 @@ def solution_of(session: Session, run: Job) -> Solution:
 
 
 def lost_steps(session: Session, job: Job) -> str | None:
-    """In words, which of a run's iterations or an analysis's steps have lost their rows."""
-    table, noun = (Progress, "step") if job.kind == "analysis" else (Iteration, "iteration")
+    """In words, which of a run's iterations or another job's steps have lost their rows."""
+    table, noun = (Iteration, "iteration") if job.kind in RUN_KINDS else (Progress, "step")
     mine = (table.job_id == job.id, table.number.between(1, job.steps))
     lost = (
         job.steps

@@ -3,7 +3,7 @@
 `memory` is the bytes that one task may use.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -26,7 +26,10 @@ from ..physics.work import InvalidInput
 from ..store import search
 from ..store.database import Database
 from ..store.models import FINAL, UNFINISHED, Job, State
-from . import analyses, audit, seeding, specs, stored, sweeps
+from . import analyses, audit, outlines, seeding, specs, stored
+from .grid import Grid
+from .outlines import Outline
+from .plain import plain
 from .requests import Receipt, Ticket
 
 _ALIVE_OR_DONE = (*UNFINISHED, *FINAL)
@@ -133,42 +136,29 @@ def _branched(parent: Job, tables: Tables, changes: Settings) -> specs.Resolved:
     return replace(spec, settings=settings, problem=problem_for(settings, spec.tables))
 
 
-def sweep(
-    ticket: Ticket,
-    given: Settings,
-    parameter: str,
-    values: list[float],
-    both_ways: bool,
-    memory: int,
-) -> Receipt:
-    if parameter not in SWEEP_PARAMETERS:
-        choices = ", ".join(SWEEP_PARAMETERS)
-        raise InvalidInput("parameter", f"cannot be {shown(parameter)}. Give one of {choices}.")
-    if not 1 <= len(values) <= limits.SWEEP_POINTS:
+def sweep(ticket: Ticket, given: Settings, grid: Grid, memory: int) -> Receipt:
+    _check_parameters(grid.parameter, grid.along_parameter, grid.along_values)
+    count = len(grid.values) * grid.rows
+    if not 1 <= count <= limits.SWEEP_POINTS:
         raise InvalidInput(
-            "values", f"has {len(values)}. Give at least one; the limit is {limits.SWEEP_POINTS}."
+            "values", f"has {count}. Give at least one; the limit is {limits.SWEEP_POINTS}."
         )
     requested, tables = specs.split(checked(given, partial=True))
-    notes: dict[str, None] = {}
-    first = sweeps.at(given, parameter, values[-1])
-    for value in reversed(values):
-        first = specs.varied(first, parameter, value)
-        specs.check_memory(first.problem.scaled, memory)
-        notes |= dict.fromkeys(first.notes)
+    points = [grid.settings_at(index) for index in range(count)]
+    first, notes = _checked_points(given, points, memory)
     source_id = None
     if seeding.is_named(first.settings):
         source_id = seeding.named(ticket.store, first)[0].settings["seed.from"]
     elif first.settings["seed.from"] != "auto":
         seeding.unnamed(ticket.store, first.problem, first.settings, first.tables)
-    plan = {"parameter": parameter, "values": values, "both_ways": both_ways, "tables": [*tables]}
     job = stored.new_job(
         "sweep",
         ticket.caller.name,
         ticket.priority,
         label=first.settings["label"],
         requested=requested,
-        settings=plan,
-        notes=list(notes)[:20],
+        settings=plain(grid) | {"tables": [*tables]},
+        notes=notes,
         source_id=source_id,
     )
     rows = stored.table_blobs(job.id, tables)
@@ -179,6 +169,58 @@ def sweep(
         return ticket.add(session, job, rows)
 
     return ticket.once(change)
+
+
+def diagram(ticket: Ticket, kind: str, given: Settings, outline: Outline, memory: int) -> Receipt:
+    """A trace or a boundary."""
+    _check_parameters(outline.parameter, outline.along_parameter, outline.along_values)
+    requested, tables = specs.split(checked(given, partial=True))
+    outline, remarks = outlines.completed(kind, given, outline)
+    first, notes = _checked_points(given | outline.pinned, outline.corners(), memory)
+    specs.check_memory(outlines.largest_problem(outline, first), memory)
+    job = stored.new_job(
+        kind,
+        ticket.caller.name,
+        ticket.priority,
+        label=first.settings["label"],
+        requested=requested,
+        settings=plain(outline) | {"tables": [*tables]},
+        notes=[*remarks, *notes],
+    )
+    rows = stored.table_blobs(job.id, tables)
+    if seeding.is_named(first.settings):
+        rows.append(seeding.named(ticket.store, first)[1].attach(job))
+    elif first.settings["seed.from"] != "auto":
+        seeding.unnamed(ticket.store, first.problem, first.settings, first.tables)
+    return ticket.once(lambda session: ticket.add(session, job, rows))
+
+
+def _check_parameters(parameter: str, along: str, along_values: Sequence[float]) -> None:
+    for field, name in (("parameter", parameter), ("along", along or parameter)):
+        if name not in SWEEP_PARAMETERS:
+            choices = ", ".join(SWEEP_PARAMETERS)
+            raise InvalidInput(field, f"cannot be {shown(name)}. Give one of {choices}.")
+    if bool(along) != bool(along_values):
+        raise InvalidInput("along", "needs both a setting and at least one value.")
+    if along == parameter or {along, parameter} == {"model.mu", "model.filling"}:
+        raise InvalidInput(
+            "along", f"cannot be {along}, since {parameter} is varied. Give another."
+        )
+    if len(set(along_values)) < len(along_values):
+        raise InvalidInput("along", "has a value twice. Give each once.")
+
+
+def _checked_points(
+    given: Settings, points: Sequence[Settings], memory: int
+) -> tuple[specs.Resolved, list[str]]:
+    """The first point's spec, and the notes of all."""
+    notes: dict[str, None] = {}
+    spec = specs.resolve(specs.changed(given, points[-1]))
+    for point in reversed(points):
+        spec = specs.varied(spec, point)
+        specs.check_memory(spec.problem.scaled, memory)
+        notes |= dict.fromkeys(spec.notes)
+    return spec, list(notes)[:20]
 
 
 def analysis(ticket: Ticket, run_id: str, kind: str, given: dict[str, Any], memory: int) -> Receipt:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session, make_transient
+from sqlalchemy.orm import Session
 
 from dmftd_proto.results import Spectra
 from dmftd_proto.settings import Settings
@@ -22,6 +22,7 @@ from ..store import blobs, bulk, queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
 from . import branches, seeding, specs, stored
 from .branches import Sample, Trial, same
+from .grid import Grid
 from .lease import Lease
 from .plain import build
 
@@ -105,7 +106,9 @@ def _replay(sweep: Job, runs: Sequence[Job], session: Session) -> bool | Trial |
 
 def _on_the_way_out(session: Session, sweep: Job, run: Job) -> Job | None:
     """The point of the same value, for a run at the turn or on the way back."""
-    position = 2 * (len(sweep.settings["values"]) - 1) - (run.position or 0)
+    grid = Grid.of(sweep)
+    step, row = divmod(run.position or 0, grid.rows)
+    position = (2 * grid.turn - step) * grid.rows + row
     mirrored = select(Job).where(Job.parent_id == sweep.id, Job.position == position)
     return session.scalar(mirrored) if position <= (run.position or 0) else None
 
@@ -135,9 +138,7 @@ def _new(
 def _await(trial: Job, rows: list[Blob] | None, session: Session, sweep: Job) -> None:
     """`rows` are those of a new trial."""
     if rows is not None:
-        make_transient(trial)  # a failed attempt may have left it looking stored
-        trial.serial = None  # type: ignore[assignment]
-        queue.add(session, trial, rows)
+        queue.add_again(session, trial, rows)
     now = next((job for job in of(session, sweep) if job.id == trial.id), None)
     if now is not None and now.state == State.CANCELLED:
         queue.enqueue(session, now)

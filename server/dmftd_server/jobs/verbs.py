@@ -14,7 +14,7 @@ from dmftd_proto.spec import checked
 from ..errors import WrongState
 from ..physics.work import InvalidInput
 from ..store import bulk, queue, search
-from ..store.models import FINAL, UNFINISHED, Job, State
+from ..store.models import DRIVERS, FINAL, UNFINISHED, Job, State
 from . import external, specs, stored
 from .requests import Receipt, Ticket, check_room
 
@@ -31,9 +31,9 @@ def cancel(ticket: Ticket, job_id: str) -> Job:
         if job.state in UNFINISHED:
             stop(session, job)
         runs = (Job.parent_id == job.id, Job.state.in_(UNFINISHED))
-        if job.kind != "sweep" or job.state != State.CANCELLED:
+        if job.kind not in DRIVERS or job.state != State.CANCELLED:
             return job
-        # One point and its trials, unless the sweep was resumed with many that had failed.
+        # A few points and trials, unless the sweep was resumed with many that had failed.
         for run in search.sift(session, select(Job).where(*runs).limit(bulk.JOBS))[0]:
             stop(session, run)
     sweep = aliased(Job)
@@ -57,7 +57,7 @@ def resume(ticket: Ticket, job_id: str, changes: Settings) -> Receipt:
             return Receipt(job)
         if job.state not in UNFINISHED and not begun:
             check_room(session, job.owner)
-        if job.kind == "sweep":
+        if job.kind in DRIVERS:
             _resume_sweep(session, job, changes, begun)
         _requeue(session, job, changes)
         return Receipt(job)
@@ -88,9 +88,10 @@ def _check_resumable(job: Job, changes: Settings) -> None:
 
 def _missed(sweep: Job, changes: Settings) -> tuple[ColumnElement[bool], ...]:
     """A sweep that was stopped goes on where it was; one that ended tries its misses again."""
+    goes_on = sweep.kind == "sweep" and sweep.state != State.NOT_CONVERGED
     return (
         Job.parent_id == sweep.id,
-        Job.position >= (0 if sweep.state == State.NOT_CONVERGED else sweep.steps),
+        Job.position >= (sweep.steps if goes_on else 0),
         Job.state != State.CONVERGED,
         Job.steps < changes.get(_MOST, limits.ITERATIONS),
     )
@@ -104,7 +105,7 @@ def _resume_early(ticket: Ticket, job_id: str, changes: Settings) -> bool:
     with ticket.store.read() as session:
         sweep = search.find(session, job_id)
         idle = sweep.state in FINAL or (sweep.state in UNFINISHED and not changes)
-        if sweep.kind != "sweep" or idle or ticket.earlier(session):
+        if sweep.kind not in DRIVERS or idle or ticket.earlier(session):
             return False
         ticket.caller.require_ownership(sweep.id, sweep.owner)
         missed = _missed(sweep, changes)
@@ -121,7 +122,7 @@ def _resume_sweep(session: Session, sweep: Job, changes: Settings, begun: bool) 
         missed = select(Job).where(*_missed(sweep, changes)).order_by(Job.position)
         for run in search.sift(session, missed)[0]:
             _requeue(session, run, changes)
-    if sweep.state == State.NOT_CONVERGED:
+    if sweep.kind == "sweep" and sweep.state == State.NOT_CONVERGED:
         sweep.steps = 0
     sweep.requested = sweep.requested | changes
 

@@ -1,6 +1,7 @@
 """Whole runs in this process, without a server: for validation, benchmarks and scripts."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ from dmftd_proto.catalogue import FIELDS, Table
 from dmftd_proto.results import Result
 from dmftd_proto.settings import check_clashes
 
-from . import analyses
-from .analyses.base import Progress
+from . import analyses, diagrams
+from .diagrams.plan import Plan
+from .diagrams.script import Diagram, step
 from .observables.solution import Solution
 from .problem import Problem, checks
 from .run import beginning, loop
@@ -85,8 +87,15 @@ def solve(problem: Problem, start: str | Table | Record = "auto", runner: Runner
 
 def analyse(solution: Solution, query: Query, runner: Runner = run_here) -> Any:
     """The answer to a query."""
-    query = analyses.resolve(solution, query.kind, vars(query))
-    records: list[Record] = []
-    while isinstance(outcome := runner(analyses.step(solution, query, records)), Progress):
-        records.append(outcome.record)
-    return outcome
+    return runner(analyses.answer(solution, analyses.resolve(solution, query.kind, vars(query))))
+
+
+def search(plan: Plan, runner: Runner = run_here) -> Diagram:
+    """A trace from a cold start, or a boundary if the plan has a sector. It keeps the starts."""
+    diagram, first = Diagram(), plan.at(plan.rows[0], diagrams.first_place(plan))
+    script = diagrams.script_for(plan, beginning.cold(first, "auto", True), diagram)
+    with suppress(StopIteration):
+        calls = next(script)
+        while True:
+            calls = script.send(runner(step(calls)))
+    return diagram

@@ -23,6 +23,8 @@ class State(StrEnum):
 UNFINISHED = (State.QUEUED, State.RUNNING, State.WAITING)
 FINAL = (State.CONVERGED, State.SUCCEEDED)
 RUN_KINDS = ("run", "trial")  # a trial is a run that a sweep makes for itself, and deletes
+DIAGRAM_KINDS = ("trace", "boundary")
+DRIVERS = ("sweep", *DIAGRAM_KINDS)  # the jobs whose points are runs
 SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
 _FILTERS = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
 _SEED_REST = ("B", "T", "preference", "job_id")
@@ -65,7 +67,7 @@ def _job_key() -> Mapped[str]:
 
 
 class Job(Checked):
-    """A run, a sweep or an analysis. Times are seconds since 1970."""
+    """A run, an analysis, or one of the `DRIVERS`. Times are seconds since 1970."""
 
     __tablename__ = "jobs"
     __table_args__ = (
@@ -89,8 +91,8 @@ class Job(Checked):
     updated: Mapped[float] = mapped_column(default=time.time)
     revision: Mapped[int] = mapped_column(default=0)  # rises with each change that watchers see
     steps: Mapped[int] = mapped_column(default=0)  # iterations, points or analysis steps done
-    parent_id: Mapped[str | None]  # the sweep of a run or trial, or the run of an analysis
-    position: Mapped[int | None]  # in the sweep; None for a trial
+    parent_id: Mapped[str | None]  # the driver of a run or trial, or the run of an analysis
+    position: Mapped[int | None]  # in its driver; None for a trial
     source_id: Mapped[str | None]  # the job that a sweep's seed names
     fingerprint: Mapped[str | None]  # equal for jobs that compute the same
 
@@ -127,7 +129,7 @@ class Job(Checked):
     versions: Mapped[dict[str, Any]] = mapped_column(default=dict)
     requested: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what the user set
     settings: Mapped[dict[str, Any]]  # resolved: a run's spec, a sweep's values, or a query
-    result: Mapped[dict[str, Any] | None]  # of a run's last iteration
+    result: Mapped[dict[str, Any] | None]  # of a run's last iteration, or a diagram so far
     ending: Mapped[dict[str, Any] | None]
     has_poles: Mapped[bool | None]  # whether that iteration's were stored
     skipped: Mapped[int | None]  # iterations that an import came without
@@ -167,7 +169,7 @@ class Iteration(Checked):
 
 
 class Progress(Checked):
-    """One step of an analysis."""
+    """One step of an analysis, a trace or a boundary."""
 
     __tablename__ = "progress"
 

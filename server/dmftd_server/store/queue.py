@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 
 from sqlalchemy import BigInteger, ColumnElement, and_, cast, func, insert, or_, select, update
-from sqlalchemy.orm import InstrumentedAttribute, Session
+from sqlalchemy.orm import InstrumentedAttribute, Session, make_transient
 
 from . import checksums, search
 from .database import Database
-from .models import RUN_KINDS, UNFINISHED, Base, Entry, Job, State
+from .models import DRIVERS, RUN_KINDS, UNFINISHED, Base, Entry, Job, State
 
 # Interruptions in a row that are taken for bad luck. After more, the job may be their cause.
 _FORGIVEN = 3
@@ -49,19 +49,21 @@ def move(session: Session, job: Job, state: State, message: str = "") -> None:
 
 
 def end_sweep(session: Session, sweep: Job) -> None:
-    """Give a sweep that has passed all its points the state that they have now."""
+    """Give a driver that has passed all its points the state that they have now."""
     points = (Job.parent_id == sweep.id, Job.position.is_not(None))
     missed = session.scalar(select(func.count()).where(*points, Job.state != State.CONVERGED))
+    diagram = sweep.result or {}
+    lines = list(diagram.get("gaps", ()))
     if missed:
-        message = f"{missed} of {sweep.steps} points did not converge."
-        move(session, sweep, State.NOT_CONVERGED, f"{message} Resume the sweep to go on with them.")
-    else:
-        move(session, sweep, State.CONVERGED)
+        count = len(diagram["samples"]) if diagram else sweep.steps
+        lines.append(f"{missed} of {count} points did not converge.")
+        lines.append(f"Resume the {sweep.kind} to go on with them.")
+    move(session, sweep, State.NOT_CONVERGED if lines else State.CONVERGED, " ".join(lines))
 
 
 def wake_sweeps(session: Session) -> None:
     """After damage, which may have made it unknown whose point a run was."""
-    for sweep in search.sound(session, Job.state == State.WAITING, Job.kind == "sweep"):
+    for sweep in search.sound(session, Job.state == State.WAITING, Job.kind.in_(DRIVERS)):
         move(session, sweep, State.QUEUED)
 
 
@@ -190,6 +192,13 @@ def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
     session.add(job)
     session.flush()
     insert_all(session, [Entry(job_id=job.id, job_serial=job.serial, owner=job.owner), *rows])
+
+
+def add_again(session: Session, job: Job, rows: Iterable[Base]) -> None:
+    """`add` for a change that may be retried: a failed attempt leaves the job looking stored."""
+    make_transient(job)
+    job.serial = None  # type: ignore[assignment]
+    add(session, job, rows)
 
 
 def insert_all(session: Session, rows: Iterable[Base]) -> None:

@@ -11,11 +11,12 @@ from sqlalchemy.orm import Session
 from sqlalchemy.sql.operators import custom_op
 
 from ..errors import BadInput, Corrupt, DamagedJob, NotFound
-from .models import HIDDEN, Entry, Iteration, Job, Progress, State
+from .models import DRIVERS, HIDDEN, Entry, Iteration, Job, Progress, State
 
 _ID = re.compile(r"[0-9a-f]{1,32}")
 _FEW = 1000  # rows that are read in a few milliseconds
-_NOUNS = {"run": "a run", "sweep": "a sweep", "analysis": "an analysis", "trial": "a sweep's trial"}
+_NOUNS = {kind: f"a {kind}" for kind in ("run", *DRIVERS)}
+_NOUNS |= {"analysis": "an analysis", "trial": "a sweep's trial"}
 
 
 def whole_id(session: Session, prefix: str) -> str:
@@ -36,15 +37,16 @@ def whole_id(session: Session, prefix: str) -> str:
     return matches[0]
 
 
-def find(session: Session, prefix: str, kind: str | None = None) -> Job:
-    """The one job whose id starts with `prefix`."""
+def find(session: Session, prefix: str, *kinds: str) -> Job:
+    """The one job whose id starts with `prefix`, if it is of one of any `kinds` given."""
     job_id = whole_id(session, prefix)
     found, damaged = sift(session, select(Job).where(Job.id == job_id))
     if not found:
         raise DamagedJob(job_id, f"its row {'fails its checksum' if damaged else 'is missing'}")
     job = found[0]
-    if kind is not None and job.kind != kind:
-        raise BadInput(f"id: {job.id} is {_NOUNS[job.kind]}. Give the id of {_NOUNS[kind]}.")
+    if kinds and job.kind not in kinds:
+        wanted = " or ".join(_NOUNS[kind] for kind in kinds)
+        raise BadInput(f"id: {job.id} is {_NOUNS[job.kind]}. Give the id of {wanted}.")
     return job
 
 

@@ -11,7 +11,7 @@ from dmftd_proto.fields import Field
 from ..observables.solution import Solution
 from ..problem import Scaled
 from ..work import InvalidInput, Record, Work
-from .base import Analysis
+from .base import Analysis, Progress
 
 _ANALYSES = {kind: cast(Analysis, import_module(f".{kind}", __name__)) for kind in QUERIES}
 
@@ -38,6 +38,14 @@ def largest_problem(solution: Solution, query: Query) -> Scaled:
 def step(solution: Solution, query: Query, records: Sequence[Record]) -> Work[Any]:
     """The next `Progress` of an analysis, or its answer."""
     return _ANALYSES[query.kind].step(solution, query, records)
+
+
+def answer(solution: Solution, query: Query) -> Work[Any]:
+    """All steps at once, for a caller that stores none."""
+    records: list[Record] = []
+    while isinstance(outcome := (yield from step(solution, query, records)), Progress):
+        records.append(outcome.record)
+    return outcome
 
 
 def _value(field: Field, name: str, arguments: Mapping[str, Any], D: float) -> Any:

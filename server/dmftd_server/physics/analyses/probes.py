@@ -5,7 +5,7 @@ answer is stored. A step replays the generator on the stored answers, which is c
 the first probes that have none.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..impurity import solver
 from ..impurity.nrg.truncation import Pattern
+from ..impurity.solver import ImpuritySolution
 from ..problem import Scaled
 from ..work import Complex, Real, Record, Work, side_by_side
 from .base import Progress
@@ -39,13 +40,19 @@ class Reading:
     self_energy: Complex
     filling: float
     pattern: Pattern | None  # if the probe chose one
+    measured: Real  # what the analysis's `measure` gave, if it has one
 
 
 Probing: TypeAlias = Generator[list[Probe], list[Reading], _T]
 
 
-def step(scaled: Scaled, analysis: Probing[_T], records: Sequence[Record]) -> Work[Progress | _T]:
-    """The next record of an analysis, or its answer."""
+def step(
+    scaled: Scaled,
+    analysis: Probing[_T],
+    records: Sequence[Record],
+    measure: Callable[[Scaled, ImpuritySolution, float], Real] | None = None,
+) -> Work[Progress | _T]:
+    """The next record of an analysis, or its answer. `measure` is also given mu."""
     known = [reading for record in records for reading in _readings(record)]
     try:
         probes = next(analysis)
@@ -65,6 +72,9 @@ def step(scaled: Scaled, analysis: Probing[_T], records: Sequence[Record]) -> Wo
         "self_energy": np.array([solution.self_energy for solution in solutions]),
         "filling": np.array([solution.occupancy.sum() for solution in solutions]),
     }
+    if measure is not None:
+        solved = zip(batch, solutions, strict=True)
+        record["measured"] = np.array([measure(p.scaled or scaled, s, p.mu) for p, s in solved])
     for index, (probe, solution) in enumerate(zip(batch, solutions, strict=True)):
         if probe.pattern is None and solution.pattern is not None:
             record |= solution.pattern.to_record(f"{index}/")
@@ -72,9 +82,9 @@ def step(scaled: Scaled, analysis: Probing[_T], records: Sequence[Record]) -> Wo
 
 
 def _readings(record: Record) -> list[Reading]:
+    fillings = record["filling"].tolist()
+    measured = record.get("measured", np.empty((len(fillings), 0)))
     return [
-        Reading(
-            self_energy, float(record["filling"][index]), Pattern.from_record(record, f"{index}/")
-        )
-        for index, self_energy in enumerate(record["self_energy"])
+        Reading(sigma, fillings[index], Pattern.from_record(record, f"{index}/"), measured[index])
+        for index, sigma in enumerate(record["self_energy"])
     ]

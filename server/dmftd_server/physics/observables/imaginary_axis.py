@@ -73,11 +73,10 @@ def green_and_bath(
     return 1 / (zeta - delta), delta
 
 
-def lattice_filling(scaled: Scaled, self_energy: Sampled, mu: float) -> float:
-    """n from G_loc."""
+def lattice_occupancy(scaled: Scaled, self_energy: Sampled, mu: float) -> Real:
+    """n per spin from G_loc."""
     zeta = _zeta(scaled, self_energy.values, mu, self_energy.frequencies)
-    green = 1 / (zeta - embedding_of(scaled).hybridization(zeta))
-    return 1 + float(self_energy.sum(green).sum())
+    return 0.5 + self_energy.sum(1 / (zeta - embedding_of(scaled).hybridization(zeta)))
 
 
 def _zeta(scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real) -> Complex:

@@ -54,8 +54,8 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
     values, gap, sampled = observables(scaled, evaluation, self_energy, float(entropy))
     filling_mismatch, hybridization_error = 0.0, None
     if scaled.lattice is not None:
-        filling_mismatch = imaginary_axis.lattice_filling(scaled, sampled, mu)
-        filling_mismatch -= float(evaluation.impurity.occupancy.sum())
+        lattice = imaginary_axis.lattice_occupancy(scaled, sampled, mu)
+        filling_mismatch = float((lattice - evaluation.impurity.occupancy).sum())
         weight = mesh.integrate(evaluation.output.gamma) / np.pi
         hybridization_error = float(np.abs(weight / scaled.lattice.variance - 1).max())
     result = Result(

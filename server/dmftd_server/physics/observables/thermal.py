@@ -50,7 +50,7 @@ def potential_and_entropy(
     colder, warmer = sums(T * (1 - _STEP)), sums(T * (1 + _STEP))
     # A shifted level gives the summand a tail of 1/(i omega), whose sum is a half.
     own = shares @ [(c.potential + (c.mu - potentials).sum() / 2, c.entropy) for c in chains]
-    return np.asarray(own + [(colder + warmer) / 2, (colder - warmer) / (2 * _STEP * T)])
+    return np.asarray(own + np.array([colder + warmer, (colder - warmer) / (_STEP * T)]) / 2)
 
 
 def free_energies(

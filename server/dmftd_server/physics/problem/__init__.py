@@ -91,6 +91,7 @@ class Scaled:
             "solver.method": self.solver.method,
             "bipartite": self.lattice is not None and self.lattice.bipartite,
             "velocities": self.lattice is not None and self.lattice.velocities is not None,
+            "resonant": self.resonant,
         }
 
     @property

@@ -17,6 +17,7 @@ from ..starts import histories, inputs, seeds
 from ..work import InvalidInput, Real, Record
 from . import extension
 from .checkpoint import Checkpoint, Load, restore, save
+from .trend import Previous
 
 
 def cold(problem: Problem, kind: str, break_symmetry: bool) -> Record:
@@ -44,6 +45,19 @@ def from_solutions(
     latest = mixer_for(nearest.problem).history(source.mixer)[-AUTO_HISTORY:]
     history = tuple(replace(increment, weight=1.0) for increment in latest)
     return _begin(problem, weiss, break_symmetry, history)
+
+
+def from_input(problem: Problem, weiss: WeissField, break_symmetry: bool) -> Record:
+    """From the input of a nearby problem on the same mesh."""
+    mu = weiss.mu if problem.scaled.mu is None else problem.scaled.mu
+    return _begin(problem, WeissField(weiss.gamma, mu), break_symmetry)
+
+
+def at_solution(problem: Problem, weiss: WeissField, freeze: Freeze, previous: Previous) -> Record:
+    """At a solution that was found under this truncation, so that one iteration confirms it."""
+    record = from_input(problem, weiss, False)
+    start = restore(problem, record, [record].__getitem__)
+    return save(replace(start, freeze=replace(freeze, gamma=weiss.gamma), previous=previous), 0)
 
 
 def from_iteration(

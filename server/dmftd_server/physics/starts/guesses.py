@@ -7,7 +7,7 @@ from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
 from ..dmft.self_consistency import lattice_step
 from ..frequency.matsubara import Sampled
-from ..observables.imaginary_axis import lattice_filling
+from ..observables.imaginary_axis import lattice_occupancy
 from ..problem import Scaled
 from ..work import Complex, Real
 
@@ -58,7 +58,7 @@ def _static(scaled: Scaled, splitting: float) -> WeissField:
     sampled = Sampled.of(scaled.T, lambda frequencies: spins + 0j * frequencies)
 
     def excess(level: float) -> float:
-        return lattice_filling(scaled, sampled, level) - filling
+        return float(lattice_occupancy(scaled, sampled, level).sum()) - filling
 
     assert scaled.lattice is not None
     reach = max(np.abs(scaled.lattice.edges)) + abs(splitting) + abs(scaled.B) + 10 * scaled.T

@@ -16,6 +16,7 @@ from ...problem import Scaled
 from ...work import InvalidInput, Record, Work
 from .. import probes
 from ..base import Progress
+from ..neighbours import neighbours_of
 from ..probes import Probe, Probing
 from . import uncertainty, verdicts
 from .eigenvalues import Jacobian, leading_eigenvalues
@@ -57,7 +58,7 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
-    neighbours = yield from uncertainty.neighbours(solution)
+    neighbours = yield from neighbours_of(solution)
 
     uncertain, sectors, warnings = list[uncertainty.Uncertain](), list[SectorVerdict](), []
     for sector in check(solution, query):

@@ -18,9 +18,10 @@ from ...dmft.map import WeissField
 from ...dmft.self_consistency import linearized
 from ...problem import Scaled
 from ...work import Complex, Real
+from ..neighbours import Neighbour, Neighbours
 from ..probes import Probe, Probing, Reading
 from .arnoldi import Arnoldi, RitzPair
-from .uncertainty import Neighbour, Neighbours, Uncertain
+from .uncertainty import Uncertain
 
 # The largest change of Gamma over its largest value: far above rounding, and small enough that a
 # mode amplified a hundredfold stays linear.

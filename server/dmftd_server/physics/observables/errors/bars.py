@@ -16,8 +16,8 @@ from .changes import Change, Effects, Values
 from .faults import Faults
 
 _LEFT = 0.5  # of a bias that was removed
-_KEPT = 1.4  # of one that was not, with room for the error of its estimate
-_OF_COARSER, _OF_FEWER_Z = 1.2, 0.4  # of those samples of noise
+KEPT = 1.4  # of one that was not, with room for the error of its estimate
+OF_COARSER, _OF_FEWER_Z = 1.2, 0.4  # of those samples of noise
 _OF_BLUR = 0.35  # of the range in which the gap's edges may lie
 _BINS = 2e-5  # the relative error from binning the poles, and of the sums over frequencies
 _MEANS = 1e-6  # the least relative error of these values, which the density matrix gives
@@ -52,14 +52,14 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     for name, value in effects.values.items():
         removed = is_linear and name not in kept
         values[name] = value + removed * (broadening[name] + sampling[name])
-        share, each = _LEFT + reach if removed else _KEPT, np.array([z[name] for z in fewer])
-        grid = _OF_COARSER * coarser[name], _OF_FEWER_Z * fewer_z[name], share * sampling[name]
+        share, each = _LEFT + reach if removed else KEPT, np.array([z[name] for z in fewer])
+        grid = OF_COARSER * coarser[name], _OF_FEWER_Z * fewer_z[name], share * sampling[name]
         parts[name] = {
             # The z values' changes count singly too, since their sum can vanish by chance.
             "truncation": when_hot(scaled) * _norm(each.sum(axis=0), *each),
             "discretization": _norm(*grid, _floor(scaled, name, effects.values, each)),
             "broadening": _norm(share * broadening[name]),
-            "residual": _norm(_KEPT * residual[name]),
+            "residual": _norm(KEPT * residual[name]),
         }
     blur = _OF_BLUR * effects.gap.blur
     parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
@@ -67,15 +67,17 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         values["filling"] = effects.values["filling"]
         parts["filling"] = dict.fromkeys(parts["filling"], np.zeros(()))
         cause = "truncation" if faults.is_incompressible else "residual"
-        parts["filling"][cause] = _norm(_KEPT * (values["filling"] - scaled.model.filling))
+        parts["filling"][cause] = _norm(KEPT * (values["filling"] - scaled.model.filling))
     if scaled.mu is None and faults.is_incompressible:
         # mu is put in the gap's middle. The true one lies within about T of that.
         parts["mu"]["broadening"] = _norm(blur / 2, scaled.T)
-        parts["mu"]["residual"] = _norm(_KEPT * (axis.solved.output.mu - axis.solved.input.mu))
+        parts["mu"]["residual"] = _norm(KEPT * (axis.solved.output.mu - axis.solved.input.mu))
     if scaled.mu is None:  # mu keeps its bias, and so do the terms that hold it
         values["grand_potential"] = values["free_energy"] - values["mu"] * values["filling"]
         for part, size in parts["mu"].items():
-            parts["grand_potential"][part] = _norm(parts["free_energy"][part], size * values["filling"])
+            parts["grand_potential"][part] = _norm(
+                parts["free_energy"][part], size * values["filling"]
+            )
     by_part = {part: {name: parts[name][part] for name in parts} for part in parts["mu"]}
     return Bars(_possible(values), by_part)
 
@@ -84,9 +86,9 @@ def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
     """By part, the change that `Displacement` stands for."""
     return {
         "truncation": sum(faults.fewer_states, Change()) * (2**0.5 * when_hot(scaled)),
-        "discretization": faults.coarser * _OF_COARSER + faults.sampling,
+        "discretization": faults.coarser * OF_COARSER + faults.sampling,
         "broadening": faults.broadening,
-        "residual": faults.residual * _KEPT,
+        "residual": faults.residual * KEPT,
     }
 
 
