@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from ._answers.response import Response
     from ._answers.stability import Eigenvalue, SectorVerdict, Stability
     from ._answers.susceptibility import Susceptibility
+    from ._answers.thermodynamics import Thermodynamics
     from ._answers.transport import Transport
     from ._client import Client
+    from ._comparisons import Comparison, Solutions
+    from ._diagrams import Boundary, Landmark, Sample, Trace, Transition
     from ._errors import (
         AccessDenied,
         DmftdError,
@@ -39,7 +42,9 @@ __all__ = [
     "AccessDenied",
     "Analysis",
     "Answer",
+    "Boundary",
     "Client",
+    "Comparison",
     "DmftdError",
     "Eigenvalue",
     "Ending",
@@ -49,6 +54,7 @@ __all__ = [
     "Iteration",
     "Job",
     "JobFailed",
+    "Landmark",
     "Matsubara",
     "MissingExtra",
     "NotFound",
@@ -60,8 +66,10 @@ __all__ = [
     "Response",
     "Result",
     "Run",
+    "Sample",
     "SectorVerdict",
     "Seed",
+    "Solutions",
     "Spectra",
     "Stability",
     "Status",
@@ -69,6 +77,9 @@ __all__ = [
     "Sweep",
     "SweepPoint",
     "Table",
+    "Thermodynamics",
+    "Trace",
+    "Transition",
     "Transport",
     "Unavailable",
     "Uncertainty",

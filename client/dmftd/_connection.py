@@ -20,7 +20,7 @@ from ._store import data_folder, database_url, server_module, server_refusals
 # A server that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 2.0
 # Only these can put a first job into a store. No other may begin a new one where one was lost.
-_FOUNDING = ("SubmitRun", "SubmitSweep", "ImportRun")
+_FOUNDING = ("SubmitRun", "SubmitSweep", "SubmitTrace", "SubmitBoundary", "ImportRun")
 
 
 @dataclass

@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 from dmftd_proto.spec import from_message
 from dmftd_proto.v1 import jobs_pb2, spec_pb2
 
-from . import _jobs, _sweeps
+from . import _diagrams, _jobs, _sweeps
 from ._errors import DmftdError
 from ._names import find
 
@@ -30,7 +30,17 @@ def decode_job(job: jobs_pb2.Job, **of_sweep: Any) -> _jobs.Job:
     if job.HasField("run"):
         return decode_run(job)
     if job.HasField("sweep"):
-        return decode(_sweeps.Sweep, job, job.sweep, **of_sweep)
+        along = job.sweep.along_parameter or None
+        return decode(_sweeps.Sweep, job, job.sweep, along_parameter=along, **of_sweep)
+    if job.HasField("trace"):
+        trace, names = job.trace, ("end_point", "end_point_errors")
+        ends = {name: _value(getattr(trace, name)) or None for name in names}
+        along = trace.search.along_parameter or None
+        return decode(_diagrams.Trace, job, trace, trace.search, along_parameter=along, **ends)
+    if job.HasField("boundary"):
+        search = job.boundary.search
+        along = search.along_parameter or None
+        return decode(_diagrams.Boundary, job, job.boundary, search, along_parameter=along)
     kind = job.analysis.query.WhichOneof("kind")
     if kind is None:
         raise DmftdError(f"Job {job.id} is of a kind that this client does not know. Upgrade it.")
@@ -83,6 +93,9 @@ def _message(message: Any) -> Any:
         return message.ToDatetime(UTC)
     if name == "SweepPoint":
         return decode_point(message)
+    if name == "Sample":
+        run = decode_run(message.job) if message.HasField("job") else None
+        return decode(_diagrams.Sample, message, run=run)
     if name == "Spec":
         return {key: _value(value) for key, value in from_message(message).items()}
     if name not in ("RealArray", "ComplexArray", "Table"):

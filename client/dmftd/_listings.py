@@ -23,6 +23,8 @@ _SHORT = {
     "magnetization": "m",
     "double_occupancy": "d",
     "total_energy": "E",
+    "free_energy": "F",
+    "entropy": "S",
     "quasiparticle_weight_up": "Z_up",
 }
 

@@ -8,7 +8,8 @@ from dmftd_proto.analyses import QUERIES
 
 # Lightest first.
 _MODULES = (
-    *("_errors", "_results", "_jobs", "_sweeps", "_files.specs", "_functions", "_files.tables"),
+    *("_errors", "_results", "_jobs", "_sweeps", "_diagrams", "_comparisons"),
+    *("_files.specs", "_functions", "_files.tables"),
     "_inspection",
     *(f"_answers.{kind}" for kind in QUERIES),
 )

@@ -1,5 +1,6 @@
 """Sweeps, and their tables."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ class SweepPoint:
     run: Run | None  # None until the sweep gets here, or if the run was deleted
     jump: bool  # its phase differs from that of the last converged point
     discontinuous: bool | None  # the solution left its branch since that point; None if unknown
+    along: float | None = None  # in a grid, the value of its row
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +35,8 @@ class Sweep(Job):
     values: tuple[float, ...]  # the way out
     both_ways: bool
     points: tuple[SweepPoint, ...]  # in the order of computing; empty in a list of sweeps
+    along_parameter: str | None = None  # in a grid, what tells the rows apart
+    along_values: tuple[float, ...] = ()
 
     @property
     def runs(self) -> tuple[Run, ...]:
@@ -43,16 +47,24 @@ class Sweep(Job):
         facts: Facts = [
             ("varies", f"{varied(self)} from {self.values[0]:g} to {self.values[-1]:g}")
         ]
+        if self.along_parameter:
+            rows = f"from {self.along_values[0]:g} to {self.along_values[-1]:g}"
+            facts.append(("along", f"{self.along_parameter.removeprefix('model.')} {rows}"))
         lines = remarks(self)
-        where: dict[str, list[str]] = {}
-        for point in self.points:
-            for line in remarks(point.run) if point.run else ():
-                where.setdefault(line, []).append(f"{point.value:g}")
-        for line, values in where.items():
-            if line not in lines:
-                lines.append(f"{line} (at {varied(self)}: {_places(values)})")
+        lines += remarks_along(varied(self), [(p.value, p.run) for p in self.points], lines)
         table = _brief_table(self) if self.points else None
         return Summary(self._title(), facts, table, _findings(self), lines)
+
+
+def remarks_along(
+    name: str, runs: Iterable[tuple[float, Run | None]], said: Collection[str]
+) -> list[str]:
+    """Each remark on the runs once, with the values at which it holds."""
+    where: dict[str, list[str]] = {}
+    for value, run in runs:
+        for line in remarks(run) if run else ():
+            where.setdefault(line, []).append(f"{value:g}")
+    return [f"{line} (at {name}: {_places(at)})" for line, at in where.items() if line not in said]
 
 
 def _findings(sweep: Sweep) -> list[str]:
@@ -74,14 +86,16 @@ def varied(sweep: Sweep) -> str:
 
 def sweep_table(sweep: Sweep) -> Rows:
     old = COLUMNS.index("label") + 1  # the first release's columns end there
-    rows = []
+    rows, along = [], ["along"] * bool(sweep.along_parameter)
     for point in sweep.points:
         run, left = (
             run_row(point.run),
             None if point.discontinuous is None else int(point.discontinuous),
         )
-        rows.append([point.value, point.branch, int(point.jump), *run[:old], left, *run[old:]])
-    return Rows(("value", "branch", "jump", *COLUMNS[:old], "discontinuous", *COLUMNS[old:]), rows)
+        own = [point.value, point.branch, int(point.jump)]
+        rows.append([*own, *run[:old], left, *run[old:], *[point.along] * len(along)])
+    header = ("value", "branch", "jump", *COLUMNS[:old], "discontinuous", *COLUMNS[old:], *along)
+    return Rows(header, rows)
 
 
 def _brief_table(sweep: Sweep) -> Rows:
@@ -89,5 +103,13 @@ def _brief_table(sweep: Sweep) -> Rows:
     names += ["quasiparticle_weight_up", "phase", "discontinuous"]
     if not sweep.both_ways:
         names.remove("branch")
-    table = brief(sweep_table(sweep), names, {"value": varied(sweep), "discontinuous": ""})
+    headings = {"value": varied(sweep), "discontinuous": ""}
+    table = sweep_table(sweep)
+    if sweep.along_parameter:  # row by row
+        names.insert(0, "along")
+        headings["along"] = sweep.along_parameter.removeprefix("model.")
+        table = Rows(
+            table.header, sorted(table.rows, key=lambda row: sweep.along_values.index(row[-1]))
+        )
+    table = brief(table, names, headings)
     return Rows(table.header, [[*row[:-1], MARK if row[-1] else ""] for row in table.rows])

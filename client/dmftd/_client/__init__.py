@@ -1,10 +1,11 @@
 """The `Client`, put together from its groups of methods."""
 
 from .exporting import Exporting
+from .mapping import Mapping
 from .runs import Runs
 
 
-class Client(Runs, Exporting):
+class Client(Runs, Mapping, Exporting):
     """Talks to a dmftd server, or embeds one.
 
     With `server` ("HOST:PORT", or DMFTD_SERVER) it is remote, and sends `token` (DMFTD_TOKEN).

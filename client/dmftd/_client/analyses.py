@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .._answers.response import Response
     from .._answers.stability import Stability
     from .._answers.susceptibility import Susceptibility
+    from .._answers.thermodynamics import Thermodynamics
     from .._answers.transport import Transport
 
 
@@ -112,6 +113,11 @@ class Analyses(Session):
         """The local spin and charge susceptibilities, static and dynamic."""
         job = self.submit_analysis(run, "susceptibility")
         return cast("Susceptibility", self._await(job, None, progress))
+
+    def thermodynamics(self, run: Run | str, *, progress: Progress | None = None) -> Thermodynamics:
+        """The specific heat, dn/dmu and dm/dB, by linear response through the self-consistency."""
+        job = self.submit_analysis(run, "thermodynamics")
+        return cast("Thermodynamics", self._await(job, None, progress))
 
     def broadening(
         self,

@@ -10,9 +10,11 @@ from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
+from .._comparisons import Comparison, Solutions, comparison, solutions_among
 from .._decoding import decode, decode_run
-from .._errors import Refused
-from .._jobs import Analysis, Job, Run, Seed
+from .._diagrams import Boundary, Trace
+from .._errors import InvalidInput, Refused
+from .._jobs import Analysis, Job, Run, Seed, what_to_do
 from .._requests import Interval, SpecLike
 from .._results import Iteration
 from .._sweeps import Sweep
@@ -20,6 +22,9 @@ from .session import Session, id_of
 
 if TYPE_CHECKING:
     from .._functions import Matsubara, Spectra
+
+_RIVALS = 200  # the newest runs at one point, among which its solutions are looked for
+_COMPARED = 100
 
 
 class Archive(Session):
@@ -76,6 +81,51 @@ class Archive(Session):
         """Search the sweeps, newest first. They come without their points, which `get` adds."""
         request = _requests.search_message(kind="sweep", state=state, label=label, owner=owner)
         return self._search(request, limit)
+
+    def traces(
+        self,
+        *,
+        state: str | Iterable[str] | None = None,
+        label: str | None = None,
+        owner: str | None = None,
+        limit: int | None = None,
+    ) -> list[Trace]:
+        """Search the traces, as `sweeps` does. They come without their samples."""
+        request = _requests.search_message(kind="trace", state=state, label=label, owner=owner)
+        return self._search(request, limit)
+
+    def boundaries(
+        self,
+        *,
+        state: str | Iterable[str] | None = None,
+        label: str | None = None,
+        owner: str | None = None,
+        limit: int | None = None,
+    ) -> list[Boundary]:
+        """Search the boundaries, as `sweeps` does. They come without their samples."""
+        request = _requests.search_message(kind="boundary", state=state, label=label, owner=owner)
+        return self._search(request, limit)
+
+    def solutions(self, run: Run | str) -> Solutions:
+        """The different stored solutions at a converged run's point, the equilibrium first."""
+        run = self._get_run(run, tables=True)
+        if not run.converged:
+            raise Refused(f"Run {run.id} holds no solution. {what_to_do(run)}")
+        names = ("U", "filling", "mu", "B", "T", "lattice")
+        point = {name: run.spec.get(f"model.{name}") for name in names}
+        others = self.runs(**point, state="converged", limit=_RIVALS)
+        if "model.dos" in run.spec:
+            others = [self.get(other, tables=True) for other in others]
+        return solutions_among(run, others)
+
+    def compare(self, runs: Iterable[Run | str]) -> Comparison:
+        """The settings in which runs differ, and which of those at one point is the equilibrium."""
+        listed = _requests.as_list(runs)
+        if not 2 <= len(listed) <= _COMPARED:
+            raise InvalidInput(
+                f"runs: has {len(listed)}. Give two or more; the limit is {_COMPARED}."
+            )
+        return comparison([self._get_run(run, tables=True) for run in listed])
 
     def analyses(self, run: Run | str) -> list[Analysis]:
         """What has been asked about a run, newest first."""

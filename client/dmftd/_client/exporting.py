@@ -9,6 +9,7 @@ from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
+from .._diagrams import Search
 from .._error_bars import value_of
 from .._errors import InvalidInput, Refused, require
 from .._jobs import Analysis, Job, Run, remarks, what_to_do
@@ -40,7 +41,7 @@ class Exporting(Archive, Analyses):
         all_iterations: bool = False,
         overwrite: bool = False,
     ) -> list[Path]:
-        """Write a run to files, and return them. Sweeps and analyses export as text.
+        """Write a run to files, and return them. Other jobs export as text.
 
         `text` makes a folder of tables, and the others one file. `beta` sets the Matsubara mesh,
         which at T = 0 is left out without it. `all_iterations` adds their spectra to `hdf5`.
@@ -91,6 +92,9 @@ class Exporting(Archive, Analyses):
 
         if isinstance(job, Sweep):
             tables, lines = text_export.sweep_tables(job), remarks(job)
+        elif isinstance(job, Search):
+            tables = text_export.search_tables(job)
+            lines = [*remarks(job), *job.warnings, *job._findings()]
         else:
             assert isinstance(job, Analysis)
             answer = self.answer(job)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, overload
 
 from dmftd_proto.v1 import service_pb2 as rpc
@@ -11,7 +10,6 @@ from .. import _requests
 from .._errors import InvalidInput
 from .._jobs import Job, Run
 from .._requests import SpecLike, new_request_id, spec_message
-from .._sweeps import Sweep
 from .session import J, Progress, Session, Solver, id_of
 
 
@@ -45,42 +43,8 @@ class Runs(Session):
 
         With `solver`, a function from a `Question` to a `Reply`, that function takes NRG's place.
         """
-        run = self.submit(_for_solver(spec, solver, True), priority=priority, reuse=reuse)
+        run = self.submit(for_solver(spec, solver, True), priority=priority, reuse=reuse)
         return self._finish(run, True, solver, progress)
-
-    def sweep(
-        self,
-        spec: SpecLike,
-        parameter: str,
-        values: Iterable[float],
-        *,
-        both_ways: bool = False,
-        priority: int = 0,
-        wait: bool = True,
-        solver: Solver | None = None,
-        progress: Progress | None = None,
-    ) -> Sweep:
-        """Run a chain over model.U, model.filling, model.mu, model.B or model.T.
-
-        Each point is seeded from those before it. `both_ways` returns through the same values.
-        """
-        points = [_requests.number(parameter, value) for value in _requests.as_list(values)]
-        if not points:
-            raise InvalidInput("values: is empty. Give at least one.")
-        settings = _for_solver(spec, solver, wait)
-        if parameter == "model.U":
-            settings.setdefault(parameter, points[0])
-        message, notes = spec_message(settings)
-        request = rpc.SubmitSweepRequest(
-            spec=message,
-            parameter=_requests.text("parameter", parameter),
-            values=points,
-            both_ways=both_ways,
-            request_id=new_request_id(),
-            priority=_requests.priority(priority),
-        )
-        sweep: Sweep = self._job(self._call("SubmitSweep", request), notes)
-        return self._finish(sweep, wait, solver, progress)
 
     def restart(
         self,
@@ -95,7 +59,7 @@ class Runs(Session):
         progress: Progress | None = None,
     ) -> Run:
         """Branch a new run from a stored iteration, by default the last, with other settings."""
-        settings = _for_solver(changes or {}, solver, False)
+        settings = for_solver(changes or {}, solver, False)
         message, notes = spec_message(settings, partial=True)
         request = rpc.RestartRunRequest(
             run_id=id_of(run),
@@ -164,11 +128,11 @@ class Runs(Session):
         return cancelled
 
     def delete(self, job: Job | str, *, with_runs: bool = False) -> None:
-        """Delete a finished job for good, a run with its analyses. `with_runs` is for a sweep."""
+        """Delete a finished job for good, a run with its analyses. `with_runs` takes its points."""
         self._call("DeleteJob", rpc.DeleteJobRequest(id=id_of(job), with_runs=with_runs))
 
 
-def _for_solver(spec: SpecLike, solver: Solver | None, waits: bool) -> dict[str, Any]:
+def for_solver(spec: SpecLike, solver: Solver | None, waits: bool) -> dict[str, Any]:
     settings = _requests.settings_of(spec)
     if solver is not None and settings.setdefault("solver.method", "external") != "external":
         raise InvalidInput("solver.method: must be external, or unset, when a solver is given.")

@@ -15,7 +15,7 @@ from .. import _requests
 from .._connection import Connection
 from .._decoding import decode, decode_job, decode_point
 from .._errors import InvalidInput, Refused
-from .._jobs import Analysis, Job, Run, Status
+from .._jobs import Job, Run, Status
 from .._results import Iteration
 from .._sweeps import Sweep, SweepPoint
 
@@ -84,7 +84,7 @@ class Session:
     @overload
     def get(self, job: str, *, tables: bool = False) -> Job: ...
     def get(self, job: Job | str, *, tables: bool = False) -> Job:
-        """A `Run`, `Sweep` or `Analysis` as it stands. `tables` adds a run's to its spec."""
+        """A job of any kind as it stands. `tables` adds a run's to its spec."""
         request = rpc.GetJobRequest(id=id_of(job), include_tables=tables)
         found: Job = self._job(self._call("GetJob", request))
         return found
@@ -92,7 +92,7 @@ class Session:
     def watch(self, job: Job | str, *, after: int = 0) -> Iterator[Event]:
         """Yield the job whenever its state changes, and each step after the first `after`.
 
-        A step is a run's `Iteration`, a sweep's `SweepPoint` or a sentence from an analysis. The
+        A step is a run's `Iteration`, a sweep's `SweepPoint` or words from another job. The
         last event is the finished job. None is lost when the server restarts.
         """
         return (event for _, event in self._steps(id_of(job), _requests.integer("after", after)))
@@ -215,4 +215,4 @@ class Session:
 
 
 def _steps_done(job: Job | str) -> int:
-    return job.iterations if isinstance(job, Run) else job.steps if isinstance(job, Analysis) else 0
+    return job.iterations if isinstance(job, Run) else getattr(job, "steps", 0)

@@ -1,11 +1,13 @@
 """Folders of tables that numpy.loadtxt and gnuplot read, at full precision."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._diagrams import OF_A_SAMPLE, Landmark, Search, Transition
 from .._errors import InvalidInput
 from .._functions import Matsubara, Spectra
 from .._jobs import Job, Run
@@ -92,6 +94,8 @@ def run_tables(
 def sweep_tables(sweep: Sweep) -> Tables:
     names = ("value", "back", "jump", "converged", "insulator", "iterations", "residual")
 
+    is_grid = sweep.along_parameter is not None
+
     def with_mark(columns: Iterable[Any], mark: Any) -> list[Any]:
         listed = list(columns)
         return [*listed[:FIRST_COLUMNS], mark, *listed[FIRST_COLUMNS:]]
@@ -101,6 +105,7 @@ def sweep_tables(sweep: Sweep) -> Tables:
             *(p.value, p.branch == "back", p.jump, run.converged, run.result.phase == "insulator"),
             *(run.iterations, run.residual),
             *with_mark(result_columns(run.result).values(), p.discontinuous),
+            *[p.along] * is_grid,
         )
         for p in sweep.points
         if (run := p.run) and run.result
@@ -108,8 +113,31 @@ def sweep_tables(sweep: Sweep) -> Tables:
     line = (
         f"value is {varied(sweep)}; 1 stands for yes, and nan for what does not exist or is unknown"
     )
-    header = (*names, *with_mark(result_columns(None), "discontinuous"))
+    header = (*names, *with_mark(result_columns(None), "discontinuous"), *["along"] * is_grid)
+    line += f"; along is {sweep.along_parameter}" * is_grid
     return {"sweep.dat": (from_rows(header, rows), line)}
+
+
+def search_tables(search: Search) -> Tables:
+    """The samples with their runs' results, and a table for each kind of finding."""
+    rows = (
+        [
+            *(getattr(s, name) for name in OF_A_SAMPLE),
+            run.converged,
+            *result_columns(run.result).values(),
+        ]
+        for s in search.samples
+        if (run := s.run)
+    )
+    line = f"value is {search.parameter}, along is {search.along_parameter or 'not set'}"
+    line += "; 1 stands for yes, and nan for what does not exist"
+    tables = {
+        "samples.dat": (from_rows((*OF_A_SAMPLE, "converged", *result_columns(None)), rows), line)
+    }
+    for name, found in search._landmarks().items():
+        names = [field.name for field in fields(Transition if name == "transitions" else Landmark)]
+        tables[f"{name}.dat"] = from_rows(names, map(astuple, found)), line
+    return {**tables}
 
 
 def write_text(

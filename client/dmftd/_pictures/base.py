@@ -52,6 +52,16 @@ class Image:
     label: str
     most: float
     signed: bool = False
+    least: float | None = None  # if set, they run from this, and each value fills a cell of a grid
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A shaded polygon."""
+
+    x: Any
+    y: Any
+    label: str
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,7 @@ class Picture:
     image: Image | None = None
     title: str = ""
     legend_title: str = ""
+    regions: Sequence[Region] = ()
     complex_plane: bool = False  # with the unit circle
 
 

@@ -1,4 +1,4 @@
-"""A quantity along a sweep."""
+"""A quantity along a sweep, or over a grid."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -12,8 +12,8 @@ from dmftd_proto.observables import OBSERVABLES, Observable
 from .._error_bars import pair
 from .._errors import InvalidInput
 from .._jobs import Run
-from .._sweeps import Sweep, varied
-from .base import Axis, Curve, Line, Picture, one_of, spins_differ, with_unit
+from .._sweeps import Sweep, SweepPoint
+from .base import Axis, Curve, Image, Line, Picture, one_of, spins_differ, with_unit
 
 QUANTITIES = {
     **OBSERVABLES,
@@ -22,9 +22,19 @@ QUANTITIES = {
 }
 
 
+def symbol_of(parameter: str | None) -> str:
+    name = (parameter or "").removeprefix("model.")
+    return QUANTITIES[name].symbol if name in QUANTITIES else name
+
+
+def parameter_axis(parameter: str, unit: str | None) -> Axis:
+    return Axis(with_unit(symbol_of(parameter), unit, int(parameter != "model.filling")))
+
+
 def along(
     sweep: Sweep, quantity: str, answers: Iterable[Any], label: str | None, unit: str | None
 ) -> Picture:
+    """Curves, or for a grid a colour map."""
     one_of("quantity", quantity, QUANTITIES)
     by_run = {answer.run_id: answer for answer in answers if hasattr(answer, quantity)}
     points = [p for p in sweep.points if p.run and p.run.result]
@@ -35,19 +45,28 @@ def along(
     holders = [*by_run.values(), *(p.run.result for p in points if p.run)]
     if is_empty and not any(quantity in getattr(holder, "errors", {}) for holder in holders):
         raise InvalidInput(f"{quantity}: no point of this sweep has a finite value of it to draw.")
-    x = np.array([p.value for p in points])
+    observable = QUANTITIES[quantity]
+    own = next((answer._unit_of(observable) for answer in by_run.values()), observable.unit)
+    symbol = rf"{observable.symbol}\ ({own})" if own else observable.symbol
+    name = with_unit(symbol, unit, observable.dimension)
     good = np.array([bool(p.run and p.run.converged) for p in points])
+    if sweep.along_parameter:
+        return _grid(sweep, points, np.where(good, values[:, 0], np.nan), name, unit)
+    x = np.array([p.value for p in points])
     back = np.array([p.branch == "back" for p in points])
     rising = sweep.values[-1] >= sweep.values[0]
     spins = [r" $\uparrow$", r" $\downarrow$"] if spins_differ(np.nan_to_num(values.T)) else [""]
 
-    name, observable, curves = varied(sweep), QUANTITIES[quantity], []
-    parameter = QUANTITIES.get(name, Observable(name, name, name, dimension=1))
+    curves = []
     for spin, arrow in enumerate(spins):
         y = np.where(good, values[:, spin], np.nan)
         for way_back in (False, True) if back.any() else (False,):
             up, group = rising != way_back, (spin, way_back)
-            way = f"${parameter.symbol}$ {'rising' if up else 'falling'}" if back.any() else ""
+            way = (
+                f"${symbol_of(sweep.parameter)}$ {'rising' if up else 'falling'}"
+                if back.any()
+                else ""
+            )
             text = (", ".join(filter(None, [label, way])) + arrow).strip() or None
             here = np.flatnonzero(back == way_back)
             marker, size = (">" if up else "<") if back.any() else "o", 5.5 if way_back else 4
@@ -59,13 +78,25 @@ def along(
                 curves.append(Curve(x[i - 1 : i + 1], y[i - 1 : i + 1], line=line, group=group))
     if np.isfinite(values[~good, 0]).any():
         curves.append(Curve(x[~good], values[~good, 0], "not converged", "", "x", grey=0.5))
-    own = next((answer._unit_of(observable) for answer in by_run.values()), observable.unit)
-    symbol = rf"{observable.symbol}\ ({own})" if own else observable.symbol
+    title = "no point has a value" if is_empty else ""
+    return Picture(parameter_axis(sweep.parameter, unit), Axis(name), curves, title=title)
+
+
+def _grid(
+    sweep: Sweep, points: list[SweepPoint], values: Any, name: str, unit: str | None
+) -> Picture:
+    """The way out, and spin up. A cell without a value is blank."""
+    x, y = np.unique(sweep.values), np.unique(sweep.along_values)
+    cells = np.full((y.size, x.size), np.nan)
+    for point, value in zip(points, values, strict=True):
+        if point.branch == "out":
+            cells[y.searchsorted(point.along or 0.0), x.searchsorted(point.value)] = value
+    known = cells[np.isfinite(cells)]
+    least, most = (known.min(), known.max()) if known.size else (0.0, 1.0)
     return Picture(
-        Axis(with_unit(parameter.symbol, unit, parameter.dimension)),
-        Axis(with_unit(symbol, unit, observable.dimension)),
-        curves,
-        title="no point has a value" if is_empty else "",
+        parameter_axis(sweep.parameter, unit),
+        parameter_axis(sweep.along_parameter or "", unit),
+        image=Image(x, y, cells, name, most, least=least),
     )
 
 

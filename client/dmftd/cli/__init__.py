@@ -42,12 +42,12 @@ def _terminated(*_: object) -> None:
 
 def _run(arguments: Sequence[str]) -> int:
     from .._errors import DmftdError, InvalidInput, Refused
-    from . import analyses, archive, inspecting, plotting, running, service, template
+    from . import analyses, archive, inspecting, mapping, plotting, running, service, template
     from .options import Commands
     from .output import say
 
     commands = Commands()
-    for group in (template, inspecting, running, archive, analyses, plotting, service):
+    for group in (template, inspecting, running, mapping, archive, analyses, plotting, service):
         group.add_to(commands)
     # A batch system ends a job with SIGTERM; an embedded server then hands its work back.
     previous = signal.signal(signal.SIGTERM, _terminated)

@@ -60,11 +60,17 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
     found = {answer.run_id: answer for answer in answers_along(options, client, sweep, kind)}
     names = [curve.name for curve in QUERIES[kind].curves]
     answered = [(p, found[p.run.id]) for p in sweep.points if p.run and p.run.id in found]
+    place = ["value", *["along"] * bool(sweep.along_parameter), "branch"]
     rows = [
-        [p.value, p.branch, a.run_id, *(getattr(a, n) for n in names), *map(a.errors.get, names)]
+        [
+            *(getattr(p, n) for n in place),
+            a.run_id,
+            *(getattr(a, n) for n in names),
+            *map(a.errors.get, names),
+        ]
         for p, a in answered
     ]
-    shown = ["value", "branch", "run_id", *names]
+    shown = [*place, "run_id", *names]
     table = Rows((*shown, *(f"error_{name}" for name in names)), rows)
     units = next((getattr(answer, "units", None) for answer in found.values()), None)
     if options.csv:

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
+from .._diagrams import Search
 from .._errors import InvalidInput
 from .._jobs import Job, Run, remarks, without_errors
 from .._listings import brief_runs, run_table
 from .._requests import integer
-from .._sweeps import Sweep, varied
+from .._sweeps import Sweep
 from .._tabular import Rows, printable
 from . import options as shared
 from . import output
@@ -21,12 +23,24 @@ _WORDS = ("lattice", "order", "phase", "label", "label_contains", "owner", "swee
 
 
 def show(options: Options) -> None:
-    """Print a run, a sweep or an analysis as it stands."""
+    """Print a job as it stands.
+
+    Where the archive holds several solutions at a run's point, it says which is the equilibrium.
+    """
     check_one_format(options)
     with connected(options) as client:
         job = client.get(options.id)
-        if options.csv and not isinstance(job, Sweep):
-            raise InvalidInput("--csv: is for a sweep. For runs, use `dmftd list --csv`.")
+        if options.csv and not isinstance(job, Sweep | Search):
+            raise InvalidInput(
+                "--csv: is for a sweep, trace or boundary. For runs, use `dmftd list --csv`."
+            )
+        if not options.iterations and isinstance(job, Run) and job.converged:
+            found = client.solutions(job)
+            several = len(found.runs) > 1
+            output.show(options, job, solutions=found if several else None)
+            if several and not options.json:
+                print("\n".join(map(printable, found._lines(job))))
+            return
         if not options.iterations:
             present(options, client, job)
             return
@@ -42,6 +56,16 @@ def show(options: Options) -> None:
             ]
             header = ("iteration", "residual", "change of A", "mu", "n", "d", "seconds", "actions")
             print(Rows(header, rows).text())
+
+
+def compare(options: Options) -> None:
+    """Put runs side by side: the settings that differ, and the results beside their errors.
+
+    Of several solutions at one point, it says which has the lowest free energy.
+    """
+    with connected(options) as client:
+        found = client.compare(options.ids)
+        output.show(options, found, runs=[client.get(run) for run in found.runs])
 
 
 def search(options: Options) -> None:
@@ -63,20 +87,14 @@ def search(options: Options) -> None:
     notes: list[str] = []
     with connected(options) as client, warnings.catch_warnings(record=True) as damage:
         warnings.simplefilter("always", RuntimeWarning)
-        if options.sweeps or options.analyses_of:
-            known = {"state", "label", "owner"} if options.sweeps else set()
+        if options.drivers or options.analyses_of:
+            known = {"state", "label", "owner"} if options.drivers else set()
             for name in filters.keys() - known:
                 raise InvalidInput(f"--{name.replace('_', '-')}: is a filter for runs only.")
-        if options.sweeps:
-            sweeps = client.sweeps(**filters, limit=limit)
-            key, found = "sweeps", sweeps
-            table = Rows(
-                ("id", "state", "varies", "first", "last", "label"),
-                [
-                    [s.id, s.state, varied(s), s.values[0], s.values[-1], s.label]
-                    for s in sweeps[rows]
-                ],
-            )
+        if key := options.drivers:
+            found = getattr(client, key)(**filters, limit=limit)
+            header = ("id", "state", "varies", "first", "last", "label")
+            table = Rows(header, [_driver_row(job) for job in found[rows]])
         elif options.analyses_of:
             analyses = client.analyses(options.analyses_of)
             key, found = "analyses", analyses
@@ -100,6 +118,12 @@ def search(options: Options) -> None:
         say(f"There are more: add --page {page + 1}." if more else f"No {key} found.")
 
 
+def _driver_row(job: Any) -> list[Any]:
+    ends = (job.values[0], job.values[-1]) if isinstance(job, Sweep) else (job.first, job.last)
+    names = (name.removeprefix("model.") for name in (job.parameter, job.along_parameter) if name)
+    return [job.id, job.state, " along ".join(names), *ends, job.label]
+
+
 def seeds(options: Options) -> None:
     """List the stored solutions that would seed a spec, nearest first."""
     with connected(options) as client:
@@ -121,7 +145,7 @@ def delete(options: Options) -> None:
 
 
 def export(options: Options) -> None:
-    """Write a run as text tables, HDF5 or TRIQS; a sweep or an analysis as text."""
+    """Write a run as text tables, HDF5 or TRIQS; any other job as text."""
     with connected(options) as client:
         job = client.get(options.id)
         files = client.export(
@@ -155,7 +179,9 @@ def add_to(commands: Commands) -> None:
     parser = commands.add("show", show)
     shared.add_id(parser)
     parser.add_argument("--iterations", action="store_true", help="add a run's history")
-    parser.add_argument("--csv", action="store_true", help="print a sweep's table as CSV")
+    parser.add_argument("--csv", action="store_true", help="print the table of its points as CSV")
+
+    commands.add("compare", compare).add_argument("ids", nargs="+", metavar="ID", help="runs")
 
     parser = commands.add("list", search)
     for name in _RANGES:
@@ -163,7 +189,7 @@ def add_to(commands: Commands) -> None:
     for name in ("lattice", "order", "phase", "label", "label-contains", "owner"):
         parser.add_argument(f"--{name}", metavar="TEXT")
     parser.add_argument("--state", metavar="STATE,...", help="such as converged")
-    parser.add_argument("--sweep", metavar="ID", help="the runs of this sweep")
+    parser.add_argument("--sweep", metavar="ID", help="the runs of this sweep, trace or boundary")
     parser.add_argument(
         "--order-by", metavar="KEY", help='create_time, U, filling, mu, B or T; "U desc" to fall'
     )
@@ -173,7 +199,14 @@ def add_to(commands: Commands) -> None:
     parser.add_argument("--page", type=int, default=1, metavar="K")
     parser.add_argument("--csv", action="store_true", help="print every column as CSV")
     kinds = parser.add_mutually_exclusive_group()
-    kinds.add_argument("--sweeps", action="store_true", help="list sweeps, not runs")
+    for kind in ("sweeps", "traces", "boundaries"):
+        kinds.add_argument(
+            f"--{kind}",
+            dest="drivers",
+            action="store_const",
+            const=kind,
+            help=f"list {kind}, not runs",
+        )
     kinds.add_argument("--analyses-of", metavar="ID", help="list what was asked about a run")
 
     parser = commands.add("seeds", seeds)
@@ -182,7 +215,9 @@ def add_to(commands: Commands) -> None:
 
     parser = commands.add("delete", delete)
     shared.add_id(parser)
-    parser.add_argument("--with-runs", action="store_true", help="also delete a sweep's runs")
+    parser.add_argument(
+        "--with-runs", action="store_true", help="also delete the runs at its points"
+    )
 
     parser = commands.add("export", export)
     shared.add_id(parser)

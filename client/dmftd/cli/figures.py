@@ -9,8 +9,10 @@ from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
 
 from .._client import Client
+from .._diagrams import Search, Trace
 from .._errors import InvalidInput, Refused
 from .._jobs import Analysis, Job, Run, what_to_do
+from .._pictures import diagrams
 from .._pictures.base import Picture
 from .._pictures.runs import FUNCTIONS, convergence, dispersion, function
 from .._pictures.sweeps import QUANTITIES, along
@@ -30,14 +32,20 @@ def panels_of(
     options: Options, client: Client, jobs: Sequence[Job], names: Sequence[str] | None
 ) -> list[Panel]:
     first = jobs[0]
-    if len({type(job) for job in jobs}) > 1 or (isinstance(first, Analysis) and len(jobs) > 1):
-        raise InvalidInput("A picture shows runs, or sweeps, or one analysis. Make one for each.")
+    kinds = {Search if isinstance(job, Search) else type(job) for job in jobs}
+    if len(kinds) > 1 or (isinstance(first, Analysis) and len(jobs) > 1):
+        raise InvalidInput(
+            "A picture shows runs, or sweeps, or traces and boundaries, or one analysis. Make one "
+            "for each."
+        )
     runs = [run for job in jobs for run in _runs_of(client, job)]
     unit = _literal(options.unit) if getattr(options, "unit", None) else _unit(runs)
     if isinstance(first, Run):
         return _run_panels(client, runs, names, unit)
     if isinstance(first, Sweep):
         return _sweep_panels(options, client, cast(list[Sweep], jobs), names, unit)
+    if isinstance(first, Search):
+        return _search_panels(cast(list[Search], jobs), names, unit)
     answer = client.answer(first.id)
     known = [*answer._panels]
     return [[answer._picture(name, unit)] for name in _checked(names or known, known)]
@@ -46,7 +54,7 @@ def panels_of(
 def _runs_of(client: Client, job: Job) -> Sequence[Run]:
     if isinstance(job, Analysis):
         return [client._get_run(job.run_id)]
-    runs = job.runs if isinstance(job, Sweep) else (cast(Run, job),)
+    runs = job.runs if isinstance(job, Sweep | Search) else (cast(Run, job),)
     if not any(run.result for run in runs):
         raise Refused(f"{job.id} has no iteration to draw. {what_to_do(job)}")
     return runs
@@ -63,7 +71,7 @@ def _literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def _names(jobs: Sequence[Run] | Sequence[Sweep]) -> list[str]:
+def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str]:
     """What tells the jobs apart: a few settings, or else their labels, or else their ids."""
     specs = [job.spec if isinstance(job, Run) else job.requested_spec for job in jobs]
     differing = [
@@ -146,11 +154,9 @@ def _sweep_panels(
 ) -> list[Panel]:
     if len({sweep.parameter for sweep in sweeps}) > 1:
         raise InvalidInput("These sweeps vary different parameters. Make one picture for each.")
-    if names is None:
-        magnetic = any(run.spec["model.order"] != "paramagnetic" for s in sweeps for run in s.runs)
-        first = {"model.mu": "filling", "model.filling": "mu"}.get(sweeps[0].parameter)
-        second = "magnetization" if magnetic else first or "dos_at_fermi_level"
-        names = (second, "double_occupancy") if magnetic else ("double_occupancy", second)
+    if len(sweeps) > 1 and any(sweep.along_parameter for sweep in sweeps):
+        raise InvalidInput("A grid's colour map has no room for another sweep. Draw it alone.")
+    names = names or _usual(sweeps)
 
     def picture(name: str, sweep: Sweep, label: str) -> Picture:
         kinds = [kind for kind, query in QUERIES.items() if QUANTITIES[name] in query.curves]
@@ -159,3 +165,38 @@ def _sweep_panels(
 
     labelled = [*zip(sweeps, _names(sweeps), strict=True)]
     return [[picture(name, *one) for one in labelled] for name in _checked(names, [*QUANTITIES])]
+
+
+def _usual(jobs: Sequence[Sweep] | Sequence[Search]) -> tuple[str, str]:
+    """The two quantities that show most of what such jobs vary."""
+    if any(run.spec["model.order"] != "paramagnetic" for job in jobs for run in job.runs):
+        return "magnetization", "double_occupancy"
+    conjugate = {"model.mu": "filling", "model.filling": "mu"}.get(jobs[0].parameter)
+    return "double_occupancy", conjugate or "dos_at_fermi_level"
+
+
+def _search_panels(
+    jobs: Sequence[Search], names: Sequence[str] | None, unit: str | None
+) -> list[Panel]:
+    if names is None and all(job.along_parameter for job in jobs):
+        names = ["diagram"]
+    elif names is None and all(isinstance(job, Trace) for job in jobs):
+        doped = jobs[0].parameter in ("model.mu", "model.filling")
+        chief, second = _usual(jobs)
+        names = [second if doped and chief != "magnetization" else chief, "potential"]
+    known = [
+        name for name in diagrams.panels(jobs[0]) if all(name in diagrams.panels(j) for j in jobs)
+    ]
+    panels = []
+    for name in _checked(names or ["eigenvalue"], known):
+        axes = {diagrams.axes_of(job) if name == "diagram" else job.parameter for job in jobs}
+        if len(axes) > 1:
+            raise InvalidInput("These jobs vary different settings. Make one picture for each.")
+        if name == "diagram":
+            panels.append([diagrams.diagram(job, unit) for job in jobs])
+        else:
+            labelled = zip(jobs, _names(jobs), strict=True)
+            panels.append(
+                [diagrams.along(job, name, label or None, unit) for job, label in labelled]
+            )
+    return panels

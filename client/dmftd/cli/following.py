@@ -151,13 +151,17 @@ class _Progress:
             extra = "; ".join(event.actions)
         elif isinstance(event, SweepPoint):
             line, extra = f"point {event.index + 1:3}  at {event.value:<8g}", ""
+            line += "" if event.along is None else f" {event.along:<8g}"
             if run := event.run:
                 line += (
                     f"  {run.state} after {run.iterations:3}  residual {cell(run.residual, 2):7}"
                 )
                 extra = _point_result(run) + f" {MARK}" * bool(event.discontinuous)
         else:
-            line, extra = event, ""
+            *earlier, line = event.split("\n")
+            extra = ""
+            for each in earlier:
+                self(each)
         self.tell(f"  {line}  {time.monotonic() - self._start:6.1f} s  {extra}".rstrip())
 
     def _job(self, job: Job) -> None:

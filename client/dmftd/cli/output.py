@@ -9,11 +9,12 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from .._jobs import Analysis, Job, Run
+from .._diagrams import OF_A_SAMPLE, Search, sample_table
+from .._jobs import Analysis, Job
 from .._sweeps import Sweep, sweep_table
 from .._tabular import printable
 
-_OF_A_POINT = ("value", "branch", "jump", "discontinuous")
+_OF_A_POINT = ("value", "branch", "jump", "discontinuous", "along")
 
 
 def say(message: str) -> None:
@@ -35,6 +36,8 @@ def show(options: argparse.Namespace, thing: Any, **more: Any) -> None:
         print_json(document(thing) | more)
     elif getattr(options, "csv", False) and isinstance(thing, Sweep):
         print(sweep_table(thing).csv(), end="")
+    elif getattr(options, "csv", False) and isinstance(thing, Search):
+        print(sample_table(thing).csv(), end="")
     else:
         print(dataclasses.replace(told, remarks=()).text(), flush=True)
     say_once(options, told.remarks)
@@ -58,12 +61,18 @@ def document(thing: Any) -> dict[str, Any]:
     for name in keys.keys() & {"spec", "requested_spec"}:
         keys[name] = _nested(keys[name])
     if isinstance(thing, Job) and not isinstance(thing, Analysis):
-        keys["kind"] = "run" if isinstance(thing, Run) else "sweep"
+        keys["kind"] = type(thing).__name__.lower()
     if isinstance(thing, Sweep):
         keys["runs"] = [
             document(point.run) | {name: getattr(point, name) for name in _OF_A_POINT}
             for point in keys.pop("points")
             if point.run
+        ]
+    if isinstance(thing, Search):
+        keys["runs"] = [
+            document(sample.run) | {name: getattr(sample, name) for name in OF_A_SAMPLE}
+            for sample in keys.pop("samples")
+            if sample.run
         ]
     if "response" in keys:
         keys["responses"], keys["response"] = keys["response"], keys["response"][0]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def plot(options: Options) -> None:
-    """Draw runs, sweeps or an analysis as PNG, PDF or SVG."""
+    """Draw runs, sweeps, traces, boundaries or an analysis as PNG, PDF or SVG."""
     check_plot_path(options.out)
     with connected(options) as client:
         jobs = [client.get(job_id, tables=True) for job_id in options.ids]
@@ -55,14 +55,16 @@ def draw(
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("plot", plot)
-    parser.add_argument("ids", nargs="+", metavar="ID", help="runs, or sweeps, or one analysis")
+    parser.add_argument("ids", nargs="+", metavar="ID", help="jobs of one kind, or one analysis")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     parser.add_argument(
         "--what",
         metavar="PANEL,...",
         help="for runs: spectral, self_energy, re_self_energy, hybridization, convergence, or "
         "dispersion, which is A(epsilon, omega). For sweeps: a key of the result, such as "
-        "magnetization, or iterations, resistivity, thermopower, static_spin or static_charge",
+        "magnetization, or iterations, or a value of an answer, such as resistivity. For traces and "
+        "boundaries: a key of the result, eigenvalue, "
+        "potential or diagram",
     )
     parser.add_argument(
         "--unit", metavar="NAME", help="the unit of energy for the axes, such as eV"

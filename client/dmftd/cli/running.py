@@ -1,8 +1,5 @@
 """Commands that start, continue and stop jobs."""
 
-from dmftd_proto.catalogue import SWEEP_PARAMETERS
-from dmftd_proto.fields import shown
-
 from .._errors import InvalidInput
 from .._requests import settings_of
 from . import options as shared
@@ -25,7 +22,7 @@ def submit(options: Options) -> int:
 
 
 def wait(options: Options) -> int:
-    """Follow a run, sweep or analysis to its end.
+    """Follow any job to its end.
 
     With no server running, this also computes it.
     """
@@ -69,29 +66,6 @@ def cancel(options: Options) -> None:
             print(f"{job.id} is {job.state}")
 
 
-def sweep(options: Options) -> int:
-    """Run a chain over U, filling, mu, B or T, each point seeded from those before it."""
-    name, _, text = options.vary[0].partition("=")
-    parameter = "model." + name.strip().removeprefix("model.")
-    if len(options.vary) > 1:
-        raise InvalidInput("--vary: a sweep varies one parameter. Make one sweep for each other.")
-    if parameter not in SWEEP_PARAMETERS:
-        raise InvalidInput(
-            f"--vary: cannot vary {shown(name)}. Give one of {', '.join(SWEEP_PARAMETERS)}."
-        )
-    check_one_format(options)
-    with connected(options) as client:
-        job = client.sweep(
-            spec_of(options),
-            parameter,
-            shared.values_of("--vary", text),
-            both_ways=options.both_ways,
-            priority=options.priority,
-            wait=False,
-        )
-        return conclude(options, client, job)
-
-
 def check_one_format(options: Options) -> None:
     if options.csv and options.json:
         raise InvalidInput("--csv: cannot be used with --json. Choose one.")
@@ -132,19 +106,6 @@ def add_to(commands: Commands) -> None:
     shared.add_set(parser)
     parser.add_argument("--iteration", type=int, metavar="K", help="by default the last")
     parser.add_argument("--keep-history", action="store_true", help="carry the mixer's history")
-    shared.add_queueing(parser)
-
-    parser = commands.add("sweep", sweep)
-    shared.add_spec(parser)
-    parser.add_argument(
-        "--vary",
-        action="append",
-        required=True,
-        metavar="KEY=VALUES",
-        help="FIRST:LAST:STEP with both ends included, as in model.U=2.0:2.8:0.1, or a list A,B,C",
-    )
-    parser.add_argument("--both-ways", action="store_true", help="go out and back")
-    parser.add_argument("--csv", action="store_true", help="print the whole table as CSV")
     shared.add_queueing(parser)
 
     parser = commands.add("impurity", impurity)

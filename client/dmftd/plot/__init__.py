@@ -14,11 +14,12 @@ from .._answers.response import Response
 from .._answers.stability import Stability
 from .._answers.susceptibility import Susceptibility
 from .._answers.transport import Transport
+from .._diagrams import Boundary, Trace
 from .._errors import require
 from .._functions import Spectra
 from .._inspection import Inspection
 from .._jobs import Run
-from .._pictures import files, runs, sweeps
+from .._pictures import diagrams, files, runs, sweeps
 from .._pictures.base import one_of
 from .._results import Iteration
 from .._sweeps import Sweep
@@ -40,12 +41,14 @@ __all__ = [
     "inspection",
     "mode",
     "optical_conductivity",
+    "phase_diagram",
     "release",
     "response",
     "self_energy",
     "spectral",
     "susceptibility",
     "sweep",
+    "trace",
 ]
 
 
@@ -116,8 +119,31 @@ def sweep(
 
     For resistivity, dc_conductivity, thermopower, static_spin or static_charge, give the runs'
     `answers`. A point that did not converge is a grey cross, and no line goes through it.
+    A grid is a colour map.
     """
     return draw(sweeps.along(sweep, quantity, answers, label, unit), ax)
+
+
+def trace(
+    trace: Trace | Boundary,
+    quantity: str = "double_occupancy",
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """A field of `Result`, "eigenvalue" or "potential" at each sample, dashed where it is unstable.
+
+    The potential is shown where solutions coexist, less a straight line.
+    """
+    return draw(diagrams.along(trace, quantity, label, unit), ax)
+
+
+def phase_diagram(
+    job: Trace | Boundary, *, ax: Axes | None = None, unit: str | None = None
+) -> Axes:
+    """The lines of a job with `along`: coexistence, transitions and end point, or a boundary."""
+    return draw(diagrams.diagram(job, unit), ax)
 
 
 def answer(

@@ -41,6 +41,8 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
         ax = pyplot.subplots(layout="constrained")[1]
     if picture.image:
         _image(ax, picture.image)
+    for region in picture.regions:
+        ax.fill(region.x, region.y, color="0.88", linewidth=0, label=region.label, zorder=0.4)
     colours: dict[Any, Any] = {}
     for curve in picture.curves:
         colour = _curve(ax, curve, colours.get(curve.group))
@@ -81,7 +83,10 @@ def _curve(ax: Axes, curve: Curve, colour: Any) -> Any:
 
 def _image(ax: Axes, image: Image) -> None:
     x, y, values = image.x, image.y, image.values
-    if image.signed:
+    if image.least is not None:
+        cells = ax.pcolormesh(x, y, values, shading="nearest", vmin=image.least, vmax=image.most)
+        ax.figure.colorbar(cells, ax=ax, label=image.label)
+    elif image.signed:
         norm = CenteredNorm(halfrange=image.most)
         mesh = ax.pcolormesh(x, y, values, cmap="RdBu_r", norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=image.label)
