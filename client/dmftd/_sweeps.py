@@ -1,5 +1,6 @@
 """Sweeps, and their tables."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -63,7 +64,8 @@ def remarks_along(
     where: dict[str, list[str]] = {}
     for value, run in runs:
         for line in remarks(run) if run else ():
-            where.setdefault(line, []).append(f"{value:g}")
+            common = re.sub(r"(its error) of [^ ,]+", r"\1", line)
+            where.setdefault(common, []).append(f"{value:g}")
     return [f"{line} (at {name}: {_places(at)})" for line, at in where.items() if line not in said]
 
 

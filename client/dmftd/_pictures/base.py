@@ -72,6 +72,7 @@ class Axis:
     linear_within: float | None = None  # if set, it is logarithmic beyond this to both sides
     ticks: Sequence[float] = ()
     integer: bool = False
+    few_ticks: bool = False  # for numbers with many digits
 
 
 @dataclass(frozen=True, eq=False)

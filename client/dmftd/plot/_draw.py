@@ -110,6 +110,8 @@ def _axis(ax: Axes, name: str, axis: Axis) -> None:
         call("set_{}ticks", axis.ticks)
     if axis.integer:
         call("get_{}axis").set_major_locator(MaxNLocator(integer=True))
+    if axis.few_ticks:
+        call("get_{}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if axis.limits:  # with whatever range earlier pictures asked for
         low, high = axis.limits
         before = axis.limits if call("get_autoscale{}_on") else call("get_{}lim")

@@ -22,6 +22,7 @@ _DIFFERENCE = 1e-5  # the largest change of a component in a finite difference
 _MOST_PRODUCTS = 16
 _TANGENT = 1e-3  # the residual of a tangent, relative to dF/dp and to its own size
 _RITZ = 0.02  # the residual of the leading eigenvalue, or a third of its distance from 1
+_REACH = 0.08  # the longest move of an iteration, in arclength
 _HISTORY, _PATIENCE = 10, 8  # iterations: remembered, and allowed without halving the residual
 
 
@@ -32,6 +33,7 @@ class Value:
     difference: Real  # F
     frozen: Any = None  # the discrete choices that it was made with
     converged: bool = False
+    jumped: bool = False  # whether new choices have changed F as much as the last step did
     details: Any = None  # the family's own
 
 
@@ -105,14 +107,14 @@ def correct(family: Family, start: Point, guess: Real, normal: Real) -> Work[tup
     """Solve F = 0 in the plane through `guess`, with the Jacobian of `start`."""
     along, basis = start.tangent / (normal @ start.tangent), start.changes[1:, :-1]
     inverse = np.linalg.pinv(np.vstack([basis @ start.products.T, start.changes @ normal]))
-    X, value, best, waited = guess, None, np.inf, 0
+    X, value, best, waited, L = guess, None, np.inf, 0, family.metric(guess)
     inputs: list[Real] = []
     steps: list[Real] = []
     for _ in range(family.most_iterations):
-        before, value = value, (yield from family.evaluate(X, value))
+        value = yield from family.evaluate(X, value)
         if value.converged:
             return X, value
-        if before is not None and value.frozen is not before.frozen:
+        if value.jumped:
             inputs, steps, best = [], [], np.inf
         F = value.difference
         size = float(np.linalg.norm(F))
@@ -124,7 +126,8 @@ def correct(family: Family, start: Point, guess: Real, normal: Real) -> Work[tup
         step = np.append(F - shares @ start.products, 0.0) - shares @ start.changes
         step += along * (normal @ (guess - X - step))
         inputs, steps = [*inputs[-_HISTORY:], X], [*steps[-_HISTORY:], step]
-        X = family.allowed(_anderson(np.array(inputs), np.array(steps)), X)
+        move = _anderson(np.array(inputs), np.array(steps)) - X
+        X = family.allowed(X + move * (_REACH / max(float(np.linalg.norm(L @ move)), _REACH)), X)
     raise Lost("The iteration did not converge.")
 
 

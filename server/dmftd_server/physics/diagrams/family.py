@@ -83,7 +83,7 @@ class Solutions(Family):
         change = spectrum_change(scaled, found, previous)
         converged = change is not None and has_converged(self.problem, found, change)
         difference = layout.pack(found.output) - X[:-1]
-        return Value(difference, freeze, converged, Details(scaled, found, previous))
+        return Value(difference, freeze, converged, found.jumped, Details(scaled, found, previous))
 
     def metric(self, X: Real) -> Real:
         """Relative changes of Delta(i omega) from pi T to D, and the changes of mu and p.

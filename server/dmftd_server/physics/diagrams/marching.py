@@ -16,7 +16,7 @@ FIRST_STEP = 0.12
 _LONGEST, _SHORTEST = 0.3, 2e-3
 _NOISY = 0.04  # in a shorter step, a new truncation turns the curve more than its curvature does
 _TURN = 0.25  # radians that the tangent should turn in a step; at 2.5 times that it is repeated
-_SURGE = 0.12  # and how far an eigenvalue near 1 should move, so that no pair of folds is missed
+_SURGE = 0.06  # and how far an eigenvalue near 1 should move, so that no pair of folds is missed
 _FLAT = 0.02  # dp/ds at a fold, relative to its change across the step
 _REFINEMENTS = 4
 

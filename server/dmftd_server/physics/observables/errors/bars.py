@@ -25,6 +25,7 @@ _OF_DENSITY = "filling", "magnetization", "double_occupancy"
 _ENTROPY = 3e-5  # the least error of S at T > 0, from the shells that `partition` uses
 _ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
 _LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
+_NEAR_FOLD = 4.0  # nor beyond this over the amplification, which the change would itself alter
 _SMALL = 1e-3  # an m or Z below this has no meaningful relative change
 # These must fit the spectra, which keep their bias.
 _OF_SPECTRA = "mu", "dos_at_fermi_level", "gap"
@@ -47,7 +48,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
     kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
     # The feedback changes Gamma's height, which follows a moving pole of Delta only roughly.
-    is_linear = reach < _LINEAR and not scaled.resonant
+    is_linear = reach < min(_LINEAR, _NEAR_FOLD / faults.amplification) and not scaled.resonant
     values, parts = {}, {}
     for name, value in effects.values.items():
         removed = is_linear and name not in kept

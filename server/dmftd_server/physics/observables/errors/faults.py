@@ -33,6 +33,7 @@ class Faults:
     fewer_z: Change  # by every other z value alone, beyond what their mean bath explains
     fresh_residual: float  # with fewer states
     is_incompressible: bool
+    amplification: float  # of a defect by the self-consistency, at most
 
 
 def find_faults(axis: Axis) -> Work[Faults]:
@@ -76,6 +77,7 @@ def find_faults(axis: Axis) -> Work[Faults]:
         half + feedback.passed_on(feedback.defect(half) - its_bath),
         close_loop(scaled, weiss, worse["truncation"]).residual,
         feedback.is_incompressible,
+        feedback.amplification(),
     )
 
 

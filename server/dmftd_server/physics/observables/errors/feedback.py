@@ -72,11 +72,11 @@ class Feedback:
             rests = [self._rest(defect) for defect, _ in left]
             sizes = [size(r) / (d[1] + _ROUNDING) for r, d in zip(rests, left, strict=True)]
             worst = int(np.argmax(sizes))
-            if sizes[worst] <= max(self._amplification() ** -2, _STRICTEST):
+            if sizes[worst] <= max(self.amplification() ** -2, _STRICTEST):
                 return
             yield from self.add(self._axis.gamma(rests[worst]), 0.0)
             is_stuck = size(self._rest(left[worst][0])) > _PROGRESS * size(rests[worst])
-            if is_stuck and self._amplification() < _SOFT:
+            if is_stuck and self.amplification() < _SOFT:
                 del left[worst]
 
     def add(self, relative: Real, mu: float) -> Work[None]:
@@ -100,7 +100,7 @@ class Feedback:
         shares = self._shares(defect).tolist()
         return sum((c * share for c, share in zip(self._changes, shares, strict=True)), Change())
 
-    def _amplification(self) -> float:
+    def amplification(self) -> float:
         """The largest ratio of a change of Delta to its defect among the products, or 1."""
         if not self._products:
             return 1.0
