@@ -104,3 +104,10 @@ def test_an_eigenvalue_and_its_bound_lie_within_their_errors_of_exact_diagonaliz
     assert abs(answer.max_linear_alpha - 2 / (1 - exact)) < errors["max_linear_alpha"] < 0.02
     assert errors["sectors[0].monotone_alpha"] == pytest.approx(errors["max_linear_alpha"] / 2)
     assert all(part.keys() == errors.keys() for part in answer.error_parts.values())
+
+
+def test_a_probe_that_moves_the_pole_of_sigma_across_the_mesh_stays_linear():
+    run = solved(draft, 30.0, T=1 / 120, mesh_min=1e-5, errors=False)
+    leading = analyse(run.solution, StabilityQuery(("staggered",))).eigenvalues[0]
+    assert leading.real == pytest.approx(1, abs=0.03)  # T_N = D^2/4U
+    assert leading.error < 0.01

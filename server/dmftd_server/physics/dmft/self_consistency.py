@@ -65,7 +65,14 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
         for shift in step * np.eye(2).reshape(2, 1, 2, 1)
     ]
     up, down = (_average(slope) for slope in slopes)
-    return lambda change: -(up * change[0] + down * change[1]).imag
+    size = zeta.mean(axis=0) + 1j
+
+    def response(change: Complex) -> Real:
+        # The least change moves a pole of Sigma across mesh points. There Delta follows 1/zeta.
+        bounded = change / (1 + change / size)
+        return -(up * bounded[0] + down * bounded[1]).imag
+
+    return response
 
 
 def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = False) -> Complex:
