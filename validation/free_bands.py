@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ellipkm1, expit
+from scipy.special import ellipkm1, entr, expit
 
 from dmftd_server.physics.work import Real
 
@@ -52,6 +52,19 @@ def one_spin(lattice: str, mu: float, T: float) -> tuple[float, float]:
 
     span = -edge, edge, -1 / 3, 0.0, 1 / 3, mu
     return _integral(filled, *span), _integral(lambda e: e * filled(e), *span)
+
+
+def entropy(lattice: str, mu: float, T: float, B: float = 0.0) -> float:
+    edge = 4.0 if lattice == "hypercubic" else 1.0
+
+    def of_spin(level: float) -> float:
+        def disorder(energy: Real) -> Real:
+            x = (energy - level) / T
+            return np.asarray(DOS[lattice](energy) * (entr(expit(x)) + entr(expit(-x))))
+
+        return _integral(disorder, -edge, edge, -1 / 3, 0.0, 1 / 3, level)
+
+    return of_spin(mu + B / 2) + of_spin(mu - B / 2)
 
 
 def solve(

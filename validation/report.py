@@ -14,6 +14,7 @@ from . import (
     analyses,
     bands,
     calibration,
+    diagrams,
     impurities,
     lattices,
     mixers,
@@ -22,6 +23,7 @@ from . import (
     seeds,
     stability,
     susceptibility,
+    thermodynamics,
     transport,
 )
 from .misses import Calibration, Miss, judge, table
@@ -30,6 +32,7 @@ from .rows import Check, Row
 CHECKS: dict[str, Check | Calibration] = {
     f"{module.__name__.rpartition('.')[2]}.{check.__name__}": check
     for module in (
+        diagrams,
         calibration,
         resolution,
         lattices,
@@ -42,6 +45,7 @@ CHECKS: dict[str, Check | Calibration] = {
         transport,
         susceptibility,
         stability,
+        thermodynamics,
     )
     for check in module.CHECKS
 }

@@ -81,7 +81,7 @@ class Mapping(Session):
     ) -> Boundary:
         """Find where the paramagnet's leading "staggered" or "uniform" eigenvalue is 1."""
         request, notes = _search(spec, parameter, first, last, along, priority)
-        request.sector = _requests.text("sector", sector)
+        request.sector = _requests.text("sector", sector).lower()
         boundary: Boundary = self._job(self._call("SubmitBoundary", request), notes)
         return self._finish(boundary, wait, None, progress)
 

@@ -28,7 +28,9 @@ def symbol_of(parameter: str | None) -> str:
 
 
 def parameter_axis(parameter: str, unit: str | None) -> Axis:
-    return Axis(with_unit(symbol_of(parameter), unit, int(parameter != "model.filling")), few_ticks=True)
+    return Axis(
+        with_unit(symbol_of(parameter), unit, int(parameter != "model.filling")), few_ticks=True
+    )
 
 
 def along(

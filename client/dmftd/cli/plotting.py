@@ -62,7 +62,7 @@ def add_to(commands: Commands) -> None:
         metavar="PANEL,...",
         help="for runs: spectral, self_energy, re_self_energy, hybridization, convergence, or "
         "dispersion, which is A(epsilon, omega). For sweeps: a key of the result, such as "
-        "magnetization, or iterations, or a value of an answer, such as resistivity. For traces and "
+        "magnetization, or iterations, or an answer's value, such as resistivity. For traces and "
         "boundaries: a key of the result, eigenvalue, "
         "potential or diagram",
     )

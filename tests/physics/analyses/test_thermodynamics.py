@@ -1,0 +1,44 @@
+"""The specific heat, the compressibility and the uniform susceptibility."""
+
+from math import pi
+
+import pytest
+
+from dmftd_proto.analyses import ThermodynamicsQuery
+from dmftd_server.physics.library import analyse
+from tests.physics.cheap import draft, rough, solved
+from validation.thermodynamics import exact_derivatives
+
+
+def answer(make, U, **settings):
+    return analyse(solved(make, U, **settings).solution, ThermodynamicsQuery())
+
+
+@pytest.mark.parametrize("held", ["mu", "filling"])
+def test_free_electrons_in_a_field_have_the_exact_derivatives(held):
+    settings = {"T": 0.1, "B": 0.3, "lattice": "bethe", held: 0.6}
+    found = answer(draft, 0.0, **settings)
+    assert found.held == held
+    for name, value in exact_derivatives({"U": 0.0, **settings}).items():
+        assert abs(getattr(found, name) - value) < 2 * found.errors[name] < 0.05 * value, name
+
+
+def test_a_cold_metal_has_the_specific_heat_of_its_quasiparticles():
+    Z = solved(draft, 2.0).result.quasiparticle_weight[0]
+    found = answer(draft, 2.0, T=0.001, errors=False)
+    assert found.specific_heat == pytest.approx(4 * pi * 0.001 / (3 * Z), rel=0.03)
+    assert found.errors == {}
+
+
+def test_the_susceptibility_of_the_square_lattice_is_that_of_triqs():
+    found = answer(draft, 10.0, D=4.0, T=1.0, lattice="square", errors=False)
+    assert found.uniform_susceptibility == pytest.approx(0.3479, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"), [({"order": "neel", "T": 0.03}, "cants"), ({}, "free spins")]
+)
+def test_a_susceptibility_that_cannot_be_had_says_why(settings, reason):
+    found = answer(rough, 4.0, errors=False, **settings)
+    assert found.uniform_susceptibility is None and reason in found.warnings[0]
+    assert found.compressibility == pytest.approx(0, abs=0.01)
