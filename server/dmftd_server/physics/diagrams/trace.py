@@ -34,6 +34,7 @@ def trace(plan: Plan, start: Record, diagram: Diagram) -> Script[None]:
         begun = start if seed is None else beginning.from_input(problem, seed, True)
         firsts.append((yield from call(nodes.first, plan, along, 0.0, begun)))
         for node in firsts[-1].nodes:
+            diagram.news.append(f"found the start at {plan.where(along, 0)}")
             seed = Solutions(plan.row(along), plan.interval).weiss_field(_point(node).X)
     rows = [_Row(plan, along, diagram).run(f) for along, f in zip(plan.rows, firsts, strict=True)]
     steepest = yield from together(rows)

@@ -91,12 +91,9 @@ def _crossing(one: Branch, other: Branch) -> Crossing | None:
     def difference(x: float) -> float:
         return one.at(x) - other.at(x)
 
-    bounding = [
-        b.curve.is_fold[b.nearest(x)] for x in (low, high) for b in (one, other) if x in b.ends
-    ]
     if low < high and difference(low) * difference(high) < 0:
         x, error = scipy.optimize.brentq(difference, low, high, xtol=1e-12), None
-    elif one.curve is other.curve and all(bounding):
+    elif _is_s_curve(one, other):
         # Between two folds they must cross, but close to a critical point noise hides where.
         x, error = (low + high) / 2, abs(high - low) / 2
     else:
@@ -107,6 +104,13 @@ def _crossing(one: Branch, other: Branch) -> Crossing | None:
     if error is None:
         error = float(np.hypot(one.roughness(x), other.roughness(x))) / 2 / jump
     return Crossing(float(x), (one, other), jump, error)
+
+
+def _is_s_curve(one: Branch, other: Branch) -> bool:
+    """Whether each ends in a fold, and only unstable points lie between those."""
+    curve, first, last = one.curve, max(one.indices), min(other.indices)
+    joined = curve is other.curve and curve.is_fold[first] and curve.is_fold[last]
+    return joined and first < last and not any(curve.stable[first:last])
 
 
 def maxwell(crossing: Crossing) -> tuple[float, float] | None:
