@@ -28,14 +28,19 @@ def run_at(plan: Plan, found: Diagram, index: int) -> Run:
     return solve(plan.at(sample.along, plan.interval.place(sample.value)), found.starts[index])
 
 
-def both_phases(plan: Plan, found: Diagram, transition: Landmark) -> list[Run]:
-    """By ordinary runs at the transition, each from the sample beside it on its own branch."""
+def beside(found: Diagram, transition: Landmark) -> tuple[int, int]:
+    """The samples next to a transition, each on the side where its branch is the equilibrium."""
     row = [i for i, s in enumerate(found.samples) if s.along == transition.along]
     row.sort(key=lambda i: (found.samples[i].piece, -i if found.samples[i].piece else i))
     sides = [found.samples[i].value > transition.value for i in row]
     turns = [k for k in range(len(row) - 1) if sides[k] != sides[k + 1]]
+    return row[turns[0]], row[turns[-1] + 1]
+
+
+def both_phases(plan: Plan, found: Diagram, transition: Landmark) -> list[Run]:
+    """By ordinary runs at the transition."""
     problem = plan.at(transition.along, plan.interval.place(transition.value))
-    starts = (found.starts[row[k]] for k in (turns[0], turns[-1] + 1))
+    starts = (found.starts[index] for index in beside(found, transition))
     inputs = (WeissField(start["input/gamma"], float(start["input/mu"])) for start in starts)
     return [solve(problem, beginning.from_input(problem, weiss, False)) for weiss in inputs]
 
@@ -113,7 +118,7 @@ def metamagnet() -> Iterator[Row]:
     yield true(
         "U = 2.4: one fold and one transition", (len(found.folds), len(found.transitions)) == (1, 1)
     )
-    metal, insulator = (run.result for run in both_phases(plan, found, found.transitions[0]))
+    metal, insulator = (run_at(plan, found, i).result for i in beside(found, found.transitions[0]))
     yield true(
         "U = 2.4: from a metal to an insulator",
         (metal.phase, insulator.phase) == ("metal", "insulator"),

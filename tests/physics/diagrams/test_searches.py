@@ -71,3 +71,11 @@ def test_the_mott_end_point():
     found = search(plan_for("U", 2.25, 2.5, "model.T", (0.018, 0.022), T=0.018, **QUICK))
     assert found.end_point == pytest.approx({"model.U": 2.335, "model.T": 0.0256}, abs=0.025)
     assert found.end_point["model.T"] == pytest.approx(0.0256, abs=0.003)
+
+
+@pytest.mark.slow
+def test_at_zero_temperature_the_metal_merges_into_the_insulator_without_a_crossing():
+    found = search(plan_for("U", 2.75, 3.1, **QUICK))
+    assert not (found.transitions or found.folds or found.gaps)
+    assert max(s.value for s in found.samples if not s.piece) == pytest.approx(2.9, abs=0.03)
+    assert "merges into the insulator" in found.warnings[0]

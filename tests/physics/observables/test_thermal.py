@@ -85,3 +85,10 @@ def test_the_free_energy_of_a_neel_state_rises_with_u_as_its_double_occupancy():
     integral = np.dot([run.result.double_occupancy for run in runs], [1, 4, 1]) / 12
     (first, one), (last, other) = (found(run, "free_energy") for run in runs[::2])
     assert abs(last - first - integral) < one + other < 0.1 * integral
+
+
+def test_the_bar_holds_the_entropy_of_free_spins_that_a_field_polarizes():
+    run = solved(draft, 6.0, T=0.002, B=0.05)
+    up = (1 + run.result.magnetization) / 2
+    S, error = found(run, "entropy")
+    assert 0.6 < up < 0.9 and abs(S + up * log(up) + (1 - up) * log(1 - up)) < error

@@ -30,6 +30,9 @@ class Piece:
     is_fold: list[bool] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)  # the arclength to each point from the last
     vanishes_at: float | None = None  # the place where its order does
+    # Whether it ends as a stable metal whose Z vanishes. Its F then touches the insulator's from
+    # below, and a crossing would be the solver's error.
+    merges: bool = False
 
     def add(self, node: Node, stable: bool, is_fold: bool, step: float) -> None:
         assert node.point is not None
@@ -54,7 +57,9 @@ class Steepest(NamedTuple):
 def of_row(plan: Plan, along: float | None, pieces: list[Piece], diagram: Diagram) -> Script[None]:
     interval, unit = plan.interval, plan.unit
     curves = [_curve(plan, piece) for piece in pieces]
-    found = transitions.crossings(curves)
+    found = transitions.crossings(
+        [c for c, piece in zip(curves, pieces, strict=True) if not piece.merges]
+    )
 
     def beside(crossing: transitions.Crossing) -> list[Point]:
         of = {id(curve): piece for curve, piece in zip(curves, pieces, strict=True)}
@@ -113,7 +118,7 @@ def _shifts(
     plan: Plan, along: float | None, points: Sequence[Point], of_slope: bool, diagram: Diagram
 ) -> Script[dict[Point, Real]]:
     """Those of `nodes.uncertainty`, and NaN where there are none."""
-    shifts = dict.fromkeys(points, np.full((3, 3), np.nan))
+    shifts = dict.fromkeys(points, np.full((4, 3), np.nan))
     if plan.problem.solver.errors and points:
         calls = [call(nodes.uncertainty, plan, along, point, of_slope) for point in points]
         for point, found in zip(points, (yield from together(calls)), strict=True):

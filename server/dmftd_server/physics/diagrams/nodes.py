@@ -8,8 +8,8 @@ from ..dmft.embeddings import embedding_of
 from ..impurity.presets import when_hot
 from ..observables.errors.bars import KEPT, OF_COARSER
 from ..observables.solution import Solution
-from ..observables.thermal import potential_and_entropy
-from ..run import beginning
+from ..observables.thermal import lost_by_scatter, potential_and_entropy
+from ..run import beginning, extension
 from ..work import Real, Record, Work, side_by_side
 from . import continuation, cusp, marching
 from .continuation import Point, Value
@@ -50,7 +50,7 @@ def inflection(plan: Plan, along: float, near: Point, guess: Real) -> Work[Outco
 
 
 def uncertainty(plan: Plan, along: float | None, point: Point, of_slope: bool) -> Work[Outcome]:
-    """By part, (3, 3): how far the place, the potential at a fixed place, and dp/ds may be off.
+    """By part, (4, 3): how far the place, the potential at a fixed place, and dp/ds may be off.
 
     The point is found again in its plane, with each worse solver and without broadening's bias.
     At a fold that is well posed, although the error at a fixed place diverges.
@@ -59,22 +59,26 @@ def uncertainty(plan: Plan, along: float | None, point: Point, of_slope: bool) -
     tolerance = max(problem.convergence.tolerance, _LOOSE)
     problem = replace(problem, convergence=replace(problem.convergence, tolerance=tolerance))
 
-    def again(part: str | None) -> Work[tuple[Real, float]]:
+    def again(part: str | None) -> Work[tuple[Real, Value]]:
         family = Solutions(problem, plan.interval, part)
         normal = continuation.normal_to(family, point.X, point.tangent)
         X, value = yield from continuation.correct(family, point, point.X, normal)
         slope = point.slope
         if of_slope:
             slope = (yield from continuation.linearize(family, X, value, point.tangent)).slope
-        potential, conjugate = _thermodynamics(plan, value)
-        return np.array([X[-1], potential, slope]), conjugate
+        return np.array([X[-1], _thermodynamics(plan, value)[0], slope]), value
 
     found = yield from side_by_side([again(part) for part in (None, *_PARTS)])
     base, fewer, coarser, sharp = (numbers for numbers, _ in found)
-    scaled = plan.at(along, point.p).scaled
+    value = found[0][1]
+    scaled, solved = value.details.scaled, value.details.evaluation
     shifts = np.array([fewer - base, coarser - fewer, sharp - base])
-    shifts[:, 1] -= found[0][1] * shifts[:, 0] * plan.interval.rate(point.p) / plan.unit
-    return Outcome(numbers=shifts * np.array([[2**0.5 * when_hot(scaled)], [OF_COARSER], [KEPT]]))
+    conjugate = _thermodynamics(plan, value)[1]
+    shifts[:, 1] -= conjugate * shifts[:, 0] * plan.interval.rate(point.p) / plan.unit
+    entropy = potential_and_entropy(scaled, solved.impurity, solved.input.mu)[1]
+    scatter = [0.0, scaled.T * lost_by_scatter(solved.impurity, entropy), 0.0]
+    factors = np.array([[2**0.5 * when_hot(scaled)], [OF_COARSER], [KEPT], [KEPT]])
+    return Outcome(numbers=factors * np.vstack([shifts, scatter]))
 
 
 def _node(plan: Plan, along: float | None, point: Point) -> Node:
@@ -86,7 +90,8 @@ def _node(plan: Plan, along: float | None, point: Point) -> Node:
         plan.at(along, point.p), weiss, point.value.frozen, details.previous
     )
     order = embedding_of(details.scaled).order_parameter(occupancy)
-    return Node(start, stored(point), *_thermodynamics(plan, point.value), order)
+    lacking = extension.decades_lacking(details.scaled, details.evaluation, None)
+    return Node(start, stored(point), *_thermodynamics(plan, point.value), order, lacking > 0)
 
 
 def _thermodynamics(plan: Plan, value: Value) -> tuple[float, float]:

@@ -30,6 +30,7 @@ class Node:
     potential: float = 0.0  # that is least in equilibrium
     conjugate: float = 0.0  # its derivative by the varied setting
     magnetization: float = 0.0
+    has_lower_scale: bool = False  # than the mesh reaches
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,6 +88,14 @@ class _Row:
                 self._gap(f"the curve was lost at {where}.{self._why_lost()}", Outcome())
                 break
             *fold, node = found.nodes
+            if node.has_lower_scale:  # the mesh would act as a temperature, and make false folds
+                piece.merges = piece.stable[-1]
+                self.diagram.warnings.append(
+                    f"{plan.prefix(self.along)}The curve stops at {where}: beyond it Z is below "
+                    "what the mesh resolves, as where the metal merges into the insulator or a "
+                    "Mott gap closes. Lower solver.mesh_min to come closer, or raise model.T."
+                )
+                break
             if fold and self._order_flips(piece.nodes[-1], node):
                 piece.vanishes_at = _point(fold[0]).p  # beyond lies only its mirror image
                 break
@@ -126,8 +134,8 @@ class _Row:
         if self.family.layout.scaled.T > 0:
             return " No step converged, however short. A higher solver.quality smooths the map."
         return (
-            " At T = 0 a curve ends where its quasiparticle weight vanishes, or where it leaves a "
-            "Mott insulator's spins free. Set model.T a little above 0 to follow it further."
+            " At T = 0 there is no solution with a Mott insulator's free spins in a field, and "
+            "sharp bands make the map rough. Set model.T a little above 0 to follow it further."
         )
 
     def _gap(self, what: str, outcome: Outcome) -> None:

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from ..dmft.embeddings import embedding_of
 from ..frequency.matsubara import SelfEnergy, frequency_sum
@@ -66,6 +67,20 @@ def free_energies(
         F = values["total_energy"] - scaled.B * values["magnetization"] / 2 - scaled.T * (S or 0.0)
         potential = F - values["mu"] * values["filling"]
     return {"free_energy": F, "entropy": S, "grand_potential": potential}
+
+
+def lost_by_scatter(solution: ImpuritySolution, entropy: float) -> float:
+    """How much of a free moment's entropy the mean over z misses. T times it is missed of Omega.
+
+    Each chain's error in Re Delta is a small field. At a T as small, it polarizes such a moment
+    differently for each z value. A screened or frozen moment has no entropy to lose.
+    """
+    m = np.array([output.means[0] - output.means[1] for output in solution.outputs]).clip(-1, 1)
+
+    def of_spin(m: Real) -> float:
+        return float(np.mean(entr((1 + m) / 2) + entr((1 - m) / 2)))
+
+    return float(np.clip(of_spin(m.mean(keepdims=True)) - of_spin(m), 0, max(entropy, 0)))
 
 
 def is_cold(scaled: Scaled) -> bool:

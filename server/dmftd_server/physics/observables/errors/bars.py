@@ -10,7 +10,7 @@ import numpy as np
 from ...impurity.presets import when_hot
 from ...problem import Scaled
 from ...work import Real
-from ..thermal import is_cold
+from ..thermal import is_cold, lost_by_scatter
 from .axis import Axis
 from .changes import Change, Effects, Values
 from .faults import Faults
@@ -64,6 +64,10 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         }
     blur = _OF_BLUR * effects.gap.blur
     parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
+    if not is_cold(scaled):
+        lost = KEPT * lost_by_scatter(axis.solved.impurity, float(values["entropy"]))
+        for name, size in ("entropy", 1), ("free_energy", scaled.T), ("grand_potential", scaled.T):
+            parts[name]["discretization"] = _norm(parts[name]["discretization"], size * lost)
     if scaled.model.filling is not None:  # then the exact one is known
         values["filling"] = effects.values["filling"]
         parts["filling"] = dict.fromkeys(parts["filling"], np.zeros(()))
