@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import hypot
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .rows import Row, at_most, near, true, within
 
 def plan_for(name: str, first: float, last: float, *more: Any, **settings: Any) -> Plan:
     """On the mesh of the first end. `more` are the plan's further fields."""
-    problem = make_problem(**{name: first} | settings | {"extend_mesh": False})
+    problem = make_problem(**settings | {name: first, "extend_mesh": False})
     return Plan(problem, Interval(f"model.{name}", first, last), *more)
 
 
@@ -80,7 +80,7 @@ def mott() -> Iterator[Row]:
     slopes = []
     for T in Ts[:3]:
         metal, insulator = (run.result for run in both_phases(plan, found, line[T]))
-        S = [float(np.ravel(result.observables["entropy"])[0]) for result in (metal, insulator)]
+        S = [cast(float, result.observables["entropy"]) for result in (metal, insulator)]
         slopes.append((S[0] - S[1]) / (metal.double_occupancy - insulator.double_occupancy))
     change, (cold, warm) = (
         np.dot(slopes, [1, 4, 1]) / 6 * (Ts[2] - Ts[0]),

@@ -45,7 +45,15 @@ def test_a_read_token_can_change_nothing(server):
     reader = server.user("reader", "read")
     denied = {m for m in METHODS if status(reader, m, reader.metadata) == "PERMISSION_DENIED"}
     assert {method.rpartition("/")[2] for method in denied} == {
-        *("SubmitRun", "RestartRun", "SubmitSweep", "SubmitAnalysis", "ImportRun"),
+        *(
+            "SubmitRun",
+            "RestartRun",
+            "SubmitSweep",
+            "SubmitTrace",
+            "SubmitBoundary",
+            "SubmitAnalysis",
+            "ImportRun",
+        ),
         *("CancelJob", "ResumeJob", "DeleteJob", "NextQuestion", "SendReply"),
     }
 

@@ -62,7 +62,7 @@ def test_numbers_pairs_and_missing_values_survive_export_and_import(client, tmp_
         return
     client.export(client.import_run(path), tmp_path / "again.h5", "hdf5")
     again = client.import_run(tmp_path / "again.h5")
-    expected = {"holes": run.result.holes, "rates": (None, 0), "pairing": None}
+    expected = {**run.result.observables, "rates": (None, 0), "pairing": None}
     assert again.result.observables == expected
     assert "none (up), 0 (down)" in repr(again)
     assert client.matsubara(again, beta=10.0, count=1).green.imag.max() < 0

@@ -37,7 +37,7 @@ def show(options: Options) -> None:
         if not options.iterations and isinstance(job, Run) and job.converged:
             found = client.solutions(job)
             several = len(found.runs) > 1
-            output.show(options, job, solutions=found if several else None)
+            output.show(options, job, **{"solutions": found} if several else {})
             if several and not options.json:
                 print("\n".join(map(printable, found._lines(job))))
             return

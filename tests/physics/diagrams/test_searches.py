@@ -50,8 +50,8 @@ def test_the_neel_temperature_is_that_of_the_trial():
 
 
 def test_local_moments_order_at_the_temperature_of_their_exchange():
-    sharper = QUICK | {"lattice": "cubic", "broadening": 0.2, "z_values": 6}
-    (found,) = search(plan_for("T", 0.005, 0.007, "", (), "staggered", U=30.0, **sharper)).crossings
+    sharper = {"lattice": "cubic", "errors": False, "tolerance": 1e-4}
+    (found,) = search(plan_for("T", 0.003, 0.006, "", (), "staggered", U=30.0, **sharper)).crossings
     assert found.value == pytest.approx(1 / 180, rel=0.02)
 
 

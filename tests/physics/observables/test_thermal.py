@@ -74,7 +74,7 @@ def test_a_cold_metal_has_the_entropy_of_its_quasiparticles():
 
 
 def test_an_entropy_below_its_error_is_withheld_but_the_free_energy_is_not():
-    result = solved(draft, 0.5, T=1e-5, mesh_min=1e-7).result
+    result = solved(draft, 0.5, T=2e-6, mesh_min=2e-8).result
     assert result.observables["entropy"] is None
     assert any("no entropy" in warning for warning in result.warnings)
     assert result.observables["free_energy"] == pytest.approx(result.total_energy, abs=1e-7)

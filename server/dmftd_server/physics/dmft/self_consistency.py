@@ -70,7 +70,7 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
     def response(change: Complex) -> Real:
         # The least change moves a pole of Sigma across mesh points. There Delta follows 1/zeta.
         bounded = change / (1 + change / size)
-        return -(up * bounded[0] + down * bounded[1]).imag
+        return np.asarray(-(up * bounded[0] + down * bounded[1]).imag)
 
     return response
 

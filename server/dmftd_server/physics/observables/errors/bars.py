@@ -66,8 +66,8 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
     if not is_cold(scaled):
         lost = KEPT * lost_by_scatter(axis.solved.impurity, float(values["entropy"]))
-        for name, size in ("entropy", 1), ("free_energy", scaled.T), ("grand_potential", scaled.T):
-            parts[name]["discretization"] = _norm(parts[name]["discretization"], size * lost)
+        for name, unit in ("entropy", 1), ("free_energy", scaled.T), ("grand_potential", scaled.T):
+            parts[name]["discretization"] = _norm(parts[name]["discretization"], unit * lost)
     if scaled.model.filling is not None:  # then the exact one is known
         values["filling"] = effects.values["filling"]
         parts["filling"] = dict.fromkeys(parts["filling"], np.zeros(()))
