@@ -19,7 +19,8 @@ from .rows import Row, at_most, near, true, within
 
 def plan_for(name: str, first: float, last: float, *more: Any, **settings: Any) -> Plan:
     """On the mesh of the first end. `more` are the plan's further fields."""
-    problem = make_problem(**settings | {name: first, "extend_mesh": False})
+    settings |= {name: first, "extend_mesh": False}
+    problem = make_problem(**settings)
     return Plan(problem, Interval(f"model.{name}", first, last), *more)
 
 

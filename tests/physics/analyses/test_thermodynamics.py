@@ -2,9 +2,12 @@
 
 from math import pi
 
+import numpy as np
 import pytest
+from scipy.special import expit
 
 from dmftd_proto.analyses import ThermodynamicsQuery
+from dmftd_proto.catalogue import Table
 from dmftd_server.physics.library import analyse
 from tests.physics.cheap import draft, rough, solved
 from validation.thermodynamics import exact_derivatives
@@ -42,3 +45,14 @@ def test_a_susceptibility_that_cannot_be_had_says_why(settings, reason):
     found = answer(rough, 4.0, errors=False, **settings)
     assert found.uniform_susceptibility is None and reason in found.warnings[0]
     assert found.compressibility == pytest.approx(0, abs=0.01)
+
+
+def test_two_free_bands_with_a_gap_between_them_have_the_exact_derivatives():
+    table = Table(np.array([-2, -1.5, -0.5, 0.5, 1.5, 2]), np.array([[0.0, 1, 0, 0, 1, 0]]))
+    found = answer(draft, 0.0, dos=table, T=0.1, mu=1.0, errors=False)
+    energy = np.linspace(-2, 2, 4001)
+    dos, x = np.interp(energy, table.energy, table.values[0]), (energy - 1) / 0.1
+    window = 2 * dos / dos.sum() * expit(x) * expit(-x)
+    assert found.specific_heat == pytest.approx(window @ x**2, rel=0.01)
+    assert found.compressibility == pytest.approx(window.sum() / 0.1, rel=0.01)
+    assert found.uniform_susceptibility == pytest.approx(window.sum() / 0.2, rel=0.01)

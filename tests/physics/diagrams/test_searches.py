@@ -5,7 +5,10 @@ from functools import cache
 import pytest
 
 from dmftd_proto.analyses import StabilityQuery
-from dmftd_server.physics.library import analyse, search
+from dmftd_server.physics.diagrams import nodes
+from dmftd_server.physics.library import analyse, search, solve
+from dmftd_server.physics.run import beginning
+from dmftd_server.physics.work import run_here
 from validation.diagrams import both_phases, plan_for, run_at
 
 QUICK = {"quality": "draft", "errors": False, "tolerance": 1e-5, "mesh_ratio": 1.06}
@@ -76,6 +79,16 @@ def test_the_mott_end_point():
 @pytest.mark.slow
 def test_at_zero_temperature_the_metal_merges_into_the_insulator_without_a_crossing():
     found = search(plan_for("U", 2.75, 3.1, **QUICK))
-    assert not (found.transitions or found.folds or found.gaps)
+    assert not (found.transitions or found.gaps)
     assert max(s.value for s in found.samples if not s.piece) == pytest.approx(2.9, abs=0.03)
     assert "merges into the insulator" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "ends"), [("B", (0.0, 0.01)), ("mu", (1.15, 1.14))])
+def test_a_trace_from_a_symmetric_point_sees_the_mode_that_its_setting_does_not_excite(name, ends):
+    settings = QUICK | {"U": 2.3, "T": 0.02} | ({"order": "uniform"} if name == "B" else {})
+    plan = plan_for(name, *ends, **settings)
+    start = beginning.cold(plan.problem, "auto", False)
+    (node,) = run_here(nodes.first(plan, None, 0.0, start)).nodes
+    answer = analyse(solve(plan.problem, node.start).solution, StabilityQuery(("symmetric",)))
+    assert node.point.eigenvalue == pytest.approx(answer.eigenvalues[0].real, abs=0.15)

@@ -19,7 +19,8 @@ import numpy as np
 from ..work import NumericalFailure, Real, Work
 
 _DIFFERENCE = 1e-5  # the largest change of a component in a finite difference
-_MOST_PRODUCTS = 16
+_MOST_PRODUCTS = 14  # beyond those that every point takes
+_DEPTH = 3  # products along each disturbance, after which its slowest mode stands out
 _TANGENT = 1e-3  # the residual of a tangent, relative to dF/dp and to its own size
 _RITZ = 0.02  # the residual of the leading eigenvalue, or a third of its distance from 1
 _REACH = 0.08  # the longest move of an iteration, in arclength
@@ -142,29 +143,36 @@ def linearize(family: Family, X: Real, value: Value, heading: Real) -> Work[Poin
     """The tangent at a solution, on the side of `heading`, and the leading eigenvalue."""
     changes, products = np.empty((0, X.size)), np.empty((0, X.size - 1))
     normal = normal_to(family, X, heading)
-    wanted = [along_p(X.size), *[np.roll(along_p(X.size), -1)] * family.has_condition, heading]
-    wanted += [np.append(change, 0.0) for change in family.disturbances(X)]
+
+    def learn(change: Real) -> Work[bool]:
+        """Add the product with what is new in a change, if anything is."""
+        nonlocal changes, products
+        if (unit := _orthonormal(change, changes)) is not None:
+            step = _DIFFERENCE / np.abs(unit).max()
+            moved = yield from family.evaluate(X + step * unit, value, hold=True)
+            changes = np.vstack([changes, unit])
+            products = np.vstack([products, (moved.difference - value.difference) / step])
+        return unit is not None
+
+    for change in along_p(X.size), *[np.roll(along_p(X.size), -1)] * family.has_condition, heading:
+        yield from learn(change)
+    for change in family.disturbances(X):
+        for _ in range(_DEPTH):
+            yield from learn(np.append(change, 0.0))
+            change = products[-1]
+    most = len(changes) + _MOST_PRODUCTS
     while True:
-        count = len(changes)
-        for change in wanted:
-            if (unit := _orthonormal(change, changes)) is not None:
-                step = _DIFFERENCE / np.abs(unit).max()
-                moved = yield from family.evaluate(X + step * unit, value, hold=True)
-                changes = np.vstack([changes, unit])
-                products = np.vstack([products, (moved.difference - value.difference) / step])
         shares = _null_vector(products, changes @ normal)
         tangent, rest = shares @ changes, shares @ products
         eigenvalue, unseen = _leading(changes[1:, :-1], products[1:], family.has_condition)
         scale = min(
             np.linalg.norm(tangent[:-1]), np.linalg.norm(products[0]) * np.abs(shares).max()
         )
-        if np.linalg.norm(rest) > _TANGENT * scale:
-            wanted = [np.append(rest, 0.0)]
-        elif np.linalg.norm(unseen) > max(_RITZ, abs(1 - eigenvalue) / 3):
-            wanted = [np.append(unseen, 0.0)]
-        else:
+        is_rough = np.linalg.norm(rest) > _TANGENT * scale
+        is_vague = np.linalg.norm(unseen) > max(_RITZ, abs(1 - eigenvalue) / 3)
+        if not (is_rough or is_vague) or len(changes) == most:
             break
-        if len(changes) in (count, _MOST_PRODUCTS):
+        if not (yield from learn(np.append(rest if is_rough else unseen, 0.0))):
             break
     tangent /= np.linalg.norm(family.metric(X) @ tangent)
     return Point(X, tangent, eigenvalue, changes, products, value)

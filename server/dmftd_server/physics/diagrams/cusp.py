@@ -15,8 +15,9 @@ from .continuation import Family, Lost, Point, advance
 
 _SPACING = 0.08  # of the three points of a parabola, in arclength
 _MOST_MOVES, _MOST_TRIES = 12, 10
-_FLAT = 2e-3  # a dp/ds below the noise of the truncation
+_FLAT = 2e-3  # a dp/ds that counts as zero
 _APART = 10 * _FLAT  # two that differ by this give the rate of its change
+_NOISY = 3  # so many tries within that of zero show only the noise of the truncation
 
 
 class Inflection(NamedTuple):
@@ -75,7 +76,9 @@ def locate_cusp(
             return None
         per_slope = span / (other.slope - best.slope)
         move = -best.slope * per_slope
-        if abs(best.slope) < _FLAT and not any(best is each for each in rough):
+        close = [each for each in known if abs(each.slope) < _APART]
+        is_flat = abs(best.slope) < _FLAT or len(close) >= _NOISY
+        if is_flat and not any(best is each for each in rough):
             per_q = (other.p - best.p) / span
             return Cusp(best.q + move, best.p + move * per_q, best, per_slope, per_q)
         move = caution * float(np.clip(move, -2 * abs(span), 2 * abs(span)))

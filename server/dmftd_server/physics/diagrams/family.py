@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..dmft import freezing
-from ..dmft.embeddings import embedding_of
+from ..dmft.embeddings import BY_SECTOR, embedding_of
 from ..dmft.freezing import Freeze
 from ..dmft.map import Evaluation, WeissField, evaluate
 from ..dmft.vectors import Layout
@@ -111,11 +111,13 @@ class Solutions(Family):
         return X
 
     def disturbances(self, X: Real) -> list[Real]:
-        layout = self.layout
-        if not layout.embedding.magnetic:
-            return []
-        change = self.weiss_field(X).gamma * layout.embedding.disturbance(layout.scaled.mesh.omega)
-        return [layout.pack(WeissField(change, 0.0))]
+        """That of the order, and an even one where the setting itself can be odd."""
+        scaled, embedding = self.layout.scaled, self.layout.embedding
+        kinds = [embedding] * embedding.magnetic
+        if self.interval.parameter not in ("model.U", "model.T"):
+            kinds.append(BY_SECTOR["symmetric"](scaled))
+        gamma, omega = self.weiss_field(X).gamma, scaled.mesh.omega
+        return [self.layout.pack(WeissField(gamma * k.disturbance(omega), 0.0)) for k in kinds]
 
 
 def _sharpened(scaled: Scaled, found: Evaluation) -> Evaluation:

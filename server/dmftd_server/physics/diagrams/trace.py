@@ -23,6 +23,7 @@ from .marching import FIRST_STEP, Ends
 from .plan import Plan
 from .script import Diagram, Node, Outcome, Script, call, together
 
+_FLOOR = 0.4  # the arclength before a curve's end over which the mesh may already turn it
 _SAME = 0.02  # an arclength within which two points are one solution
 
 
@@ -89,7 +90,8 @@ class _Row:
                 break
             *fold, node = found.nodes
             if node.has_lower_scale:  # the mesh would act as a temperature, and make false folds
-                piece.merges = piece.stable[-1]
+                back = np.cumsum([0.0, *piece.steps[:0:-1]])
+                piece.merges = any(np.array(piece.stable[::-1])[back < _FLOOR])
                 self.diagram.warnings.append(
                     f"{plan.prefix(self.along)}The curve stops at {where}: beyond it Z is below "
                     "what the mesh resolves, as where the metal merges into the insulator or a "

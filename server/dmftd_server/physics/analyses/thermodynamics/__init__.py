@@ -72,7 +72,7 @@ def _thermodynamics(solution: Solution) -> Probing[Thermodynamics]:
         values[other] = derived(there)
         sizes[part] = np.hypot(sizes[part], other.factor * (values[other] - values[other.beside]))
     unsolved = derived({each.parameter: each.unsolved for each in responses})
-    mismatch = derived(found, of_lattice=True) - values[None]
+    mismatch = derived(found, other=True) - values[None]
     sizes["residual"] = np.hypot(sizes["residual"], unsolved - values[None])
     sizes["discretization"] = np.hypot(sizes["discretization"], mismatch)
     sizes["truncation"] = np.hypot(sizes["truncation"], [_HEAT * (0 < scaled.T < 1), 0, 0])
@@ -111,9 +111,14 @@ def _derived(
     solution: Solution,
     holds_filling: bool,
     found: Mapping[Parameter, Real],
-    of_lattice: bool = False,
+    other: bool = False,
 ) -> Real:
-    """The three values in the order of `_NAMES`, in units of D."""
+    """The three values in the order of `_NAMES`, in units of D.
+
+    They take the impurity's n and m, or the lattice's where the chains follow a pole of Delta only
+    roughly. `other` makes the opposite choice.
+    """
+    of_lattice = solution.scaled.resonant != other
 
     def of(parameter: Parameter) -> Real:
         d = Measured(*found.get(parameter, np.zeros(5)))
