@@ -24,6 +24,7 @@ from .plan import Plan
 from .script import Diagram, Node, Outcome, Script, call, together
 
 _FLOOR = 0.4  # the arclength before a curve's end over which the mesh may already turn it
+_UNORDERED, _FAINT = 1e-3, 0.05  # an m that is only noise, and one too small to be followed
 _SAME = 0.02  # an arclength within which two points are one solution
 
 
@@ -48,6 +49,13 @@ def trace(plan: Plan, start: Record, diagram: Diagram) -> Script[None]:
 def _point(node: Node) -> Point:
     assert node.point is not None
     return node.point
+
+
+def _vanishing(before: Node, after: Node) -> float:
+    """The place where m^2, which is linear in it, reaches zero."""
+    first, last = before.magnetization**2, after.magnetization**2
+    step = _point(after).p - _point(before).p
+    return min(_point(after).p + step * last / max(first - last, first / 2), 1.0)
 
 
 @dataclass(eq=False)
@@ -98,8 +106,8 @@ class _Row:
                     "Mott gap closes. Lower solver.mesh_min to come closer, or raise model.T."
                 )
                 break
-            if fold and self._order_flips(piece.nodes[-1], node):
-                piece.vanishes_at = _point(fold[0]).p  # beyond lies only its mirror image
+            if self._order_ends(piece.nodes[-1], node):  # beyond lies only its mirror image
+                piece.vanishes_at = _point(fold[0]).p if fold else _vanishing(piece.nodes[-1], node)
                 break
             for each in found.nodes:
                 self._add(each, is_fold=each is not node)
@@ -126,11 +134,12 @@ class _Row:
         word = "fold" if is_fold else "stable" if stable else "unstable"
         self.diagram.add(sample, node.start, f"{plan.where(self.along, point.p)}: {word}")
 
-    def _order_flips(self, before: Node, after: Node) -> bool:
+    def _order_ends(self, before: Node, after: Node) -> bool:
+        """Whether a step took a spontaneous m through zero, or so near it that branches meet."""
         scaled = self.family.layout.scaled
         spontaneous = embedding_of(scaled).magnetic and scaled.B == 0
-        product = before.magnetization * after.magnetization
-        return spontaneous and product < 0 and abs(before.magnetization) > 1e-3
+        m, later = abs(before.magnetization), after.magnetization * np.sign(before.magnetization)
+        return bool(spontaneous and m > _UNORDERED and later < min(_FAINT, m / 2))
 
     def _why_lost(self) -> str:
         if self.family.layout.scaled.T > 0:
