@@ -7,6 +7,7 @@ kind. The command and its options follow from the query's class.
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from . import limits
 from .catalogue import BROADENING, ENERGY
 from .fields import Field, fields_of, setting
 from .observables import Observable
@@ -19,11 +20,14 @@ QUERIES: dict[str, type["Query"]] = {}
 
 @dataclass(frozen=True)
 class Query:
-    """A question about a converged run. An argument whose default is None is required."""
+    """A question about a converged run. An argument whose default is None is required,
+    unless it is declared optional.
+    """
 
     kind: ClassVar[str]
     needs: ClassVar[tuple[str, ...]] = ()  # keys of `support.NEEDS`
     curves: ClassVar[tuple[Observable, ...]] = ()  # what it gives along a sweep, the chief first
+    first_curves: ClassVar[int | None] = None  # how many of them stand before a table's errors
 
     def __init_subclass__(cls) -> None:
         QUERIES[cls.kind] = cls
@@ -139,12 +143,37 @@ class Response:
     errors: Errors = empty()
 
 
+# By the value of `Transport` that each restates.
+LABORATORY = {
+    "resistivity": Observable(
+        "resistivity_uohm_cm", "resistivity (µΩ cm)", r"\rho", unit=r"\mathrm{\mu\Omega\,cm}"
+    ),
+    "thermopower": Observable(
+        "thermopower_uv_per_k", "thermopower (µV/K)", "S", unit=r"\mathrm{\mu V/K}"
+    ),
+    "hall_coefficient": Observable(
+        "hall_coefficient_cm3_per_c",
+        "Hall coefficient (cm³/C)",
+        r"R_\mathrm{H}",
+        unit=r"\mathrm{cm^3/C}",
+    ),
+    "thermal_conductivity": Observable(
+        "thermal_conductivity_w_per_m_k",
+        "thermal conductivity (W/m K)",
+        r"\kappa",
+        unit=r"\mathrm{W/m\,K}",
+    ),
+    "T": Observable("temperature_k", "temperature (K)", "T", unit=r"\mathrm{K}"),
+}
+
+
 @dataclass(frozen=True)
 class TransportQuery(Query):
-    """Find the optical conductivity, resistivity and thermopower of a run, or along a sweep."""
+    """Find the conductivities, thermopower and Hall coefficient of a run, or along a sweep."""
 
     kind = "transport"
-    needs = ("velocities", "one sublattice")
+    needs = ("velocities",)
+    first_curves = 6
     curves = (
         Observable("resistivity", "resistivity", r"\rho"),
         Observable("thermopower", "thermopower (k_B/e)", "S", unit="k_B/e"),
@@ -152,7 +181,47 @@ class TransportQuery(Query):
         Observable("drude_weight", "Drude weight", r"W_\mathrm{Drude}", 1),
         Observable("f_sum", "f-sum", r"\int\sigma\,d\omega", 1),
         Observable("f_sum_expected", "f-sum from the kinetic energy", r"-\pi E_\mathrm{kin}/d", 1),
+        Observable("hall_coefficient", "Hall coefficient", r"R_\mathrm{H}", unit="a^d/e"),
+        Observable("thermal_conductivity", "thermal conductivity", r"\kappa", 1),
+        Observable("lorenz_number", "Lorenz number", "L", unit="k_B^2/e^2"),
+        *LABORATORY.values(),
     )
+    direction: Literal["x", "y", "z"] | None = setting(
+        None, "The axis of the current. By default the first that conducts.", optional=True
+    )
+    cell: tuple[float, ...] = setting(
+        (),
+        "For laboratory units, lattice constants in angstroms: A, or A,C, or A,B,C. Hoppings "
+        "with a cell need none.",
+        least=0.01,
+        most=1e6,
+    )
+    energy_unit: float | None = setting(
+        None,
+        "For laboratory units, the run's unit of energy in eV. For hoppings with a cell, 1.",
+        least=1e-15,
+        most=1e6,
+        optional=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """The dc values of `Transport` along one axis."""
+
+    axis: str
+    drude_weight: float
+    dc_conductivity: float | None
+    resistivity: float | None
+    thermopower: float | None
+    hall_coefficient: float | None
+    thermal_conductivity: float | None
+    lorenz_number: float | None
+    resistivity_uohm_cm: float | None
+    thermopower_uv_per_k: float | None
+    hall_coefficient_cm3_per_c: float | None
+    thermal_conductivity_w_per_m_k: float | None
+    errors: Errors = empty()
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +237,90 @@ class Transport:
     f_sum: float  # the conductivity's whole weight
     f_sum_expected: float  # from the kinetic energy with the same self-energy
     units: str  # the transport function and the units, in words
+    warnings: tuple[str, ...]
+    errors: Errors = empty()
+    error_parts: ErrorParts = empty()
+    hall_coefficient: float | None = None  # -1/n for a nearly empty band
+    thermal_conductivity: float | None = None
+    lorenz_number: float | None = None  # in (k_B/e)^2
+    direction: str = "x"  # the axis of all these values
+    directions: tuple[Direction, ...] = ()  # every axis that conducts, if they differ
+    # In laboratory units. They are None without a cell and a unit of energy.
+    resistivity_uohm_cm: float | None = None
+    thermopower_uv_per_k: float | None = None
+    hall_coefficient_cm3_per_c: float | None = None
+    thermal_conductivity_w_per_m_k: float | None = None
+    temperature_k: float | None = None
+
+
+@dataclass(frozen=True)
+class BandsQuery(Query):
+    """Find A(k, omega) along a path, its map over a plane of the zone, and n(k)."""
+
+    kind = "bands"
+    needs = ("dispersion",)
+    path: str = setting(
+        "",
+        "Points between commas, as in G,X,M,G. Each is a name, or coordinates in the reciprocal "
+        "basis, as in 1/2:0:0. By default the lattice's usual path.",
+        most=5000,
+    )
+    k_points: int = setting(301, "Points along the path.", least=2, most=limits.PATH_POINTS)
+    omega_min: float | None = setting(
+        None, "The lowest frequency. By default the spectrum's end.", **ENERGY, optional=True
+    )
+    omega_max: float | None = setting(None, "The highest frequency.", **ENERGY, optional=True)
+    omega_points: int = setting(401, "Frequencies.", least=2, most=limits.PATH_POINTS)
+    plane: str = setting(
+        "",
+        "Three points: the map's centre, and the middles of its right and upper edges. By "
+        "default the first zone's cut at k_z = 0.",
+        most=500,
+    )
+    map_omega: float = setting(0.0, "The map's frequency; 0 shows the Fermi surface.", **ENERGY)
+    map_points: int = setting(
+        161, "Points along each side of the map.", least=3, most=limits.MAP_POINTS
+    )
+    fermi: bool = setting(False, "Multiply by the Fermi function, as photoemission does.")
+    resolution: float = setting(
+        0.0, "The full width at half maximum of a Gaussian in omega.", least=0, most=ENERGY["most"]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneMap:
+    """A plane of the zone, at P by P points. Arrays run over y, then over x."""
+
+    omega: float
+    x: Real  # (P,): Cartesian, from the centre
+    y: Real  # (P,)
+    centre: Real  # (3,): in the reciprocal basis
+    axes: Real  # (2, 3): there, k is centre + x axes[0] + y axes[1]
+    labels: tuple[str, ...]  # of the two axes: x, y or z, or empty for an oblique one
+    bare: Real  # (P, P): e(k)
+    spectral: Real  # (2, P, P): A(k, omega), averaged over the neighbouring points' distance
+    occupation: Real  # (2, P, P): n(k)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The answer to a `BandsQuery`, at K points and W frequencies."""
+
+    k: Real  # (K, 3): in the reciprocal basis
+    distance: Real  # (K,): along the path
+    labels: tuple[str, ...]  # of the path's corners
+    ticks: Real  # their distances
+    k_unit: str  # of all distances: 1/angstrom, or 1/a with a the lattice constant
+    omega: Real  # (W,): evenly spaced
+    spectral: Real  # (2, K, W): A(k, omega), averaged over each frequency's cell
+    occupation: Real  # (2, K): n(k)
+    bare: Real  # (K,): e(k), in the energy scale of mu
+    partner: Real | None  # (K,): the other band, under Neel order and on the honeycomb
+    bare_mu: float  # the chemical potential that gives the bare band the run's filling
+    fermi_volume: float | None  # the electrons per site inside the Fermi surface; None in a gap
+    map: ZoneMap | None  # None in one dimension
+    fermi: bool
+    resolution: float
     warnings: tuple[str, ...]
     errors: Errors = empty()
     error_parts: ErrorParts = empty()

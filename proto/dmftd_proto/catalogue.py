@@ -5,12 +5,12 @@ user's unit.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, get_args
 
 from . import limits
 from .fields import Condition, Field, fields_of, setting
-from .results import Phase, Real
+from .results import Complex, Phase, Real
 
 
 class NamedLattice(NamedTuple):
@@ -26,11 +26,28 @@ NAMED_LATTICES = {
     "cubic": NamedLattice("cubic"),
     "hypercubic": NamedLattice("hypercubic", (-1.5, 1.5)),
     "flat": NamedLattice("flat"),
+    "chain": NamedLattice("chain"),
+    "triangular": NamedLattice("triangular", (-4 / 3, 2 / 3)),
+    "honeycomb": NamedLattice("honeycomb"),
+    "bcc": NamedLattice("bcc"),
+    "fcc": NamedLattice("fcc", (-1.5, 0.5)),
 }
+WITH_T2 = {"square": 2, "cubic": 3}  # by their dimensions
+
+
+def band_edges(lattice: str, t2: float) -> tuple[float, float]:
+    """Of a named lattice, in units of D. With t2 the band's ends lie at corners of the zone."""
+    if not t2:
+        return NAMED_LATTICES.get(lattice, NamedLattice("")).band
+    d = WITH_T2[lattice]
+    corners = [-(s + t2 * (s * s - d)) / d for s in range(-d, d + 1, 2)]  # s sums the cosines
+    return min(corners), max(corners)
+
+
 Order = Literal["paramagnetic", "uniform", "neel"]
 PHASES = get_args(Phase)
 SEED_WORDS = ("auto", "free", "insulator", "polarized", "table")
-SWEEP_PARAMETERS = ("model.U", "model.filling", "model.mu", "model.B", "model.T")
+SWEEP_PARAMETERS = ("model.U", "model.filling", "model.mu", "model.B", "model.T", "model.t2")
 FILE_OPTIONS = ("column", "energy_column", "window")  # after model.dos_ or seed.
 AUTO_HISTORY = 8  # older increments describe a map that the run has left
 
@@ -48,6 +65,10 @@ _AS_ASKED = Condition(
     lambda s: s["mixing.method"] != "auto" or s["mixing.history"] > 0,
     f"for 0, auto keeps {AUTO_HISTORY} increments and not all",
 )
+_ZONE = Condition(
+    lambda s: s["model.lattice"] not in ("bethe", "hypercubic", "flat", "table", "none"),
+    "the lattice has no dispersion",
+)
 _AUTO = Condition(lambda s: s["seed.from"] == "auto", "seed.from is not auto")
 _SPONTANEOUS = Condition(
     lambda s: s["model.order"] != "paramagnetic" and s["model.B"] == 0,
@@ -63,6 +84,30 @@ class Table:
     values: Real  # (1, N), or (2, N) for a Gamma that depends on spin; never negative
 
 
+@dataclass(frozen=True, eq=False)
+class Hoppings:
+    """One band: e(k) is the sum of H(R) exp(2 pi i k.R), with k in the reciprocal basis."""
+
+    vectors: Real  # (M, 3): each R once, as whole numbers of cell vectors
+    amplitudes: Complex  # (M,): H(R), with H(-R) its conjugate and H(0) the band's centre
+    cell: Real | None = None  # (3, 3): a vector in each row, in angstroms
+    path: tuple[str, ...] = ()  # the names of points in the zone, in the order of a usual path
+    points: Real | None = None  # (P, 3): their k
+
+    @cached_property
+    def content(self) -> bytes:
+        """All of it, by which two are equal."""
+        arrays = self.vectors, self.amplitudes, self.cell, self.points
+        outline = repr(([a if a is None else a.shape for a in arrays], self.path))
+        return outline.encode() + b"".join(a.tobytes() for a in arrays if a is not None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Hoppings) and self.content == other.content
+
+    def __hash__(self) -> int:
+        return hash(self.content)
+
+
 @dataclass(frozen=True)
 class Model:
     """The Hamiltonian and its state. Once resolved, exactly one of `filling` and `mu` is set."""
@@ -70,12 +115,12 @@ class Model:
     U: float = setting(None, "On-site interaction. Required.", **ENERGY)
     lattice: str = setting(
         "bethe",
-        "The lattice. A DOS file implies table; none is a single impurity problem.",
-        choices=(*NAMED_LATTICES, "table", "none"),
+        "The lattice. A file implies table or hoppings; none is a single impurity problem.",
+        choices=(*NAMED_LATTICES, "table", "hoppings", "none"),
     )
     D: float = setting(
         1.0,
-        "Half bandwidth; for hypercubic, twice the standard deviation. A DOS file sets its own.",
+        "Half bandwidth; for hypercubic, twice the standard deviation. A file sets its own.",
         least=limits.SMALLEST_SCALE,
         most=_HUGE,
     )
@@ -102,6 +147,14 @@ class Model:
         example="paramagnetic",
     )
     dos: Table | None = setting(None, "The density of states as arrays.")
+    t2: float = setting(
+        0.0,
+        "The hopping t'/t to next-nearest neighbours, for square and cubic. D stays 4t and 6t.",
+        least=-1,
+        most=1,
+        formerly=0.0,
+    )
+    hoppings: Hoppings | None = setting(None, "One band's amplitudes, by lattice vector.")
 
 
 def _by_quality(help: str, example: object, *only_if: Condition, **details: Any) -> Any:
@@ -169,6 +222,13 @@ class Solver:
         example=True,
         only_if=(_NRG,),
         formerly=False,
+    )
+    k_points: int | None = _by_quality(
+        "Points in the Brillouin zone, for the tetrahedron method.",
+        1_000_000,
+        _ZONE,
+        least=10_000,
+        most=limits.ZONE_POINTS,
     )
 
 
@@ -274,6 +334,24 @@ FIELDS = {
             "the density of states, in place of a lattice",
             "dos.dat",
             "of spins is summed",
+        ),
+        Field(
+            "model.hoppings_file",
+            "text",
+            None,
+            "Wannier90's _hr.dat, in place of a lattice. Its _wsvec.dat and .win are read too.",
+            client_side=True,
+            example="band_hr.dat",
+        ),
+        Field(
+            "model.hoppings_orbital",
+            "integer",
+            None,
+            "Which of several orbitals in model.hoppings_file to take. It must be decoupled.",
+            least=1,
+            most=10_000,
+            client_side=True,
+            example=1,
         ),
         *fields_of("solver", Solver).values(),
         *fields_of("mixing", Mixing, _LOOP).values(),

@@ -72,6 +72,7 @@ class Field:
     in_units_of_D: bool = False  # of the default
     flag: str = ""  # an analysis's option on the command line, where that is not its name
     optional_with: str = ""  # the switch under which an analysis does without this argument
+    optional: bool = False  # whether an analysis does without it, although it has no default
     example: object = None  # for `dmftd init`, where there is no default
     only_if: tuple[Condition, ...] = ()
     # For a setting added after the first release: the value that does what was done without it.

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from typing import Any, TypeAlias
 
 from . import support
-from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS
+from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS, WITH_T2
 from .fields import Field, SpecError, shown, suggestion
 
 Settings: TypeAlias = dict[str, Any]
 
 ID_PATTERN = re.compile(r"[0-9a-f]{1,32}")
+_BANDS = ("model.dos_file", "model.dos", "model.hoppings_file", "model.hoppings")
 
 
 def field_for(key: str) -> Field:
@@ -36,7 +38,7 @@ def check_clashes(settings: Settings) -> None:
     """Refuse settings that rule each other out."""
     for one, other in (
         ("model.mu", "model.filling"),
-        ("model.dos_file", "model.dos"),
+        *combinations(_BANDS, 2),
         ("seed.file", "seed.hybridization"),
     ):
         if one in settings and other in settings:
@@ -60,20 +62,31 @@ def check_whole(settings: Settings) -> None:
     """Refuse a spec that lacks something."""
     if "model.U" not in settings:
         raise SpecError("model.U", "is required. Set it, as in model.U=2.4.")
-    for file, prefix in (("model.dos_file", "model.dos_"), ("seed.file", "seed.")):
-        for key in (prefix + option for option in FILE_OPTIONS):
+    for file, prefix, options in (
+        ("model.dos_file", "model.dos_", FILE_OPTIONS),
+        ("model.hoppings_file", "model.hoppings_", ("orbital",)),
+        ("seed.file", "seed.", FILE_OPTIONS),
+    ):
+        for key in (prefix + option for option in options):
             if key in settings and file not in settings:
                 raise SpecError(key, f"has no file to apply to. Set {file}, or remove it.")
     has_gamma = "seed.file" in settings or "seed.hybridization" in settings
-    has_dos = "model.dos_file" in settings or "model.dos" in settings
-    for key, file, has_table in (
-        ("model.lattice", "model.dos_file", has_dos),
-        ("seed.from", "seed.file", has_gamma),
+    for key, word, file, arrays in (
+        ("model.lattice", "table", "model.dos_file", "model.dos"),
+        ("model.lattice", "hoppings", "model.hoppings_file", "model.hoppings"),
+        ("seed.from", "table", "seed.file", "seed.hybridization"),
     ):
-        if has_table and settings.get(key, "table") != "table":
+        is_given = file in settings or arrays in settings
+        if is_given and settings.get(key, word) != word:
             raise SpecError(key, f"cannot be set together with {file}. Remove one of them.")
-        if not has_table and settings.get(key) == "table":
-            raise SpecError(key, f"is table, but there is none. Set {file}.")
+        if not is_given and settings.get(key) == word:
+            raise SpecError(key, f"is {word}, but there is none. Set {file}.")
+    if settings.get("model.t2") and settings.get("model.lattice") not in WITH_T2:
+        raise SpecError(
+            "model.t2",
+            "applies only when model.lattice is square or cubic. For another lattice, give its "
+            "hoppings in model.hoppings_file.",
+        )
     if settings.get("model.lattice") == "none":
         if not has_gamma:
             raise SpecError("seed.file", "is required without a lattice: it gives the bath.")

@@ -1,6 +1,6 @@
 """A spec as it travels: the checks that both sides make, and its message.
 
-Settings hold only what the user set. A table's value is a `Table` message.
+Settings hold only what the user set. A table's value is a `Table` or `Hoppings` message.
 """
 
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 from .catalogue import FIELDS
 from .fields import SpecError
 from .settings import Settings, as_declared, check_clashes, check_whole, field_for
-from .v1.spec_pb2 import Spec, Table
+from .v1.spec_pb2 import Hoppings, Spec, Table
 
 
 def checked(settings: Mapping[str, object], *, partial: bool = False) -> Settings:
@@ -20,11 +20,11 @@ def checked(settings: Mapping[str, object], *, partial: bool = False) -> Setting
     sound: Settings = {}
     for key, value in settings.items():
         field = field_for(key)
-        if field.kind == "table" and isinstance(value, Table):
+        if field.kind == "table" and isinstance(value, Table | Hoppings):
             # NumPy is slow to import, and most specs need none.
-            from .arrays import unpack_table
+            from .tables import unpacked
 
-            unpack_table(value, key)
+            unpacked(value, key)
             sound[key] = value
         else:
             sound[key] = field.checked(as_declared(key, value))
@@ -42,7 +42,7 @@ def to_message(settings: Mapping[str, Any]) -> Spec:
             raise SpecError(key, "is read by the client. Send its contents as a table.")
         section, _, name = key.rpartition(".")
         holder = getattr(spec, section) if section else spec
-        if isinstance(value, Table):
+        if isinstance(value, Table | Hoppings):
             getattr(holder, name).CopyFrom(value)
         else:
             setattr(holder, name, value)

@@ -1,7 +1,7 @@
 """The one table of what works for what. Every refusal of a combination comes from here.
 
-Facts are a run's settings, and its lattice's "bipartite", "velocities" and "resonant". The client
-knows only the settings that the user gave, so a fact that is missing refuses nothing.
+Facts are a run's settings, and its lattice's "bipartite", "velocities", "dispersion" and "resonant".
+The client knows only the settings that the user gave, so a fact that is missing refuses nothing.
 """
 
 from collections.abc import Callable, Mapping
@@ -33,13 +33,22 @@ NEEDS = {
         "a bipartite lattice",
         lambda facts: facts.get("bipartite", True),
         "model.lattice",
-        "This DOS is not symmetric about its centre.",
+        "Here some hoppings join sites of one sublattice, as t2 and triangles do, or the DOS is "
+        "not symmetric about its centre.",
     ),
     "velocities": Need(
         "band velocities",
         lambda facts: facts.get("velocities", True),
         "model.lattice",
-        "A density of states does not fix them. Name a lattice, such as bethe or square.",
+        "A density of states does not fix them. Name a lattice, such as bethe or square, or give "
+        "model.hoppings_file.",
+    ),
+    "dispersion": Need(
+        "a dispersion",
+        lambda facts: facts.get("dispersion", True),
+        "model.lattice",
+        "This run has no k. Name a crystal lattice, such as square, or give model.hoppings_file. "
+        "`plot --what dispersion` draws A(epsilon, omega) for any DOS.",
     ),
     "no field": Need(
         "B = 0",
@@ -47,12 +56,6 @@ NEEDS = {
         "model.B",
         "A field polarizes a paramagnet, and cants Neel order, which a collinear solver cannot "
         "describe. Use uniform order, or set model.B = 0.",
-    ),
-    "one sublattice": Need(
-        "one sublattice",
-        lambda facts: facts.get("model.order") != "neel",
-        "model.order",
-        "It is available for paramagnetic and uniform runs, not for neel.",
     ),
     "smooth bath": Need(
         "a bath without poles",

@@ -28,6 +28,7 @@ class Query(google.protobuf.message.Message):
     BROADENING_FIELD_NUMBER: builtins.int
     FLOW_FIELD_NUMBER: builtins.int
     THERMODYNAMICS_FIELD_NUMBER: builtins.int
+    BANDS_FIELD_NUMBER: builtins.int
     @property
     def stability(self) -> global___StabilityQuery: ...
     @property
@@ -44,6 +45,8 @@ class Query(google.protobuf.message.Message):
     def flow(self) -> global___FlowQuery: ...
     @property
     def thermodynamics(self) -> global___ThermodynamicsQuery: ...
+    @property
+    def bands(self) -> global___BandsQuery: ...
     def __init__(
         self,
         *,
@@ -55,10 +58,11 @@ class Query(google.protobuf.message.Message):
         broadening: global___BroadeningQuery | None = ...,
         flow: global___FlowQuery | None = ...,
         thermodynamics: global___ThermodynamicsQuery | None = ...,
+        bands: global___BandsQuery | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics"] | None: ...
+    def HasField(self, field_name: typing.Literal["bands", b"bands", "broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["bands", b"bands", "broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics", "bands"] | None: ...
 
 global___Query = Query
 
@@ -76,6 +80,7 @@ class Answer(google.protobuf.message.Message):
     BROADENING_FIELD_NUMBER: builtins.int
     FLOW_FIELD_NUMBER: builtins.int
     THERMODYNAMICS_FIELD_NUMBER: builtins.int
+    BANDS_FIELD_NUMBER: builtins.int
     @property
     def stability(self) -> global___Stability: ...
     @property
@@ -92,6 +97,8 @@ class Answer(google.protobuf.message.Message):
     def flow(self) -> global___Flow: ...
     @property
     def thermodynamics(self) -> global___Thermodynamics: ...
+    @property
+    def bands(self) -> global___Bands: ...
     def __init__(
         self,
         *,
@@ -103,10 +110,11 @@ class Answer(google.protobuf.message.Message):
         broadening: global___Rebroadened | None = ...,
         flow: global___Flow | None = ...,
         thermodynamics: global___Thermodynamics | None = ...,
+        bands: global___Bands | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics"] | None: ...
+    def HasField(self, field_name: typing.Literal["bands", b"bands", "broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["bands", b"bands", "broadening", b"broadening", "flow", b"flow", "kind", b"kind", "release", b"release", "response", b"response", "stability", b"stability", "susceptibility", b"susceptibility", "thermodynamics", b"thermodynamics", "transport", b"transport"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["stability", "release", "response", "transport", "susceptibility", "broadening", "flow", "thermodynamics", "bands"] | None: ...
 
 global___Answer = Answer
 
@@ -508,15 +516,131 @@ global___Response = Response
 
 @typing.final
 class TransportQuery(google.protobuf.message.Message):
-    """Optical conductivity, resistivity and thermopower."""
+    """Electrical and thermal conductivities, the thermopower and the Hall coefficient."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    DIRECTION_FIELD_NUMBER: builtins.int
+    CELL_FIELD_NUMBER: builtins.int
+    ENERGY_UNIT_FIELD_NUMBER: builtins.int
+    direction: builtins.str
+    """The axis of the current: x, y or z. By default the first that conducts."""
+    energy_unit: builtins.float
+    """For laboratory units, the run's unit of energy in eV. For hoppings with a cell, 1."""
+    @property
+    def cell(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """For laboratory units, lattice constants in angstroms: (a), (a, c) or (a, b, c). Hoppings with
+        a cell need none.
+        """
+
     def __init__(
         self,
+        *,
+        direction: builtins.str | None = ...,
+        cell: collections.abc.Iterable[builtins.float] | None = ...,
+        energy_unit: builtins.float | None = ...,
     ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_direction", b"_direction", "_energy_unit", b"_energy_unit", "direction", b"direction", "energy_unit", b"energy_unit"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_direction", b"_direction", "_energy_unit", b"_energy_unit", "cell", b"cell", "direction", b"direction", "energy_unit", b"energy_unit"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_direction", b"_direction"]) -> typing.Literal["direction"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_energy_unit", b"_energy_unit"]) -> typing.Literal["energy_unit"] | None: ...
 
 global___TransportQuery = TransportQuery
+
+@typing.final
+class Direction(google.protobuf.message.Message):
+    """The dc values of a Transport along one axis."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    AXIS_FIELD_NUMBER: builtins.int
+    DRUDE_WEIGHT_FIELD_NUMBER: builtins.int
+    DC_CONDUCTIVITY_FIELD_NUMBER: builtins.int
+    RESISTIVITY_FIELD_NUMBER: builtins.int
+    THERMOPOWER_FIELD_NUMBER: builtins.int
+    HALL_COEFFICIENT_FIELD_NUMBER: builtins.int
+    THERMAL_CONDUCTIVITY_FIELD_NUMBER: builtins.int
+    LORENZ_NUMBER_FIELD_NUMBER: builtins.int
+    RESISTIVITY_UOHM_CM_FIELD_NUMBER: builtins.int
+    THERMOPOWER_UV_PER_K_FIELD_NUMBER: builtins.int
+    HALL_COEFFICIENT_CM3_PER_C_FIELD_NUMBER: builtins.int
+    THERMAL_CONDUCTIVITY_W_PER_M_K_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    axis: builtins.str
+    drude_weight: builtins.float
+    dc_conductivity: builtins.float
+    resistivity: builtins.float
+    thermopower: builtins.float
+    hall_coefficient: builtins.float
+    thermal_conductivity: builtins.float
+    lorenz_number: builtins.float
+    resistivity_uohm_cm: builtins.float
+    thermopower_uv_per_k: builtins.float
+    hall_coefficient_cm3_per_c: builtins.float
+    thermal_conductivity_w_per_m_k: builtins.float
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]: ...
+    def __init__(
+        self,
+        *,
+        axis: builtins.str = ...,
+        drude_weight: builtins.float = ...,
+        dc_conductivity: builtins.float | None = ...,
+        resistivity: builtins.float | None = ...,
+        thermopower: builtins.float | None = ...,
+        hall_coefficient: builtins.float | None = ...,
+        thermal_conductivity: builtins.float | None = ...,
+        lorenz_number: builtins.float | None = ...,
+        resistivity_uohm_cm: builtins.float | None = ...,
+        thermopower_uv_per_k: builtins.float | None = ...,
+        hall_coefficient_cm3_per_c: builtins.float | None = ...,
+        thermal_conductivity_w_per_m_k: builtins.float | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_hall_coefficient", b"_hall_coefficient", "_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c", "_lorenz_number", b"_lorenz_number", "_resistivity", b"_resistivity", "_resistivity_uohm_cm", b"_resistivity_uohm_cm", "_thermal_conductivity", b"_thermal_conductivity", "_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k", "_thermopower", b"_thermopower", "_thermopower_uv_per_k", b"_thermopower_uv_per_k", "dc_conductivity", b"dc_conductivity", "hall_coefficient", b"hall_coefficient", "hall_coefficient_cm3_per_c", b"hall_coefficient_cm3_per_c", "lorenz_number", b"lorenz_number", "resistivity", b"resistivity", "resistivity_uohm_cm", b"resistivity_uohm_cm", "thermal_conductivity", b"thermal_conductivity", "thermal_conductivity_w_per_m_k", b"thermal_conductivity_w_per_m_k", "thermopower", b"thermopower", "thermopower_uv_per_k", b"thermopower_uv_per_k"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_hall_coefficient", b"_hall_coefficient", "_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c", "_lorenz_number", b"_lorenz_number", "_resistivity", b"_resistivity", "_resistivity_uohm_cm", b"_resistivity_uohm_cm", "_thermal_conductivity", b"_thermal_conductivity", "_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k", "_thermopower", b"_thermopower", "_thermopower_uv_per_k", b"_thermopower_uv_per_k", "axis", b"axis", "dc_conductivity", b"dc_conductivity", "drude_weight", b"drude_weight", "errors", b"errors", "hall_coefficient", b"hall_coefficient", "hall_coefficient_cm3_per_c", b"hall_coefficient_cm3_per_c", "lorenz_number", b"lorenz_number", "resistivity", b"resistivity", "resistivity_uohm_cm", b"resistivity_uohm_cm", "thermal_conductivity", b"thermal_conductivity", "thermal_conductivity_w_per_m_k", b"thermal_conductivity_w_per_m_k", "thermopower", b"thermopower", "thermopower_uv_per_k", b"thermopower_uv_per_k"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_dc_conductivity", b"_dc_conductivity"]) -> typing.Literal["dc_conductivity"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hall_coefficient", b"_hall_coefficient"]) -> typing.Literal["hall_coefficient"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c"]) -> typing.Literal["hall_coefficient_cm3_per_c"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_lorenz_number", b"_lorenz_number"]) -> typing.Literal["lorenz_number"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_resistivity", b"_resistivity"]) -> typing.Literal["resistivity"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_resistivity_uohm_cm", b"_resistivity_uohm_cm"]) -> typing.Literal["resistivity_uohm_cm"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermal_conductivity", b"_thermal_conductivity"]) -> typing.Literal["thermal_conductivity"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k"]) -> typing.Literal["thermal_conductivity_w_per_m_k"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermopower", b"_thermopower"]) -> typing.Literal["thermopower"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermopower_uv_per_k", b"_thermopower_uv_per_k"]) -> typing.Literal["thermopower_uv_per_k"] | None: ...
+
+global___Direction = Direction
 
 @typing.final
 class Transport(google.protobuf.message.Message):
@@ -572,6 +696,16 @@ class Transport(google.protobuf.message.Message):
     WARNINGS_FIELD_NUMBER: builtins.int
     ERRORS_FIELD_NUMBER: builtins.int
     ERROR_PARTS_FIELD_NUMBER: builtins.int
+    HALL_COEFFICIENT_FIELD_NUMBER: builtins.int
+    THERMAL_CONDUCTIVITY_FIELD_NUMBER: builtins.int
+    LORENZ_NUMBER_FIELD_NUMBER: builtins.int
+    DIRECTION_FIELD_NUMBER: builtins.int
+    DIRECTIONS_FIELD_NUMBER: builtins.int
+    RESISTIVITY_UOHM_CM_FIELD_NUMBER: builtins.int
+    THERMOPOWER_UV_PER_K_FIELD_NUMBER: builtins.int
+    HALL_COEFFICIENT_CM3_PER_C_FIELD_NUMBER: builtins.int
+    THERMAL_CONDUCTIVITY_W_PER_M_K_FIELD_NUMBER: builtins.int
+    TEMPERATURE_K_FIELD_NUMBER: builtins.int
     drude_weight: builtins.float
     """Of the delta function at T = 0, else 0."""
     dc_conductivity: builtins.float
@@ -584,6 +718,19 @@ class Transport(google.protobuf.message.Message):
     f_sum_expected: builtins.float
     units: builtins.str
     """The transport function and the units, in words."""
+    hall_coefficient: builtins.float
+    """-1/n for a nearly empty band."""
+    thermal_conductivity: builtins.float
+    lorenz_number: builtins.float
+    """In (k_B/e)^2."""
+    direction: builtins.str
+    """The axis of all these values."""
+    resistivity_uohm_cm: builtins.float
+    """In laboratory units. They are unset without a cell and a unit of energy."""
+    thermopower_uv_per_k: builtins.float
+    hall_coefficient_cm3_per_c: builtins.float
+    thermal_conductivity_w_per_m_k: builtins.float
+    temperature_k: builtins.float
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
         """(M), positive."""
@@ -600,6 +747,10 @@ class Transport(google.protobuf.message.Message):
 
     @property
     def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
+    @property
+    def directions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Direction]:
+        """Every axis that conducts, if they differ."""
+
     def __init__(
         self,
         *,
@@ -615,17 +766,319 @@ class Transport(google.protobuf.message.Message):
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
         errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
         error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
+        hall_coefficient: builtins.float | None = ...,
+        thermal_conductivity: builtins.float | None = ...,
+        lorenz_number: builtins.float | None = ...,
+        direction: builtins.str = ...,
+        directions: collections.abc.Iterable[global___Direction] | None = ...,
+        resistivity_uohm_cm: builtins.float | None = ...,
+        thermopower_uv_per_k: builtins.float | None = ...,
+        hall_coefficient_cm3_per_c: builtins.float | None = ...,
+        thermal_conductivity_w_per_m_k: builtins.float | None = ...,
+        temperature_k: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_resistivity", b"_resistivity", "_thermopower", b"_thermopower", "dc_conductivity", b"dc_conductivity", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "thermopower", b"thermopower"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_resistivity", b"_resistivity", "_thermopower", b"_thermopower", "dc_conductivity", b"dc_conductivity", "drude_weight", b"drude_weight", "error_parts", b"error_parts", "errors", b"errors", "f_sum", b"f_sum", "f_sum_expected", b"f_sum_expected", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "thermopower", b"thermopower", "units", b"units", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_hall_coefficient", b"_hall_coefficient", "_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c", "_lorenz_number", b"_lorenz_number", "_resistivity", b"_resistivity", "_resistivity_uohm_cm", b"_resistivity_uohm_cm", "_temperature_k", b"_temperature_k", "_thermal_conductivity", b"_thermal_conductivity", "_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k", "_thermopower", b"_thermopower", "_thermopower_uv_per_k", b"_thermopower_uv_per_k", "dc_conductivity", b"dc_conductivity", "hall_coefficient", b"hall_coefficient", "hall_coefficient_cm3_per_c", b"hall_coefficient_cm3_per_c", "lorenz_number", b"lorenz_number", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "resistivity_uohm_cm", b"resistivity_uohm_cm", "temperature_k", b"temperature_k", "thermal_conductivity", b"thermal_conductivity", "thermal_conductivity_w_per_m_k", b"thermal_conductivity_w_per_m_k", "thermopower", b"thermopower", "thermopower_uv_per_k", b"thermopower_uv_per_k"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_dc_conductivity", b"_dc_conductivity", "_hall_coefficient", b"_hall_coefficient", "_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c", "_lorenz_number", b"_lorenz_number", "_resistivity", b"_resistivity", "_resistivity_uohm_cm", b"_resistivity_uohm_cm", "_temperature_k", b"_temperature_k", "_thermal_conductivity", b"_thermal_conductivity", "_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k", "_thermopower", b"_thermopower", "_thermopower_uv_per_k", b"_thermopower_uv_per_k", "dc_conductivity", b"dc_conductivity", "direction", b"direction", "directions", b"directions", "drude_weight", b"drude_weight", "error_parts", b"error_parts", "errors", b"errors", "f_sum", b"f_sum", "f_sum_expected", b"f_sum_expected", "hall_coefficient", b"hall_coefficient", "hall_coefficient_cm3_per_c", b"hall_coefficient_cm3_per_c", "lorenz_number", b"lorenz_number", "omega", b"omega", "optical_conductivity", b"optical_conductivity", "resistivity", b"resistivity", "resistivity_uohm_cm", b"resistivity_uohm_cm", "temperature_k", b"temperature_k", "thermal_conductivity", b"thermal_conductivity", "thermal_conductivity_w_per_m_k", b"thermal_conductivity_w_per_m_k", "thermopower", b"thermopower", "thermopower_uv_per_k", b"thermopower_uv_per_k", "units", b"units", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_dc_conductivity", b"_dc_conductivity"]) -> typing.Literal["dc_conductivity"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hall_coefficient", b"_hall_coefficient"]) -> typing.Literal["hall_coefficient"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hall_coefficient_cm3_per_c", b"_hall_coefficient_cm3_per_c"]) -> typing.Literal["hall_coefficient_cm3_per_c"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_lorenz_number", b"_lorenz_number"]) -> typing.Literal["lorenz_number"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_resistivity", b"_resistivity"]) -> typing.Literal["resistivity"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_resistivity_uohm_cm", b"_resistivity_uohm_cm"]) -> typing.Literal["resistivity_uohm_cm"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_temperature_k", b"_temperature_k"]) -> typing.Literal["temperature_k"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermal_conductivity", b"_thermal_conductivity"]) -> typing.Literal["thermal_conductivity"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermal_conductivity_w_per_m_k", b"_thermal_conductivity_w_per_m_k"]) -> typing.Literal["thermal_conductivity_w_per_m_k"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_thermopower", b"_thermopower"]) -> typing.Literal["thermopower"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_thermopower_uv_per_k", b"_thermopower_uv_per_k"]) -> typing.Literal["thermopower_uv_per_k"] | None: ...
 
 global___Transport = Transport
+
+@typing.final
+class BandsQuery(google.protobuf.message.Message):
+    """A(k, omega) along a path, its map over a plane of the zone, and n(k)."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PATH_FIELD_NUMBER: builtins.int
+    K_POINTS_FIELD_NUMBER: builtins.int
+    OMEGA_MIN_FIELD_NUMBER: builtins.int
+    OMEGA_MAX_FIELD_NUMBER: builtins.int
+    OMEGA_POINTS_FIELD_NUMBER: builtins.int
+    PLANE_FIELD_NUMBER: builtins.int
+    MAP_OMEGA_FIELD_NUMBER: builtins.int
+    MAP_POINTS_FIELD_NUMBER: builtins.int
+    FERMI_FIELD_NUMBER: builtins.int
+    RESOLUTION_FIELD_NUMBER: builtins.int
+    path: builtins.str
+    """Points between commas, as in G,X,M,G. Each is a name, or coordinates in the reciprocal basis,
+    as in 1/2:0:0.
+    """
+    k_points: builtins.int
+    omega_min: builtins.float
+    omega_max: builtins.float
+    omega_points: builtins.int
+    plane: builtins.str
+    """Three points: the map's centre, and the middles of its right and upper edges."""
+    map_omega: builtins.float
+    map_points: builtins.int
+    """Along each side."""
+    fermi: builtins.bool
+    """Multiply by the Fermi function."""
+    resolution: builtins.float
+    """The full width at half maximum of a Gaussian in omega."""
+    def __init__(
+        self,
+        *,
+        path: builtins.str | None = ...,
+        k_points: builtins.int | None = ...,
+        omega_min: builtins.float | None = ...,
+        omega_max: builtins.float | None = ...,
+        omega_points: builtins.int | None = ...,
+        plane: builtins.str | None = ...,
+        map_omega: builtins.float | None = ...,
+        map_points: builtins.int | None = ...,
+        fermi: builtins.bool | None = ...,
+        resolution: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_fermi", b"_fermi", "_k_points", b"_k_points", "_map_omega", b"_map_omega", "_map_points", b"_map_points", "_omega_max", b"_omega_max", "_omega_min", b"_omega_min", "_omega_points", b"_omega_points", "_path", b"_path", "_plane", b"_plane", "_resolution", b"_resolution", "fermi", b"fermi", "k_points", b"k_points", "map_omega", b"map_omega", "map_points", b"map_points", "omega_max", b"omega_max", "omega_min", b"omega_min", "omega_points", b"omega_points", "path", b"path", "plane", b"plane", "resolution", b"resolution"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_fermi", b"_fermi", "_k_points", b"_k_points", "_map_omega", b"_map_omega", "_map_points", b"_map_points", "_omega_max", b"_omega_max", "_omega_min", b"_omega_min", "_omega_points", b"_omega_points", "_path", b"_path", "_plane", b"_plane", "_resolution", b"_resolution", "fermi", b"fermi", "k_points", b"k_points", "map_omega", b"map_omega", "map_points", b"map_points", "omega_max", b"omega_max", "omega_min", b"omega_min", "omega_points", b"omega_points", "path", b"path", "plane", b"plane", "resolution", b"resolution"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_fermi", b"_fermi"]) -> typing.Literal["fermi"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_k_points", b"_k_points"]) -> typing.Literal["k_points"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_map_omega", b"_map_omega"]) -> typing.Literal["map_omega"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_map_points", b"_map_points"]) -> typing.Literal["map_points"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_omega_max", b"_omega_max"]) -> typing.Literal["omega_max"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_omega_min", b"_omega_min"]) -> typing.Literal["omega_min"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_omega_points", b"_omega_points"]) -> typing.Literal["omega_points"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_path", b"_path"]) -> typing.Literal["path"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_plane", b"_plane"]) -> typing.Literal["plane"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_resolution", b"_resolution"]) -> typing.Literal["resolution"] | None: ...
+
+global___BandsQuery = BandsQuery
+
+@typing.final
+class ZoneMap(google.protobuf.message.Message):
+    """A plane of the zone, at P by P points. Arrays run over y, then over x."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    OMEGA_FIELD_NUMBER: builtins.int
+    X_FIELD_NUMBER: builtins.int
+    Y_FIELD_NUMBER: builtins.int
+    CENTRE_FIELD_NUMBER: builtins.int
+    AXES_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    BARE_FIELD_NUMBER: builtins.int
+    SPECTRAL_FIELD_NUMBER: builtins.int
+    OCCUPATION_FIELD_NUMBER: builtins.int
+    omega: builtins.float
+    @property
+    def x(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(P): Cartesian, from the centre."""
+
+    @property
+    def y(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def centre(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(3) and (2, 3). In the reciprocal basis, k is centre + x axes[0] + y axes[1]."""
+
+    @property
+    def axes(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def labels(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Of the two axes: x, y or z, or empty for an oblique one."""
+
+    @property
+    def bare(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(P, P): e(k)."""
+
+    @property
+    def spectral(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(2, P, P): A(k, omega), averaged over the neighbouring points' distance."""
+
+    @property
+    def occupation(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(2, P, P): n(k)."""
+
+    def __init__(
+        self,
+        *,
+        omega: builtins.float = ...,
+        x: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        y: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        centre: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        axes: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        labels: collections.abc.Iterable[builtins.str] | None = ...,
+        bare: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        spectral: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        occupation: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["axes", b"axes", "bare", b"bare", "centre", b"centre", "occupation", b"occupation", "spectral", b"spectral", "x", b"x", "y", b"y"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["axes", b"axes", "bare", b"bare", "centre", b"centre", "labels", b"labels", "occupation", b"occupation", "omega", b"omega", "spectral", b"spectral", "x", b"x", "y", b"y"]) -> None: ...
+
+global___ZoneMap = ZoneMap
+
+@typing.final
+class Bands(google.protobuf.message.Message):
+    """The answer to a BandsQuery, at K points and W frequencies."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.Quantity: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.Quantity | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorPartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.results_pb2.ErrorPart: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.results_pb2.ErrorPart | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    K_FIELD_NUMBER: builtins.int
+    DISTANCE_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    TICKS_FIELD_NUMBER: builtins.int
+    K_UNIT_FIELD_NUMBER: builtins.int
+    OMEGA_FIELD_NUMBER: builtins.int
+    SPECTRAL_FIELD_NUMBER: builtins.int
+    OCCUPATION_FIELD_NUMBER: builtins.int
+    BARE_FIELD_NUMBER: builtins.int
+    PARTNER_FIELD_NUMBER: builtins.int
+    BARE_MU_FIELD_NUMBER: builtins.int
+    FERMI_VOLUME_FIELD_NUMBER: builtins.int
+    MAP_FIELD_NUMBER: builtins.int
+    FERMI_FIELD_NUMBER: builtins.int
+    RESOLUTION_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    ERROR_PARTS_FIELD_NUMBER: builtins.int
+    k_unit: builtins.str
+    """Of all distances: 1/angstrom, or 1/a with a the lattice constant."""
+    bare_mu: builtins.float
+    """The chemical potential that gives the bare band the run's filling."""
+    fermi_volume: builtins.float
+    """The electrons per site inside the Fermi surface. Unset in a gap."""
+    fermi: builtins.bool
+    resolution: builtins.float
+    @property
+    def k(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(K, 3): in the reciprocal basis."""
+
+    @property
+    def distance(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(K): along the path."""
+
+    @property
+    def labels(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Of the path's corners, and their distances."""
+
+    @property
+    def ticks(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(W), evenly spaced."""
+
+    @property
+    def spectral(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(2, K, W): A(k, omega), averaged over each frequency's cell."""
+
+    @property
+    def occupation(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(2, K): n(k)."""
+
+    @property
+    def bare(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(K): e(k), in the energy scale of mu."""
+
+    @property
+    def partner(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(K): the other band, under Neel order and on the honeycomb."""
+
+    @property
+    def map(self) -> global___ZoneMap:
+        """Unset in one dimension."""
+
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def errors(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.Quantity]:
+        """As in a Result, by the names of the numbers above."""
+
+    @property
+    def error_parts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart]: ...
+    def __init__(
+        self,
+        *,
+        k: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        distance: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        labels: collections.abc.Iterable[builtins.str] | None = ...,
+        ticks: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        k_unit: builtins.str = ...,
+        omega: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        spectral: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        occupation: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        bare: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        partner: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        bare_mu: builtins.float = ...,
+        fermi_volume: builtins.float | None = ...,
+        map: global___ZoneMap | None = ...,
+        fermi: builtins.bool = ...,
+        resolution: builtins.float = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.Quantity] | None = ...,
+        error_parts: collections.abc.Mapping[builtins.str, dmftd_proto.v1.results_pb2.ErrorPart] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_fermi_volume", b"_fermi_volume", "bare", b"bare", "distance", b"distance", "fermi_volume", b"fermi_volume", "k", b"k", "map", b"map", "occupation", b"occupation", "omega", b"omega", "partner", b"partner", "spectral", b"spectral", "ticks", b"ticks"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_fermi_volume", b"_fermi_volume", "bare", b"bare", "bare_mu", b"bare_mu", "distance", b"distance", "error_parts", b"error_parts", "errors", b"errors", "fermi", b"fermi", "fermi_volume", b"fermi_volume", "k", b"k", "k_unit", b"k_unit", "labels", b"labels", "map", b"map", "occupation", b"occupation", "omega", b"omega", "partner", b"partner", "resolution", b"resolution", "spectral", b"spectral", "ticks", b"ticks", "warnings", b"warnings"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_fermi_volume", b"_fermi_volume"]) -> typing.Literal["fermi_volume"] | None: ...
+
+global___Bands = Bands
 
 @typing.final
 class SusceptibilityQuery(google.protobuf.message.Message):

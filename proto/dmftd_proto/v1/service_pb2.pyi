@@ -317,6 +317,7 @@ class ListJobsRequest(google.protobuf.message.Message):
     LATTICE_FIELD_NUMBER: builtins.int
     ORDER_FIELD_NUMBER: builtins.int
     PHASE_FIELD_NUMBER: builtins.int
+    T2_FIELD_NUMBER: builtins.int
     kind: builtins.str
     """run (if empty), sweep, trace, boundary or analysis."""
     page_size: builtins.int
@@ -355,6 +356,10 @@ class ListJobsRequest(google.protobuf.message.Message):
     def B(self) -> global___Range: ...
     @property
     def T(self) -> global___Range: ...
+    @property
+    def t2(self) -> global___Range:
+        """0 where the lattice has no such setting."""
+
     def __init__(
         self,
         *,
@@ -376,9 +381,10 @@ class ListJobsRequest(google.protobuf.message.Message):
         lattice: builtins.str = ...,
         order: builtins.str = ...,
         phase: builtins.str = ...,
+        t2: global___Range | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "label", b"label", "mu", b"mu"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "mu", b"mu", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "run_id", b"run_id", "states", b"states", "sweep_id", b"sweep_id"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "label", b"label", "mu", b"mu", "t2", b"t2"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "mu", b"mu", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "run_id", b"run_id", "states", b"states", "sweep_id", b"sweep_id", "t2", b"t2"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_label", b"_label"]) -> typing.Literal["label"] | None: ...
 
 global___ListJobsRequest = ListJobsRequest

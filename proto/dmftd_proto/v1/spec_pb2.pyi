@@ -4,8 +4,10 @@ isort:skip_file
 """
 
 import builtins
+import collections.abc
 import dmftd_proto.v1.arrays_pb2
 import google.protobuf.descriptor
+import google.protobuf.internal.containers
 import google.protobuf.message
 import typing
 
@@ -82,6 +84,49 @@ class Table(google.protobuf.message.Message):
 global___Table = Table
 
 @typing.final
+class Hoppings(google.protobuf.message.Message):
+    """One band: e(k) is the sum of H(R) exp(2 pi i k.R), with k in the reciprocal basis."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VECTORS_FIELD_NUMBER: builtins.int
+    AMPLITUDES_FIELD_NUMBER: builtins.int
+    CELL_FIELD_NUMBER: builtins.int
+    PATH_FIELD_NUMBER: builtins.int
+    POINTS_FIELD_NUMBER: builtins.int
+    @property
+    def vectors(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(M, 3): each R once, as whole numbers of cell vectors."""
+
+    @property
+    def amplitudes(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
+        """(M): H(R). H(-R) is its conjugate, and H(0) the band's centre."""
+
+    @property
+    def cell(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
+        """(3, 3): a vector in each row, in angstroms. Unset if it is not known."""
+
+    @property
+    def path(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The names of P points in the zone, in the order of a usual path, and their k, (P, 3)."""
+
+    @property
+    def points(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    def __init__(
+        self,
+        *,
+        vectors: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        amplitudes: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        cell: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        path: collections.abc.Iterable[builtins.str] | None = ...,
+        points: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["amplitudes", b"amplitudes", "cell", b"cell", "points", b"points", "vectors", b"vectors"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["amplitudes", b"amplitudes", "cell", b"cell", "path", b"path", "points", b"points", "vectors", b"vectors"]) -> None: ...
+
+global___Hoppings = Hoppings
+
+@typing.final
 class Model(google.protobuf.message.Message):
     """H = sum t c+ c + U sum n_up n_down - sum (mu + sigma B / 2) n_sigma."""
 
@@ -96,27 +141,33 @@ class Model(google.protobuf.message.Message):
     T_FIELD_NUMBER: builtins.int
     ORDER_FIELD_NUMBER: builtins.int
     DOS_FIELD_NUMBER: builtins.int
+    T2_FIELD_NUMBER: builtins.int
+    HOPPINGS_FIELD_NUMBER: builtins.int
     U: builtins.float
     lattice: builtins.str
-    """A name from docs/spec.md, such as bethe; "table" with `dos`; "none" for one impurity problem,
-    whose bath is seed.hybridization.
+    """A name from docs/spec.md, such as bethe; "table" with `dos`; "hoppings" with `hoppings`;
+    "none" for one impurity problem, whose bath is seed.hybridization.
     """
     D: builtins.float
-    """Half bandwidth. For hypercubic and for a table, twice the standard deviation."""
+    """Half bandwidth. For hypercubic, a table and hoppings, twice the standard deviation."""
     filling: builtins.float
     """Electrons per site, between 0 and 2. Never together with mu."""
     mu: builtins.float
-    """Chemical potential, in a table's own energy scale. Half filling is U/2."""
+    """Chemical potential, in the energy scale of a table or of hoppings. Half filling is U/2."""
     B: builtins.float
     """The full Zeeman splitting; B > 0 favours spin up."""
     T: builtins.float
     """Temperature."""
     order: builtins.str
     """paramagnetic, uniform or neel."""
+    t2: builtins.float
+    """t'/t, on the square and cubic lattices."""
     @property
     def dos(self) -> global___Table:
         """A tabulated density of states."""
 
+    @property
+    def hoppings(self) -> global___Hoppings: ...
     def __init__(
         self,
         *,
@@ -129,9 +180,11 @@ class Model(google.protobuf.message.Message):
         T: builtins.float | None = ...,
         order: builtins.str | None = ...,
         dos: global___Table | None = ...,
+        t2: builtins.float | None = ...,
+        hoppings: global___Hoppings | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "dos", b"dos", "filling", b"filling", "lattice", b"lattice", "mu", b"mu", "order", b"order"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "dos", b"dos", "filling", b"filling", "lattice", b"lattice", "mu", b"mu", "order", b"order"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "filling", b"filling", "hoppings", b"hoppings", "lattice", b"lattice", "mu", b"mu", "order", b"order", "t2", b"t2"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "filling", b"filling", "hoppings", b"hoppings", "lattice", b"lattice", "mu", b"mu", "order", b"order", "t2", b"t2"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_B", b"_B"]) -> typing.Literal["B"] | None: ...
     @typing.overload
@@ -148,6 +201,8 @@ class Model(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_mu", b"_mu"]) -> typing.Literal["mu"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_order", b"_order"]) -> typing.Literal["order"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_t2", b"_t2"]) -> typing.Literal["t2"] | None: ...
 
 global___Model = Model
 
@@ -172,6 +227,7 @@ class Solver(google.protobuf.message.Message):
     TAPER_FIELD_NUMBER: builtins.int
     ERRORS_FIELD_NUMBER: builtins.int
     EXTEND_MESH_FIELD_NUMBER: builtins.int
+    K_POINTS_FIELD_NUMBER: builtins.int
     quality: builtins.str
     """draft, standard or paper."""
     method: builtins.str
@@ -198,6 +254,8 @@ class Solver(google.protobuf.message.Message):
     """Estimate each value's error, and remove broadening's bias."""
     extend_mesh: builtins.bool
     """Lower mesh_min until the NRG flow has ended. By default true, unless mesh_min is given."""
+    k_points: builtins.int
+    """Points in the Brillouin zone, for the tetrahedron method."""
     def __init__(
         self,
         *,
@@ -216,9 +274,10 @@ class Solver(google.protobuf.message.Message):
         taper: builtins.bool | None = ...,
         errors: builtins.bool | None = ...,
         extend_mesh: builtins.bool | None = ...,
+        k_points: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_broadening", b"_broadening"]) -> typing.Literal["broadening"] | None: ...
     @typing.overload
@@ -231,6 +290,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_estimator", b"_estimator"]) -> typing.Literal["estimator"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_extend_mesh", b"_extend_mesh"]) -> typing.Literal["extend_mesh"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_k_points", b"_k_points"]) -> typing.Literal["k_points"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_states", b"_max_states"]) -> typing.Literal["max_states"] | None: ...
     @typing.overload

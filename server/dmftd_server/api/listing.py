@@ -74,8 +74,9 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
     if direction.strip() not in ("", "asc", "desc"):
         raise BadInput('order_by: give a key, and after it nothing or "desc".')
     ranges = {k: _range(k, getattr(request, k)) for k in SEARCH_KEYS if request.HasField(k)}  # type: ignore[arg-type]
-    for name in (*ranges, *equal, key):
-        if kind != "run" and name in (*SEARCH_KEYS, *_CHOICES):
+    t2 = _range("t2", request.t2) if request.HasField("t2") else None
+    for name in (*ranges, *equal, key, *["t2"] * bool(t2)):
+        if kind != "run" and name in (*SEARCH_KEYS, *_CHOICES, "t2"):
             raise BadInput(f"{name}: applies only to runs.")
     if not set(request.states) <= set(jobs_pb2.Job.State.values()[1:]):
         raise BadInput("states: holds a state that this server does not know.")
@@ -86,6 +87,7 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
         _text("label_contains", request.label_contains),
         "serial" if key == "create_time" else key,
         direction.strip() == "desc",
+        t2,
     )
 
 

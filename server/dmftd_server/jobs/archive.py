@@ -38,11 +38,18 @@ def _coordinates(model: Model, filling: float, mu: float) -> dict[str, float]:
 
 
 def _band(model: Model) -> str:
-    """A lattice's name. Tables that differ only by unit, shift and norm get the same."""
-    if model.dos is None:
-        return model.lattice
-    energy = (model.dos.energy - lattices.centre(model)) / model.D
-    shape = np.concatenate([energy, model.dos.values[0] / model.dos.values.max()])
+    """A lattice's name and t2. Bands that differ only by unit, shift and norm get the same."""
+    if model.hoppings is not None:
+        between = model.hoppings.vectors.any(axis=1)
+        amplitudes = model.hoppings.amplitudes[between] / model.D
+        shape = np.concatenate(
+            [*model.hoppings.vectors[between].T, amplitudes.real, amplitudes.imag]
+        )
+    elif model.dos is not None:
+        energy = (model.dos.energy - lattices.centre(model)) / model.D
+        shape = np.concatenate([energy, model.dos.values[0] / model.dos.values.max()])
+    else:
+        return f"{model.lattice},t2={model.t2:.6g}" if model.t2 else model.lattice
     # An offset keeps round numbers away from the boundaries of the rounding.
     rounded = np.floor(shape * 1e5 + math.sqrt(0.5)).astype("<i8")
     return hashlib.sha256(rounded.tobytes()).hexdigest()[:16]

@@ -81,6 +81,11 @@ def completed(kind: str, given: Settings, outline: Outline) -> tuple[Outline, li
 
 
 def _check(kind: str, outline: Outline) -> None:
+    if outline.parameter == "model.t2":
+        raise InvalidInput(
+            "parameter",
+            f"a {kind} keeps one lattice in each row. Give model.t2 as along, or sweep it.",
+        )
     if kind == "trace" and outline.sector:
         raise InvalidInput("sector", "applies only to a boundary.")
     if outline.sector == "symmetric":

@@ -8,9 +8,10 @@ once and the source may be deleted afterwards. The others are made at the first 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from dmftd_proto.analyses import Stability
-from dmftd_proto.catalogue import FIELDS, SEED_WORDS
+from dmftd_proto.catalogue import FIELDS, SEED_WORDS, Table
 from dmftd_proto.settings import Settings
 
 from ..errors import BadInput, Corrupt, NotFound
@@ -51,7 +52,7 @@ def unnamed(store: Database, problem: Problem, settings: Settings, tables: Table
     source, phase = settings["seed.from"], settings["seed.phase"]
     break_symmetry = settings["seed.break_symmetry"]
     if source == "table":
-        return Start(beginning.from_table(problem, tables[GAMMA], break_symmetry))
+        return Start(beginning.from_table(problem, cast(Table, tables[GAMMA]), break_symmetry))
     if source != "auto":
         return Start(beginning.cold(problem, source, break_symmetry))
     with store.read() as session:

@@ -4,8 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 
-from dmftd_proto.arrays import pack_table, unpack_table
-from dmftd_proto.catalogue import SEED_WORDS, Table
+from dmftd_proto.catalogue import SEED_WORDS, WITH_T2, Table
 from dmftd_proto.settings import (
     Settings,
     as_first_stored,
@@ -14,12 +13,13 @@ from dmftd_proto.settings import (
     without_effect,
 )
 from dmftd_proto.spec import checked
+from dmftd_proto.tables import packed, unpacked
 
 from ..errors import OverLimit
 from ..physics import NUMERICS_VERSION
 from ..physics.impurity.presets import memory_per_task
 from ..physics.problem import Problem, Scaled, checks
-from ..physics.run.settings import DOS, GAMMA, Tables, problem_for, resolved
+from ..physics.run.settings import DOS, HOPPINGS, TABLES, Tables, problem_for, resolved
 from ..physics.work import InvalidInput
 
 _PUSH_KEYS = ("seed.mode", "seed.push")
@@ -38,12 +38,12 @@ class Resolved:
 
 def split(given: Settings) -> tuple[Settings, Tables]:
     """Settings apart from their tables."""
-    tables = {key: Table(*unpack_table(given[key], key)) for key in (DOS, GAMMA) if key in given}
+    tables = {key: unpacked(given[key], key) for key in TABLES if key in given}
     return {key: value for key, value in given.items() if key not in tables}, tables
 
 
 def joined(settings: Settings, tables: Tables) -> Settings:
-    return settings | {key: pack_table(table.energy, table.values) for key, table in tables.items()}
+    return settings | {key: packed(table) for key, table in tables.items()}
 
 
 def resolve(given: Settings, inherited: tuple[str, ...] = ()) -> Resolved:
@@ -87,19 +87,25 @@ def fingerprint(settings: Settings, tables: Tables) -> str:
     """Equal for equal settings (the label apart), tables and numerics."""
     relevant = {k: value for k, value in as_first_stored(settings).items() if k != "label"}
     digest = hashlib.sha256(json.dumps([NUMERICS_VERSION, relevant], sort_keys=True).encode())
-    for key in sorted(tables):
-        digest.update(f"{key}{tables[key].values.shape}".encode())
-        digest.update(tables[key].energy.tobytes() + tables[key].values.tobytes())
+    for key, table in sorted(tables.items()):
+        if isinstance(table, Table):
+            digest.update(f"{key}{table.values.shape}".encode())
+            digest.update(table.energy.tobytes() + table.values.tobytes())
+        else:
+            digest.update(key.encode() + table.content)
     return digest.hexdigest()
 
 
 def changed(settings: Settings, changes: Settings) -> Settings:
     """Settings with some replaced, and without those that the new ones rule out."""
+    lattice = changes.get("model.lattice")
     ruled_out = {
-        "model.mu": ("model.filling",),
-        "model.filling": ("model.mu",),
-        "model.lattice": () if changes.get("model.lattice") == "table" else (DOS,),
-        DOS: ("model.lattice", "model.D"),
+        "model.mu": ["model.filling"],
+        "model.filling": ["model.mu"],
+        "model.lattice": [key for key in (DOS, HOPPINGS) if TABLES[key][1] != lattice]
+        + ["model.t2"] * (lattice not in WITH_T2),
+        DOS: ["model.lattice", "model.D", "model.t2", HOPPINGS],
+        HOPPINGS: ["model.lattice", "model.D", "model.t2", DOS],
     }
     dropped = {other for key in changes for other in ruled_out.get(key, ())}
     return {key: value for key, value in settings.items() if key not in dropped} | changes

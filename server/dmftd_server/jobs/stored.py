@@ -1,21 +1,24 @@
 """Runs as rows and blobs, and as the physics takes them."""
 
+import json
 import secrets
 from collections.abc import Callable
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from dmftd_proto.catalogue import Table
+from dmftd_proto.catalogue import Hoppings, Table
 from dmftd_proto.results import Result, Spectra
 from dmftd_proto.settings import Settings
 
 from ..errors import DamagedJob, WrongState
 from ..physics.observables.solution import Solution
 from ..physics.problem import Problem
-from ..physics.run.settings import DOS, GAMMA, Tables, problem_for
+from ..physics.run.settings import HOPPINGS, TABLES, Tables, problem_for
 from ..physics.work import Record
 from ..store import blobs, search
 from ..store.database import Database
@@ -54,9 +57,12 @@ def new_run(spec: Resolved, owner: str, priority: int) -> tuple[Job, list[Blob]]
 
 def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
     arrays = {
-        f"{key}/{part}": getattr(table, part)
+        f"{key}/{part}": np.frombuffer(json.dumps(value).encode(), np.uint8)
+        if part == "path"
+        else value
         for key, table in tables.items()
-        for part in ("energy", "values")
+        for part in (field.name for field in fields(table))
+        if (value := getattr(table, part)) is not None
     }
     return [blobs.encode(job_id, "tables", 0, arrays)] if arrays else []
 
@@ -64,14 +70,22 @@ def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
 def table_keys(job: Job) -> list[str]:
     if job.kind in DRIVERS:
         return list(job.settings["tables"])
-    words = {DOS: "model.lattice", GAMMA: "seed.from"}
-    return [key for key, word in words.items() if job.settings.get(word) == "table"]
+    return [key for key, (setting, word) in TABLES.items() if job.settings.get(setting) == word]
 
 
 def tables_of(session: Session, job: Job) -> Tables:
     keys = table_keys(job)
     arrays = blobs.load(session, job.id, "tables", 0) if keys else {}
-    return {key: Table(arrays[f"{key}/energy"], arrays[f"{key}/values"]) for key in keys}
+    return {key: _table(key, arrays) for key in keys}
+
+
+def _table(key: str, arrays: Record) -> Table | Hoppings:
+    parts: dict[str, Any] = {
+        name.removeprefix(f"{key}/"): a for name, a in arrays.items() if name.startswith(f"{key}/")
+    }
+    if key != HOPPINGS:
+        return Table(**parts)
+    return Hoppings(**parts | {"path": tuple(json.loads(parts["path"].tobytes()))})
 
 
 def given_to(job: Job, session: Session) -> Settings:

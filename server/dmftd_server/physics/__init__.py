@@ -13,7 +13,7 @@ from those below it:
     impurity     the impurity solvers
     problem      what is to be solved
     models       what sits on a site
-    lattices     densities of states and their transforms
+    lattices     dispersions, densities of states and their transforms
     frequency    the meshes, and functions on them
 
 Problems, results and answers are in the user's unit of energy, and all else in units of the half
@@ -23,4 +23,4 @@ bandwidth D.
 # Raised whenever stored results would change beyond rounding.
 NUMERICS_VERSION = 5
 # Workers must agree with their server on this. Raise its last part when a task's classes change.
-TASK_VERSION = 100 * NUMERICS_VERSION
+TASK_VERSION = 100 * NUMERICS_VERSION + 1

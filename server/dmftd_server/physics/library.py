@@ -8,7 +8,7 @@ from typing import Any
 from dmftd_proto.analyses import Query
 from dmftd_proto.catalogue import FIELDS, Table
 from dmftd_proto.results import Result
-from dmftd_proto.settings import check_clashes
+from dmftd_proto.settings import check_clashes, check_whole
 
 from . import analyses, diagrams
 from .diagrams.plan import Plan
@@ -17,7 +17,7 @@ from .observables.solution import Solution
 from .problem import Problem, checks
 from .run import beginning, loop
 from .run.loop import Iteration
-from .run.settings import DOS, problem_for, resolved
+from .run.settings import problem_for, resolved
 from .work import Record, Work, run_here
 
 Runner = Callable[[Work[Any]], Any]
@@ -28,10 +28,14 @@ _FIELDS |= {"method": FIELDS["mixing.method"], "solver": FIELDS["solver.method"]
 
 def make_problem(U: float, quality: str = "standard", **settings: Any) -> Problem:
     """From settings without their sections; `method` is the mixer's, and `solver` the solver's."""
-    tables = {DOS: settings.pop("dos")} if "dos" in settings else {}
+    tables = {
+        f"model.{name}": settings.pop(name) for name in ("dos", "hoppings") if name in settings
+    }
     given = settings | {"U": U, "quality": quality}
     requested = {_FIELDS[name].key: _FIELDS[name].checked(value) for name, value in given.items()}
-    check_clashes(requested)
+    check_clashes(requested | tables)
+    if requested.get("model.t2"):
+        check_whole(requested | tables)
     problem = problem_for(resolved(requested, tables), tables)
     checks.check(problem)
     return problem

@@ -6,7 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Double, Select, UnaryExpression, cast, func, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Double,
+    Select,
+    UnaryExpression,
+    case,
+    cast,
+    func,
+    select,
+    tuple_,
+)
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.operators import custom_op
 
@@ -123,6 +133,9 @@ class Search:
     label_contains: str = ""
     order_by: str = "serial"
     descending: bool = True
+    t2: tuple[float | None, float | None] | None = (
+        None  # a range of this setting, which has no column
+    )
 
 
 def page(
@@ -147,11 +160,21 @@ def page(
         query = query.where(*_conditions(search, name, column(name)))
     if search.label_contains:
         query = query.where(_in_label(search.label_contains, on_sqlite))
+    if search.t2 is not None:
+        query = query.where(*_between(_t2(on_sqlite), *search.t2))
     if after is not None:
         row, last = tuple_(*keys), after[-len(keys) :]
         query = query.where(row < last if search.descending else row > last)
     order = [key.desc() if search.descending else key for key in keys]
     return [(key, serial) for key, serial in session.execute(query.order_by(*order).limit(size))]
+
+
+def _t2(on_sqlite: bool) -> ColumnElement[float]:
+    """0 in a run from before the setting. SQLite would fail on the text of a damaged row."""
+    stored = Job.settings["model.t2"].as_float()
+    return func.coalesce(
+        case((func.json_valid(Job.settings), stored)) if on_sqlite else stored, 0.0
+    )
 
 
 def _in_label(part: str, on_sqlite: bool) -> ColumnElement[bool]:
@@ -171,7 +194,10 @@ def _conditions(search: Search, name: str, column: Any) -> list[ColumnElement[bo
         return [column == search.equal[name]]
     if name not in search.ranges:
         return [column.in_(search.states)]
-    low, high = search.ranges[name]
+    return _between(column, *search.ranges[name])
+
+
+def _between(column: Any, low: float | None, high: float | None) -> list[ColumnElement[bool]]:
     return [
         *([] if low is None else [column >= low]),
         *([] if high is None else [column <= high]),

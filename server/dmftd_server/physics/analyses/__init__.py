@@ -51,7 +51,7 @@ def answer(solution: Solution, query: Query) -> Work[Any]:
 def _value(field: Field, name: str, arguments: Mapping[str, Any], D: float) -> Any:
     given = arguments.get(name)
     if given is None or (field.repeated and not given):
-        if field.default is None and not arguments.get(field.optional_with):
+        if field.default is None and not field.optional and not arguments.get(field.optional_with):
             raise InvalidInput(field.key, f"is required. Give {field.allowed}.")
         return cast(float, field.default) * D if field.in_units_of_D else field.default
     if not field.repeated:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dmftd_proto.results import Matsubara
 
+from ..frequency.matsubara import SelfEnergy
 from ..observables import imaginary_axis
 from ..observables.solution import Solution
 from ..work import InvalidInput
@@ -19,14 +20,19 @@ def matsubara(solution: Solution, beta: float | None, count: int) -> Matsubara:
     if T > 0 and beta is not None and abs(beta * T - 1) > 1e-6:
         raise InvalidInput("beta", f"this run has beta = {1 / T:.9g}; leave it out")
     beta = beta if T == 0 and beta is not None else 1 / T
-    D, weiss, spectra = scaled.D, solution.weiss_field(), solution.spectra
+    D, weiss = scaled.D, solution.weiss_field()
     frequencies = (2 * np.arange(count) + 1) * np.pi / (beta * D)
-    if solution.poles:
-        self_energy = imaginary_axis.from_poles(scaled, solution.unbroadened())
-    else:
-        self_energy = imaginary_axis.from_real_axis(
-            scaled, spectra.self_energy / D, weiss.mu, spectra.hybridization / D, spectra.green * D
-        )
-    sigma = self_energy(frequencies)
+    sigma = self_energy_of(solution)(frequencies)
     green, delta = imaginary_axis.green_and_bath(scaled, sigma, weiss, frequencies)
     return Matsubara(beta, D * frequencies, green / D, D * sigma, D * delta)
+
+
+def self_energy_of(solution: Solution) -> SelfEnergy:
+    """On the imaginary axis, in units of D."""
+    scaled, spectra, D = solution.scaled, solution.spectra, solution.scaled.D
+    if solution.poles:
+        return imaginary_axis.from_poles(scaled, solution.unbroadened())
+    mu = solution.weiss_field().mu
+    return imaginary_axis.from_real_axis(
+        scaled, spectra.self_energy / D, mu, spectra.hybridization / D, spectra.green * D
+    )

@@ -98,7 +98,7 @@ def variants(scaled: Scaled) -> dict[str, Scaled]:
     coarser = replace(fewer, discretization=solver.discretization**1.2)
     return {
         "truncation": Scaled(scaled.model, fewer, share),
-        "discretization": Scaled(scaled.model, coarser, share),
+        "discretization": Scaled(scaled.model, coarser, share).with_fewer_k_points(),
     }
 
 

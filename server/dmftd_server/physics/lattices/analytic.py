@@ -13,9 +13,10 @@ from ..work import Complex, Real
 # Where G diverges on the real axis, we give its value this far above: less than any rounding error.
 NUDGE = 1e-30
 
-# Beyond this |zeta|, zeta - 1/G would lose two digits, and 14 even moments reach rounding.
+# Beyond this many times the band's reach, zeta - 1/G would lose two digits, and so many moments
+# reach rounding.
 SERIES_RADIUS = 4.0
-SERIES_TERMS = 14
+SERIES_TERMS = 29
 
 
 def upper(zeta: Complex) -> Complex:
@@ -23,6 +24,11 @@ def upper(zeta: Complex) -> Complex:
     points = np.array(zeta, dtype=np.complex128).ravel()
     points.imag[points.imag <= 0] = 0.0
     return points
+
+
+def lifted(zeta: Complex) -> Complex:
+    """Off the real axis, where G may diverge."""
+    return np.asarray(zeta.real + 1j * np.maximum(zeta.imag, NUDGE))
 
 
 def causal(delta: Complex, like: Complex) -> Complex:
@@ -47,7 +53,7 @@ def root(zeta: Complex, edge: float) -> Complex:
 
 
 def arithmetic_geometric_mean(a: Complex, b: Complex) -> Complex:
-    """AGM(a, b) for arguments in the right half plane."""
+    """AGM(a, b) for two arguments in the right half plane, or two in the upper one."""
     # Convergence is quadratic, so the mean of two that agree to 1e-9 is exact.
     while np.any(np.abs(a - b) > 1e-9 * np.abs(a)):
         a, b = (a + b) / 2, np.sqrt(a) * np.sqrt(b)
@@ -55,27 +61,27 @@ def arithmetic_geometric_mean(a: Complex, b: Complex) -> Complex:
 
 
 def from_green(
-    green: Callable[[Complex], Complex], even_moments: Sequence[float], zeta: Complex
+    green: Callable[[Complex], Complex], moments: Sequence[float], reach: float, zeta: Complex
 ) -> Complex:
-    """Delta of an even band within [-1, 1]: zeta - 1/G near it, and the moment series far away."""
+    """Delta of a band within +-`reach`: zeta - 1/G near it, and the moment series far away."""
     delta = np.empty_like(zeta)
-    far = np.abs(zeta) > SERIES_RADIUS
+    far = np.abs(zeta) > SERIES_RADIUS * reach
     near = zeta[~far]
     delta[~far] = near - 1 / green(near)
     inverse = 1 / zeta[far]
-    tail = np.polyval(even_moments[:0:-1], inverse**2)  # m_2 + m_4/zeta^2 + ...
+    tail = np.polyval(moments[:1:-1], inverse)  # m_2 + m_3/zeta + ...
     delta[far] = inverse * tail / (1 + inverse**2 * tail)
     return delta
 
 
-class EvenCumulative:
-    """The integral of an even DOS on [-1, 1] that is analytic between given singular energies.
+class Cumulative:
+    """The integral of a DOS that is analytic between given singular energies.
 
     Panels shrink towards each singular energy by 2/3, for which 8 Gauss points reach rounding.
     """
 
     def __init__(self, dos: Callable[[Real], Real], singular: Sequence[float]) -> None:
-        """`singular` rises from -1 to 0."""
+        """`singular` rises from the band's lower edge, as far as the integral is wanted."""
         self._dos = dos
         ends = np.asarray(singular)
         steps = np.diff(ends)[:, None] / 2 * (2 / 3) ** np.arange(80)
@@ -87,10 +93,9 @@ class EvenCumulative:
         self._below = np.concatenate([[0.0], np.cumsum(panels)])
 
     def __call__(self, energy: Real) -> Real:
-        mirrored = -np.minimum(np.abs(energy), 1.0)
-        panel = np.searchsorted(self._knots, mirrored, side="right") - 1
-        weight = self._below[panel] + self._between(self._knots[panel], mirrored)
-        return np.asarray(np.where(np.asarray(energy) > 0, 1 - weight, weight))
+        inside = np.clip(energy, self._knots[0], self._knots[-1])
+        panel = np.searchsorted(self._knots, inside, side="right") - 1
+        return np.asarray(self._below[panel] + self._between(self._knots[panel], inside))
 
     def _between(self, low: Real, high: Real) -> Real:
         half = np.asarray(high - low) / 2

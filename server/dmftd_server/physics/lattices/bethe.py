@@ -5,13 +5,13 @@ import numpy as np
 from ..work import Complex, Real
 from .analytic import of_even_band, root
 from .base import Lattice
-from .velocity import Velocities
 
 
 class Bethe(Lattice):
     """The semicircle."""
 
-    velocities = Velocities.infinite("(D^2 - e^2) rho_0(e)/3")
+    bond_share = 1.0
+    phi_formula = "(D^2 - e^2) rho_0(e)/3"
 
     def dos(self, energy: Real) -> Real:
         inside = np.clip(energy, -1, 1)

@@ -7,30 +7,32 @@ Joyce's product form, with w = 3 zeta:
     1/xi^2 = (w + sqrt(w^2 - 1)) (w + sqrt(w^2 - 9))
 """
 
-from math import comb
+from functools import lru_cache
 
 import numpy as np
 
 from ..work import Complex
-from .analytic import SERIES_TERMS, arithmetic_geometric_mean, from_green, of_even_band, root
+from .analytic import arithmetic_geometric_mean, root
 from .base import KnownByGreen
-from .velocity import Velocities
+from .dispersion import Dispersion, by_shells
+from .tight_binding import CORNERS
 
-# The number of closed walks of 2n steps, over 6^(2n).
-_EVEN_MOMENTS = [
-    comb(2 * n, n) * sum(comb(n, k) ** 2 * comb(2 * k, k) for k in range(n + 1)) / 36**n
-    for n in range(SERIES_TERMS + 1)
-]
+
+@lru_cache(maxsize=32)
+def cubic_band(t2: float) -> Dispersion:
+    """With t' = `t2` t along the faces' diagonals, and D = 6 t."""
+    return by_shells(np.eye(3), (-1 / 6, -t2 / 6), CORNERS, "G,X,M,G,R,X")
 
 
 class Cubic(KnownByGreen):
     """Square-root edges, and van Hove kinks at +-1/3."""
 
-    velocities = Velocities.finite(3, "e^2/(hbar a)")
+    dispersion = cubic_band(0.0)
+    bond_share = 1 / 3
     singular = (-1.0, -1 / 3, 0.0)
 
-    def hybridization(self, zeta: Complex) -> Complex:
-        return of_even_band(lambda points: from_green(_green, _EVEN_MOMENTS, points), zeta)
+    def green(self, zeta: Complex) -> Complex:
+        return _green(zeta)
 
 
 def _green(zeta: Complex) -> Complex:

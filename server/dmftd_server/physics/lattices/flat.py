@@ -7,7 +7,7 @@ from .analytic import NUDGE, SERIES_TERMS, from_green, of_even_band
 from .base import Lattice
 from .segments import logarithm
 
-_EVEN_MOMENTS = [1 / (2 * n + 1) for n in range(SERIES_TERMS + 1)]
+_MOMENTS = [0.0 if n % 2 else 1 / (n + 1) for n in range(SERIES_TERMS)]
 
 
 class Flat(Lattice):
@@ -20,7 +20,7 @@ class Flat(Lattice):
         return (1 + np.clip(energy, -1, 1)) / 2
 
     def hybridization(self, zeta: Complex) -> Complex:
-        return of_even_band(lambda points: from_green(_green, _EVEN_MOMENTS, points), zeta)
+        return of_even_band(lambda points: from_green(_green, _MOMENTS, 1.0, points), zeta)
 
 
 def _green(zeta: Complex) -> Complex:

@@ -10,7 +10,6 @@ from scipy.special import ndtr, wofz
 from ..work import Complex, Real
 from .analytic import of_even_band
 from .base import Lattice
-from .velocity import Velocities
 
 _WIDTH = 0.5
 _FAR = 6.0  # where the DOS is 1e-32, and 16 levels of the continued fraction reach rounding
@@ -21,7 +20,8 @@ class Hypercubic(Lattice):
     """The Gaussian."""
 
     edges = (-4.25, 4.25)
-    velocities = Velocities.infinite("(D^2/4) rho_0(e)")
+    bond_share = 1.0
+    phi_formula = "(D^2/4) rho_0(e)"
 
     def dos(self, energy: Real) -> Real:
         density: Real = np.exp(-0.5 * (energy / _WIDTH) ** 2) / (_WIDTH * np.sqrt(2 * np.pi))

@@ -11,7 +11,7 @@ from dmftd_proto.catalogue import Convergence, Mixing, Model, Order, Solver
 from dmftd_proto.support import Facts
 
 from ..frequency.mesh import Mesh
-from ..lattices import Lattice, centre, lattice_for
+from ..lattices import K_POINTS, Lattice, centre, lattice_for
 from ..lattices.free_band import FreeBand
 from ..models import site_for
 from ..models.base import Mott, SiteModel
@@ -68,7 +68,15 @@ class Scaled:
     @cached_property
     def lattice(self) -> Lattice | None:
         """None for a lone impurity."""
-        return None if self.model.lattice == "none" else lattice_for(self.model)
+        return None if self.model.lattice == "none" else lattice_for(self.model, self.k_points)
+
+    @property
+    def k_points(self) -> int:
+        return self.solver.k_points or K_POINTS[self.solver.quality]
+
+    def with_fewer_k_points(self) -> "Scaled":
+        """Its distance from this one is a little more than this one's error from the k mesh."""
+        return replace(self, solver=replace(self.solver, k_points=self.k_points // 4))
 
     @property
     def resonant(self) -> bool:
@@ -90,7 +98,8 @@ class Scaled:
         return {f"model.{name}": value for name, value in vars(self.model).items()} | {
             "solver.method": self.solver.method,
             "bipartite": self.lattice is not None and self.lattice.bipartite,
-            "velocities": self.lattice is not None and self.lattice.velocities is not None,
+            "velocities": self.lattice is not None and self.lattice.has_velocities,
+            "dispersion": self.lattice is not None and self.lattice.dispersion is not None,
             "resonant": self.resonant,
         }
 

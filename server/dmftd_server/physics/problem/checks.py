@@ -10,7 +10,7 @@ import numpy as np
 from dmftd_proto import limits, support
 from dmftd_proto.catalogue import Model, Solver
 
-from ..lattices import moments
+from ..lattices import centre, moments
 from ..work import InvalidInput
 from . import FINEST, Problem, Scaled, spectral_reach
 
@@ -65,6 +65,11 @@ def _check_mesh(scaled: Scaled) -> None:
 
 
 def _table_notes(model: Model) -> list[str]:
+    if model.hoppings is not None:
+        return [
+            f"The band has D = {model.D:.6g}, twice its standard deviation, and is centred at "
+            f"{centre(model):.6g}. mu is in the energy scale of the hoppings."
+        ]
     if model.dos is None:
         return []
     weight, mean, deviation = moments(model.dos)

@@ -5,17 +5,23 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from dmftd_proto.catalogue import FIELDS, Convergence, Mixing, Model, Solver, Table
+from dmftd_proto.catalogue import FIELDS, Convergence, Hoppings, Mixing, Model, Solver, Table
 from dmftd_proto.settings import Settings, upgraded
 
 from ..impurity.presets import solver_for
-from ..lattices import half_bandwidth, lattice_for
+from ..lattices import half_bandwidth, tight_binding
 from ..models import site_for
-from ..problem import Problem
+from ..problem import Problem, Scaled
 from ..work import InvalidInput
 
-DOS, GAMMA = "model.dos", "seed.hybridization"
-Tables: TypeAlias = Mapping[str, Table]
+DOS, HOPPINGS, GAMMA = "model.dos", "model.hoppings", "seed.hybridization"
+# The settings that are arrays, each with the setting and the word that say that it is there.
+TABLES = {
+    DOS: ("model.lattice", "table"),
+    HOPPINGS: ("model.lattice", "hoppings"),
+    GAMMA: ("seed.from", "table"),
+}
+Tables: TypeAlias = Mapping[str, Table | Hoppings]
 
 _DEFAULTS = {key: field.default for key, field in FIELDS.items() if field.default is not None}
 
@@ -23,17 +29,20 @@ _DEFAULTS = {key: field.default for key, field in FIELDS.items() if field.defaul
 def resolved(requested: Settings, tables: Tables) -> Settings:
     """Checked settings with their defaults. Neither holds the tables."""
     settings: Settings = _DEFAULTS | requested
-    if GAMMA in tables:
-        settings["seed.from"] = "table"
-    if DOS in tables:
-        width = float(half_bandwidth(tables[DOS]))
+    settings |= dict(TABLES[key] for key in tables)
+    if band := tables.get(DOS) or tables.get(HOPPINGS):
+        is_table = isinstance(band, Table)
+        width = (
+            half_bandwidth(band) if isinstance(band, Table) else tight_binding.half_bandwidth(band)
+        )
         # A resolved spec, which has both, may be sent again.
         if not math.isclose(requested.get("model.D", width), width, rel_tol=1e-9):
-            raise InvalidInput("model.D", f"is set by the DOS table, to {width:.6g}. Remove it.")
-        settings |= {"model.lattice": "table", "model.D": FIELDS["model.D"].checked(width)}
+            source = "DOS table" if is_table else "hoppings"
+            raise InvalidInput("model.D", f"is set by the {source}, to {width:.6g}. Remove it.")
+        settings["model.D"] = FIELDS["model.D"].checked(width)
     if settings["model.lattice"] == "none":
         settings.setdefault("model.mu", site_for(_model(settings, tables), 1.0).symmetric_mu)
-        if bath := tables.get(GAMMA):
+        if isinstance(bath := tables.get(GAMMA), Table):
             if "model.D" not in requested:
                 mean = Table(bath.energy, bath.values.mean(axis=0, keepdims=True))
                 settings["model.D"] = FIELDS["model.D"].checked(half_bandwidth(mean))
@@ -43,11 +52,13 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
         settings.setdefault("model.filling", 1.0)
     settings.setdefault("model.order", "uniform" if settings["model.B"] else "paramagnetic")
     model = _model(settings, tables)
-    # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.
-    if DOS in tables and "mixing.variable" not in requested and lattice_for(model).resonant:
-        settings["mixing.variable"] = "self_energy"
     solver = solver_for(model, **_section(requested, "solver"))
-    return settings | {f"solver.{name}": value for name, value in asdict(solver).items()}
+    # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.
+    if "mixing.variable" not in requested and Scaled(model, solver).resonant:
+        settings["mixing.variable"] = "self_energy"
+    return settings | {
+        f"solver.{k}": value for k, value in asdict(solver).items() if value is not None
+    }
 
 
 def problem_for(settings: Settings, tables: Tables) -> Problem:
@@ -62,7 +73,7 @@ def problem_for(settings: Settings, tables: Tables) -> Problem:
 
 
 def _model(settings: Settings, tables: Tables) -> Model:
-    return Model(**_section(settings, "model"), dos=tables.get(DOS))
+    return Model(**_section(settings, "model"), **_section(dict(tables), "model"))
 
 
 def _section(settings: Settings, name: str) -> dict[str, Any]:

@@ -42,4 +42,7 @@ def same_map(problem: Problem, source: Problem) -> bool:
         return False
     model = replace(problem.model, dos=other)
     solver = replace(problem.solver, quality=source.solver.quality)  # which is only a name by now
+    lattice = problem.scaled.lattice
+    if lattice and lattice.k_points and lattice.k_points != source.scaled.k_points:
+        return False
     return (model, solver) == (source.model, source.solver)

@@ -83,7 +83,7 @@ def carried_mu(scaled: Scaled, source: Scaled, mu: float) -> float:
 
 
 def offset(source: Scaled, target: Scaled) -> Real:
-    """The source's (coupling, doping, B, T) less the target's; infinite if they share no doping."""
+    """The source's (coupling, doping, B, T, t2) less the target's; infinite if they share no doping."""
     return _coordinates(source, target) - _coordinates(target, target)
 
 
@@ -105,7 +105,7 @@ def _coordinates(source: Scaled, target: Scaled) -> Real:
         doping = source.mu - source.site.symmetric_mu
     else:
         doping = np.inf
-    return np.array([source.site.coupling, doping, source.B, source.T])
+    return np.array([source.site.coupling, doping, source.B, source.T, source.model.t2])
 
 
 def _interpolation(scaled: Scaled, neighbours: Sequence[Solution]) -> tuple[list[Solution], Real]:

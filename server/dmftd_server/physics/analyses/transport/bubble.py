@@ -1,25 +1,26 @@
-"""Kubo's bubble, with no vertex corrections.
+"""Kubo's bubble along one axis, with no vertex corrections.
 
 With P(w, w') the integral of Phi(e) A(e, w) A(e, w') over the band, summed over spin,
 
-    sigma(W) = (pi/d) integral of P(w, w + W) (f(w) - f(w + W))/W dw,
-    S = -<w/T>, averaged with the weight -f'(w) P(w, w),
+    sigma(W) = pi times the integral of P(w, w + W) (f(w) - f(w + W))/W dw,
+    S = -<w/T> and L = <(w/T)^2> - S^2, averaged with the weight -f'(w) P(w, w),
 
-and sigma's integral over all W, negative ones included, is -pi E_kin/d.
+and sigma's integral over all W, negative ones included, is pi times the mean of e_aa. The Hall
+conductivity is 2 pi^2/3 times the integral of -f' and of A^3 with the Hall weight.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import asinh, ceil, nan
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from ...lattices.velocity import TransportFunction
+from ...lattices.velocity import Currents, Density, TransportFunction
 from ...work import Complex, Real
+from .spins import LEAST_RATE, Spin
 
-FERMI_LIQUID = 0.03  # w/Z, below which Sigma has its limiting form
-_LEAST_RATE = 1e-13  # stands in for Im Sigma = 0
 _EMPTY = 1e-9  # a P(w, w) this small is the solver's floor in a gap; in a band it is above 0.01
 _THERMAL = 30.0  # |w|/T, beyond which the Fermi function is 0 or 1
 _STEP = 0.04  # of the frequency integrals, in ln w
@@ -27,61 +28,44 @@ _RATIO = 1.05  # of the optical conductivity's mesh
 _OUTSIDE = 2.0  # a |zeta| beyond the band
 
 
-@dataclass(frozen=True, eq=False)
-class Spin:
-    """zeta = w + mu - Sigma of one spin, in units of D."""
+class Dc(NamedTuple):
+    """NaN is what does not exist or is not resolved."""
 
-    omega: Real
-    shift: Complex  # mu - Sigma on the mesh
-    coherent: float = 0.0  # below this |w|, Im Sigma goes as w^2
-
-    def __call__(self, omega: Real) -> Complex:
-        shift = np.interp(omega, self.omega, self.shift)
-        rate = shift.imag
-        if self.coherent:
-            rate = rate * np.minimum(np.abs(omega) / self.coherent, 1.0) ** 2
-        zeta: Complex = omega + shift.real + 1j * np.maximum(rate, _LEAST_RATE)
-        return zeta
-
-    def reaches(self, spread: float) -> float:
-        """The w at which the odd part of zeta has this size: Z times it, in a Fermi liquid."""
-        positive = self.omega[self.omega > 0]
-        return float(positive[np.argmax(np.abs(self(positive) - self(-positive)) / 2 > spread)])
-
-    def as_fermi_liquid(self) -> "Spin":
-        """Without the solver's noise near w = 0, which would smear the Drude delta function."""
-        limit = self.reaches(FERMI_LIQUID)
-        outside = np.abs(self.omega) >= limit * (1 - 1e-9)
-        return Spin(self.omega[outside], self.shift[outside], limit)
-
-    def drude_weight(self, phi: TransportFunction) -> float:
-        """pi Z Phi at the Fermi level, for a Fermi liquid."""
-        below, above = self(np.array([-self.coherent, self.coherent])).real
-        return float(np.pi * 2 * self.coherent / (above - below) * phi((above + below) / 2))
+    conductivity: float  # without a delta function
+    thermopower: float = nan
+    lorenz_number: float = nan
+    hall_coefficient: float = nan
+    interband_share: float = 0.0  # of the conductivity
 
 
 @dataclass(frozen=True, eq=False)
 class Bubble:
     """The transport of a lattice with one self-energy, in units of D."""
 
-    phi: TransportFunction
-    axes: int
+    currents: Currents
     T: float
     interacting: bool
     metal: bool
+    staggered: bool  # whether the other sublattice has the spins swapped
     omega: Real
     shifts: Complex  # (2, N): mu - Sigma
+
+    @property
+    def phi(self) -> TransportFunction:
+        return self.currents.phi
 
     @cached_property
     def spins(self) -> list[Spin]:
         """One, if they are alike."""
+        sites = 1 if self.currents.interband is None else 2
         distinct = self.shifts[: 2 - np.array_equal(*self.shifts)]
-        spins = [Spin(self.omega, shift) for shift in distinct]
+        each = [self.shifts] if self.staggered else [np.array([row] * sites) for row in distinct]
+        spins = [Spin(self.omega, shifts) for shifts in each]
         return [spin.as_fermi_liquid() for spin in spins] if self.T == 0 and self.metal else spins
 
     @property
     def _share(self) -> float:
-        return 2 / len(self.spins) / self.axes
+        return 2 / len(self.spins)
 
     def moved(self, change: Complex) -> "Bubble":
         """With a small change (2, N) of mu - Sigma, which must not undo causality."""
@@ -89,40 +73,82 @@ class Bubble:
         # Beside a pole of Sigma it is 1/zeta that changes little.
         far = np.abs(zeta) > _OUTSIDE
         change = change / (1 - np.divide(change, zeta, out=np.zeros_like(zeta), where=far))
-        rate = np.maximum(zeta.imag, _LEAST_RATE)
+        rate = np.maximum(zeta.imag, LEAST_RATE)
         less = zeta.imag * np.exp(np.minimum(change.imag, 0.0) / rate)
         shifts = self.shifts.real + change.real + 1j * (less + np.maximum(change.imag, 0.0))
         return replace(self, shifts=shifts)
 
     @cached_property
-    def dc(self) -> tuple[float, float]:
-        """The conductivity without a delta function, and the thermopower; nan if unresolved."""
+    def dc(self) -> Dc:
         if self.T == 0 or not self.interacting:
-            return 0.0, nan
-        nodes, weights = _thermal_rule(self.T)
-        zetas = np.array([spin(nodes) for spin in self.spins])
-        overlaps = self.phi.overlap(zetas.ravel(), zetas.ravel()).reshape(zetas.shape)
-        terms = overlaps * weights
+            return self._without_scattering()
+        (nodes, weights), currents = _thermal_rule(self.T), self.currents
+
+        def squared(phi: TransportFunction, currents: Currents = currents) -> Real:
+            return np.array([spin.squared(currents, phi, nodes) for spin in self.spins])
+
+        overlaps = squared(self.phi)
+        terms, rates = (
+            overlaps * weights,
+            np.array([s.zetas(nodes).imag.max(0) for s in self.spins]),
+        )
         total = float(terms.sum())
-        clipped, empty = terms[zetas.imag <= _LEAST_RATE].sum(), terms[overlaps < _EMPTY].sum()
+        clipped, empty = (
+            terms[rates <= LEAST_RATE].sum(),
+            terms[overlaps < _EMPTY * self.phi.size].sum(),
+        )
         if total == 0 or clipped > 0.01 * total or empty > 0.5 * total:
-            return nan, nan
-        return self._share * np.pi * total, -float(terms.sum(axis=0) @ nodes) / (self.T * total)
+            return Dc(nan)
+        hall = nan
+        if currents.beside is not None:
+            beside = (
+                total if currents.beside is self.phi else squared(currents.beside).sum(0) @ weights
+            )
+            cubed = sum(spin.cubed(currents, nodes) @ weights for spin in self.spins)
+            hall = float(-2 / 3 * cubed / (self._share * total * beside))
+        share = 0.0
+        if currents.interband is not None:
+            share = (
+                1 - squared(self.phi, currents._replace(interband=None)).sum(0) @ weights / total
+            )
+        moments = _moments(nodes / self.T, terms.sum(axis=0))
+        return Dc(self._share * np.pi * total, *moments, hall, float(share))
+
+    def _without_scattering(self) -> Dc:
+        """The ratios that stay finite, as a small constant rate goes to 0."""
+        currents, (nodes, weights) = self.currents, self._at_fermi_level
+        phi = self._on_shell(self.phi) * weights
+        if not self.drude_weight:
+            return Dc(0.0)
+        hall = nan
+        if currents.beside is not None and currents.hall is not None:
+            beside = self._on_shell(currents.beside) @ weights
+            hall = float(-self._on_shell(currents.hall) @ weights / (phi.sum() * beside))
+        return Dc(0.0, nan, _moments(nodes / self.T, phi)[1] if self.T else nan, hall)
+
+    @cached_property
+    def _at_fermi_level(self) -> tuple[Real, Real]:
+        return _thermal_rule(self.T) if self.T else (np.zeros(1), np.ones(1))
+
+    def _on_shell(self, density: Density) -> Real:
+        """Summed over the spins, at the band energies that have their poles at the Fermi level."""
+        nodes = self._at_fermi_level[0]
+        return np.asarray(
+            self._share * sum(density(s(nodes).real) * s.in_band(nodes) for s in self.spins)
+        )
 
     @cached_property
     def drude_weight(self) -> float:
         if self.T == 0 and self.metal:
-            return self._share * sum(spin.drude_weight(self.phi) for spin in self.spins)
+            weight = self._share * sum(spin.drude_weight(self.phi) for spin in self.spins)
+            return weight * (weight > _EMPTY * self.phi.size)
         if self.T == 0 or self.interacting:
             return 0.0
-        nodes, weights = _thermal_rule(self.T)
-        return (
-            self._share * np.pi * sum(float(self.phi(s(nodes).real) @ weights) for s in self.spins)
-        )
+        return float(np.pi * self._on_shell(self.phi) @ self._at_fermi_level[1])
 
     @cached_property
     def f_sum_expected(self) -> float:
-        return -np.pi * self._share * sum(_kinetic_energy(self.phi, s, self.T) for s in self.spins)
+        return np.pi * self._share * sum(_curvature(self.currents, s, self.T) for s in self.spins)
 
     def optical(self) -> tuple[Real, Real, float]:
         """Frequencies, the conductivity there, and its whole weight."""
@@ -131,11 +157,15 @@ class Bubble:
             lowest = min(spin.coherent for spin in self.spins) / 100
         elif T > 0 and self.interacting:
             # The Drude peak is no narrower than about 1/dc, times a Z that T bounds from below.
-            lowest = 1e-3 * min(T, np.sqrt(T) / np.nan_to_num(max(self.dc[0], 1.0), nan=1e12))
+            lowest = 1e-3 * min(
+                T,
+                np.sqrt(T)
+                / np.nan_to_num(max(self.dc.conductivity / self.phi.size, 1.0), nan=1e12),
+            )
         frequencies = lowest * _RATIO ** np.arange(np.log(self.omega[-1] / lowest) / np.log(_RATIO))
         sigma = np.zeros_like(frequencies)
-        for spin in self.spins if self.interacting else ():
-            sigma += [self._share * _conductivity(self.phi, spin, T, W) for W in frequencies]
+        for spin in self.spins if self.interacting or self.currents.interband else ():
+            sigma += [self._share * _conductivity(self.currents, spin, T, W) for W in frequencies]
         # The rectangle rule in ln W, and a flat sigma below the mesh.
         regular = np.log(_RATIO) * float(sigma @ frequencies) + sigma[0] * lowest
         return frequencies, sigma, self.drude_weight + 2 * float(regular)
@@ -158,17 +188,24 @@ def _thermal_rule(T: float) -> tuple[Real, Real]:
     return nodes, widths * _fermi(nodes, T) * _fermi(-nodes, T) / T
 
 
-def _conductivity(phi: TransportFunction, spin: Spin, T: float, W: float) -> float:
+def _moments(x: Real, weights: Real) -> tuple[float, float]:
+    """The thermopower and the Lorenz number, from weights at x = w/T."""
+    mean = float(weights @ x / weights.sum())
+    return -mean, float(weights @ (x - mean) ** 2 / weights.sum())
+
+
+def _conductivity(currents: Currents, spin: Spin, T: float, W: float) -> float:
     """Of one spin. Half of the nodes gather where w is 0, and half where w + W is."""
-    nodes, widths = _rule(-W / 2, _THERMAL * T, 2e-3 * W + min(T, 0.3))
+    step = _STEP / len(spin.shifts)  # so that two sublattices' kernel spans several nodes
+    nodes, widths = _rule(-W / 2, _THERMAL * T, 2e-3 * W + min(T, 0.3), step)
     # f(w) - f(w + W), which is the same at the mirrored nodes -W - w.
     window = _fermi(nodes, T) * _fermi(-nodes - W, T) * (-np.expm1(-W / T) if T > 0 else 1.0)
     lower, upper = np.concatenate([nodes, -nodes - W]), np.concatenate([nodes + W, -nodes])
-    return float(np.pi / W * phi.overlap(spin(lower), spin(upper)) @ np.tile(widths * window, 2))
+    return float(np.pi / W * spin.overlap(currents, lower, upper) @ np.tile(widths * window, 2))
 
 
-def _kinetic_energy(phi: TransportFunction, spin: Spin, T: float) -> float:
-    """Of one spin."""
+def _curvature(currents: Currents, spin: Spin, T: float) -> float:
+    """The mean of e_aa, for one spin. With nearest neighbours it is the axis's share of -E_kin."""
     top = min(_THERMAL * T, float(spin.omega[-1]))
     nodes, widths = _rule(float(spin.omega[0]), top, max(T, 1e-5), _STEP / 80)
-    return float(-phi.first_moment(spin(nodes)).imag / np.pi @ (widths * _fermi(nodes, T)))
+    return float(-currents.curvature(spin(nodes)).imag / np.pi @ (widths * _fermi(nodes, T)))

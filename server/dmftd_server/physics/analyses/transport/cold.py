@@ -20,12 +20,14 @@ from ...observables.solution import Solution
 from ...problem import Scaled
 from ...work import Complex, Real, Work, side_by_side
 from ..errors import displaced
-from .bubble import FERMI_LIQUID, Bubble
+from .bubble import Bubble
+from .spins import FERMI_LIQUID
 from .study import Study, change_of
 
 # T*/Z, at which rho/T^2 is within 1% of its limit. Near a band's edge T* is lower: Phi changes by
 # no more than the second figure within it.
 _COHERENT, _FLAT = 0.012, 0.04
+_NO_SURFACE = 1e-6  # a smaller Phi is that of a Dirac point
 _WEAK = Fade(0.01, 0.03)  # -Im Sigma/Gamma, below which the rate without a floor is taken
 
 
@@ -33,8 +35,9 @@ def crossover(stored: Bubble) -> float:
     """T*, of the spins that have a Fermi surface; 0 if none has."""
     scales = []
     for spin in stored.spins:
-        here, below, above = stored.phi(spin(np.zeros(1)).real + np.array([0.0, -1e-3, 1e-3]))
-        if here > 0:
+        level = spin(np.zeros(1)).real
+        here, below, above = stored.phi(level + np.array([0.0, -1e-3, 1e-3]))
+        if here * spin.in_band(np.zeros(1))[0] > _NO_SURFACE * stored.phi.size:
             slope = abs(above - below) / (2e-3 * here)
             Z = spin.reaches(FERMI_LIQUID) / FERMI_LIQUID
             scales.append(Z * _COHERENT / max(1.0, slope * _COHERENT / _FLAT))

@@ -1,15 +1,19 @@
 """A solution's bubble, beside those that differ from it by one error bar."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import hypot, log
 
 import numpy as np
 
+from ...lattices.velocity import Currents
 from ...observables.solution import Displacement
 from ...work import Complex
 from ..errors import BIAS_LEFT, Sizes
 from .bubble import Bubble
+
+RATIOS = "thermopower", "lorenz_number", "hall_coefficient"
+_WEIGHTS = "drude_weight", "f_sum_expected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,15 @@ class Study:
         pairs = {part: [(best, best.moved(change_of(d)))] for part, d in displacements.items()}
         return cls(best, pairs | {"broadening": [(best, stored)]})
 
+    def along(self, currents: Currents, rough: Currents) -> "Study":
+        """On another axis. `rough` are the same currents from a coarser k mesh."""
+        every = {self.bubble, *(b for pairs in self.pairs.values() for pair in pairs for b in pair)}
+        new = {bubble: replace(bubble, currents=currents) for bubble in every}
+        pairs = {part: [(new[a], new[b]) for a, b in of] for part, of in self.pairs.items()}
+        if "discretization" in pairs:
+            pairs["discretization"].append((new[self.bubble], replace(self.bubble, currents=rough)))
+        return Study(new[self.bubble], pairs)
+
     def sizes(self) -> Sizes:
         """The errors by part; that of the conductivity is of its logarithm."""
         sizes = {}
@@ -38,8 +51,7 @@ class Study:
             bias = sizes["broadening"]
             left = min(BIAS_LEFT + bias["dc"], 1.0)
             sizes["broadening"] = {
-                key: size * (left if key in ("dc", "thermopower") else BIAS_LEFT)
-                for key, size in bias.items()
+                key: size * (BIAS_LEFT if key in _WEIGHTS else left) for key, size in bias.items()
             }
         return sizes
 
@@ -51,11 +63,10 @@ def change_of(displacement: Displacement) -> Complex:
 
 def _changes(one: Bubble, other: Bubble) -> dict[str, float]:
     """Infinite where only one of them has a value."""
-    (dc, thermopower), (other_dc, other_thermopower) = one.dc, other.dc
+    before, after = one.dc, other.dc
     changes = {
-        "dc": log(other_dc / dc) if dc else 0.0,
-        "thermopower": other_thermopower - thermopower,
-        "drude_weight": other.drude_weight - one.drude_weight,
-        "f_sum_expected": other.f_sum_expected - one.f_sum_expected,
+        "dc": log(after.conductivity / before.conductivity) if before.conductivity else 0.0,
+        **{key: getattr(after, key) - getattr(before, key) for key in RATIOS},
+        **{key: getattr(other, key) - getattr(one, key) for key in _WEIGHTS},
     }
     return {key: np.inf if np.isnan(change) else abs(change) for key, change in changes.items()}

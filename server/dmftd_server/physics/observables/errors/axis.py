@@ -84,12 +84,21 @@ class Axis:
             self._entropies[solution] = float(found[1])
         return self._entropies[solution]
 
-    def lattice_bath(self, self_energy: Complex | float = 0.0, mu: float = 0.0) -> Complex:
+    def lattice_bath(
+        self, self_energy: Complex | float = 0.0, mu: float = 0.0, of: Scaled | None = None
+    ) -> Complex:
         """Delta of the poles' Sigma and of mu, so changed. A lone impurity keeps its own."""
         weiss = replace(self.solved.input, mu=self.solved.input.mu + mu)
         if self.scaled.lattice is None:
             return self.bath(weiss.gamma)
-        return green_and_bath(self.scaled, self._sigma + self_energy, weiss, self.frequencies)[1]
+        sigma = self._sigma + self_energy
+        return green_and_bath(of or self.scaled, sigma, weiss, self.frequencies)[1]
+
+    @cached_property
+    def fewer_k_points(self) -> Scaled | None:
+        """None unless the DOS comes from a k mesh."""
+        lattice = self.scaled.lattice
+        return self.scaled.with_fewer_k_points() if lattice and lattice.k_points else None
 
     def _transform(self, energies: Real) -> Complex:
         return np.asarray(1 / (1j * self.frequencies - energies[:, np.newaxis]), dtype=complex)

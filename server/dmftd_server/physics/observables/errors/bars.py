@@ -44,6 +44,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         effects, (faults.broadening, faults.sampling, faults.residual)
     )
     coarser, fewer_z, *fewer = map(effects, (faults.coarser, faults.fewer_z, *faults.fewer_states))
+    fewer_k = effects.of_k_mesh(faults.fewer_k)
     reach = _reach(axis, faults, effects.values, [broadening, sampling, residual])
     # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
     kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
@@ -58,7 +59,9 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         parts[name] = {
             # The z values' changes count singly too, since their sum can vanish by chance.
             "truncation": when_hot(scaled) * _norm(each.sum(axis=0), *each),
-            "discretization": _norm(*grid, _floor(scaled, name, effects.values, each)),
+            "discretization": _norm(
+                *grid, fewer_k[name], _floor(scaled, name, effects.values, each)
+            ),
             "broadening": _norm(share * broadening[name]),
             "residual": _norm(KEPT * residual[name]),
         }
@@ -91,7 +94,7 @@ def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
     """By part, the change that `Displacement` stands for."""
     return {
         "truncation": sum(faults.fewer_states, Change()) * (2**0.5 * when_hot(scaled)),
-        "discretization": faults.coarser * OF_COARSER + faults.sampling,
+        "discretization": faults.coarser * OF_COARSER + faults.sampling + faults.fewer_k,
         "broadening": faults.broadening,
         "residual": faults.residual * KEPT,
     }

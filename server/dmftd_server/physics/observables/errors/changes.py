@@ -11,6 +11,7 @@ from ...dmft.map import WeissField, close_loop
 from ...impurity.solver import ImpuritySolution, mean_of, named_means
 from ...work import Complex, Real
 from .. import imaginary_axis, scalars
+from ..thermal import potential_and_entropy
 from .axis import Axis
 
 # By name, a value's one or two entries. NaN stands for None.
@@ -79,6 +80,17 @@ class Effects:
         moved = close_loop(scaled, WeissField(gamma, weiss.mu + small.mu), new)
         values = _arrays(scalars.observables(scaled, moved, sigma, self._S + small.entropy)[0])
         return {name: (values[name] - value) / LINEAR for name, value in self.values.items()}
+
+    def of_k_mesh(self, change: Change) -> Values:
+        """What a coarser k mesh does to each observable, by itself and through `change`."""
+        rough, weiss, solved = self._axis.fewer_k_points, self._axis.solved.input, self._axis.solved
+        if rough is None:
+            return {name: np.zeros_like(value) for name, value in self.values.items()}
+        entropy = potential_and_entropy(rough, solved.impurity, weiss.mu, self._sigma)[1]
+        moved = close_loop(rough, weiss, solved.impurity)
+        values = _arrays(scalars.observables(rough, moved, self._sigma, float(entropy))[0])
+        passed_on = self(change)
+        return {name: values[name] - value + passed_on[name] for name, value in self.values.items()}
 
     def _sigma(self, frequencies: Real) -> Complex:
         if (key := frequencies.tobytes()) not in self._known:

@@ -31,6 +31,7 @@ class Faults:
     fewer_states: list[Change]  # for one z value at a time
     coarser: Change  # by a larger Lambda
     fewer_z: Change  # by every other z value alone, beyond what their mean bath explains
+    fewer_k: Change  # by the bath of a coarser k mesh; nothing if the DOS is exact
     fresh_residual: float  # with fewer states
     is_incompressible: bool
     amplification: float  # of a defect by the self-consistency, at most
@@ -60,7 +61,9 @@ def find_faults(axis: Axis) -> Work[Faults]:
     sharper = _sharpening(axis)
     if np.abs(relative := _following(axis, sharper)).max() > _FAINT:
         yield from feedback.add(relative, 0.0)
+    of_k_mesh = axis.vector(axis.lattice_bath(of=axis.fewer_k_points) - axis.lattice_bath())
     defects = [broadening, sampling, residual, coarser, np.sum(fewer, axis=0)]
+    defects += [of_k_mesh] * (axis.fewer_k_points is not None)
     largest, bias = max(size(axis.reachable(d)) for d in defects), broadening + sampling
     goals = [(bias, _OF_BIAS * max(size(bias), largest / 2))]
     yield from feedback.explore(goals + [(defect, _OF_LARGEST * largest) for defect in defects])
@@ -75,6 +78,7 @@ def find_faults(axis: Axis) -> Work[Faults]:
         noise[1:],
         noise[0],
         half + feedback.passed_on(feedback.defect(half) - its_bath),
+        feedback.passed_on(of_k_mesh),
         close_loop(scaled, weiss, worse["truncation"]).residual,
         feedback.is_incompressible,
         feedback.amplification(),

@@ -1,0 +1,196 @@
+"""Spectra in k: along a path, over a plane, and the volume of the Fermi surface."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import hypot
+
+import numpy as np
+import scipy  # which loads its parts only when they are used
+from scipy.special import logit
+
+from dmftd_proto.analyses import Bands, BandsQuery, ZoneMap
+
+from ...dmft.embeddings import embedding_of
+from ...frequency.matsubara import Sampled
+from ...lattices import Lattice, centre
+from ...lattices.dispersion import Dispersion
+from ...observables.solution import Solution
+from ...problem import Scaled
+from ...work import Complex, InvalidInput, Real, Record, Work
+from .. import errors
+from ..matsubara import self_energy_of
+from . import geometry
+from .propagator import Instrument, Propagator
+
+_FWHM = 2 * np.sqrt(2 * np.log(2))  # over the standard deviation
+_TAIL, _MARGIN = 5e-3, 0.03  # of the weight beyond the usual frequencies, and of their range
+_NARROWEST = 1e-9  # a range of frequencies, over D or over its ends
+_BLURRED = 0.1  # an Im Sigma(0) over D from which a Fermi surface is no sharp line
+
+
+def check(solution: Solution, query: BandsQuery) -> None:
+    dispersion = _dispersion(solution.scaled)
+    geometry.path(dispersion, query.path, query.k_points)
+    geometry.plane(dispersion, query.plane, query.map_points)
+    low, high = _window(solution, query)
+    reach = float(solution.spectra.omega[-1])
+    for name, size in (
+        ("omega_min", low),
+        ("omega_max", high),
+        ("map_omega", query.map_omega),
+        ("resolution", query.resolution),
+    ):
+        if abs(size) > reach:
+            raise InvalidInput(
+                f"bands.{name}", f"lies beyond the run's mesh, which ends at {reach:.4g}."
+            )
+    if high - low < _NARROWEST * max(solution.scaled.D, abs(low)):
+        raise InvalidInput(
+            "bands.omega_max", f"is {high:.6g}, and not above omega_min = {low:.6g}. Set both."
+        )
+
+
+def step(solution: Solution, query: BandsQuery, records: Sequence[Record]) -> Work[Bands]:
+    lattices = solution.scaled.lattice, solution.scaled.with_fewer_k_points().lattice
+    volume = _fermi_volume(solution, *lattices)
+    task = partial(bands, solution, query, _bare_mu(solution), *volume)
+    if solution.scaled.solver.method == "external":  # whose only tasks are questions
+        return task()
+    answers: list[Bands] = yield [task]
+    return answers[0]
+
+
+def bands(
+    solution: Solution,
+    query: BandsQuery,
+    bare_mu: float,
+    volume: float | None,
+    sizes: errors.Sizes,
+    cancelled: object = None,
+) -> Bands:
+    """As a task, it runs to its end."""
+    scaled, propagator = solution.scaled, _propagator(solution)
+    D, middle, dispersion = scaled.D, centre(scaled.model), _dispersion(scaled)
+    instrument = Instrument(scaled.T if query.fermi else None, query.resolution / D / _FWHM)
+    occupation = partial(
+        propagator.occupation,
+        potentials=scaled.potentials(scaled.scale_mu(solution.result.mu)),
+        sigma=Sampled.of(scaled.T, self_energy_of(solution)),
+    )
+    path = geometry.path(dispersion, query.path, query.k_points)
+    energies, omega = dispersion(path.k), np.linspace(*_window(solution, query), query.omega_points)
+    edges = omega[0] + (omega[1] - omega[0]) * (np.arange(omega.size + 1) - 0.5)
+    zone_map = None
+    if plane := geometry.plane(dispersion, query.plane, query.map_points):
+        rows = plane.centre + np.outer(plane.y, plane.axes[1])
+        band = dispersion.on_plane(rows, np.outer(plane.x, plane.axes[0]))
+        spans = np.hypot(*np.gradient(band))
+        spectral = propagator.at_frequency(query.map_omega / D, band, spans, instrument)
+        zone_map = ZoneMap(
+            omega=query.map_omega,
+            **plane._asdict(),
+            bare=middle + D * band,
+            spectral=spectral / D,
+            occupation=occupation(band),
+        )
+    total, parts = errors.stated({"fermi_volume": volume}, sizes)
+    is_paired = propagator.staggered or dispersion.sites > 1
+    return Bands(
+        **path._asdict(),
+        k_unit="1/angstrom" if dispersion.in_angstroms else "1/a",
+        omega=omega,
+        spectral=propagator.along_omega(energies, edges / D, instrument) / D,
+        occupation=occupation(energies),
+        bare=middle + D * energies,
+        partner=middle - D * energies if is_paired else None,
+        bare_mu=middle + D * bare_mu,
+        fermi_volume=volume,
+        map=zone_map,
+        fermi=query.fermi,
+        resolution=query.resolution,
+        warnings=_warnings(propagator, volume, D),
+        errors=total,
+        error_parts=parts,
+    )
+
+
+def _dispersion(scaled: Scaled) -> Dispersion:
+    assert scaled.lattice is not None and scaled.lattice.dispersion is not None
+    return scaled.lattice.dispersion
+
+
+def _propagator(solution: Solution) -> Propagator:
+    scaled, spectra = solution.scaled, solution.spectra
+    potentials = scaled.potentials(scaled.scale_mu(solution.result.mu))
+    return Propagator(
+        spectra.omega / scaled.D,
+        potentials[:, np.newaxis] - spectra.self_energy / scaled.D,
+        embedding_of(scaled).sublattices > 1 and not solution.is_paramagnet,
+        (1, -1)[: _dispersion(scaled).sites],
+    )
+
+
+def _window(solution: Solution, query: BandsQuery) -> tuple[float, float]:
+    """In the user's unit. With the Fermi function it ends a little above the Fermi level."""
+    omega, spectral = solution.spectra.omega, solution.spectra.lattice_spectral.clip(0).sum(axis=0)
+    below = np.cumsum(spectral * np.gradient(omega))
+    low, high = np.interp([_TAIL, 1 - _TAIL], below / below[-1], omega)
+    margin = _MARGIN * (high - low)
+    low, high = max(min(low, 0.0) - margin, omega[0]), min(max(high, 0.0) + margin, omega[-1])
+    low = low if query.omega_min is None else query.omega_min
+    if query.fermi and low < 0:
+        high = min(high, 5 * solution.problem.model.T + 2 * query.resolution - 0.1 * low)
+    return float(low), float(high if query.omega_max is None else query.omega_max)
+
+
+def _bare_mu(solution: Solution) -> float:
+    """Of the band without interaction or field, at the run's filling and T."""
+    scaled, lattice = solution.scaled, solution.scaled.lattice
+    assert lattice is not None
+    if scaled.half_filled:
+        return 0.0
+    filling = float(np.clip(scaled.model.filling or solution.result.filling, 1e-6, 2 - 1e-6))
+    x = np.linspace(-20, 20, 401) if scaled.T else np.zeros(1)
+    weights = 1 / np.cosh(x / 2) ** 2
+
+    def excess(mu: float) -> float:
+        return float(2 * lattice.cumulative(mu + scaled.T * x) @ weights / weights.sum() - filling)
+
+    reach = scaled.T * (abs(logit(filling / 2)) + 1) + 1e-3
+    return float(scipy.optimize.brentq(excess, lattice.edges[0] - reach, lattice.edges[1] + reach))
+
+
+def _fermi_volume(
+    solution: Solution, lattice: Lattice | None, rough: Lattice | None
+) -> tuple[float | None, errors.Sizes]:
+    """The states with Re G(k, 0) > 0, and that count's errors. Broadening's bias stays in it."""
+    assert lattice is not None and rough is not None
+    propagator, displacements = _propagator(solution), solution.displacements()
+
+    def volume(lattice: Lattice, change: Complex | float = 0.0) -> float:
+        shifts = (propagator.shifts + change).real
+        levels = np.array([np.interp(0.0, propagator.omega, shift) for shift in shifts])
+        if propagator.staggered:
+            levels[:] = np.sign(levels.sum()) * np.sqrt(max(levels.prod(), 0.0))
+        return float(lattice.cumulative(levels).sum())
+
+    found = volume(lattice)
+    sizes = {
+        part: {"fermi_volume": abs(volume(lattice, d.mu - d.self_energy) - found)}
+        for part, d in displacements.items()
+    }
+    if sizes:
+        of = sizes["discretization"]
+        of["fermi_volume"] = hypot(of["fermi_volume"], volume(rough) - found)
+    in_gap = propagator.staggered and propagator.zeta(np.zeros(1)).real.prod() < 0
+    return found if solution.result.phase == "metal" and not in_gap else None, sizes
+
+
+def _warnings(propagator: Propagator, volume: float | None, D: float) -> tuple[str, ...]:
+    rate: Real = propagator.zeta(np.zeros(1)).imag
+    if volume is None or rate.max() < _BLURRED:
+        return ()
+    return (
+        f"The scattering rate at the Fermi level is {D * rate.max():.2g}, so the Fermi surface is "
+        "blurred, and Luttinger's theorem does not hold for its volume.",
+    )
