@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._answers.bands import Bands, ZoneMap
     from ._answers.base import Answer
     from ._answers.broadening import Rebroadened
     from ._answers.flow import Flow
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from ._answers.stability import Eigenvalue, SectorVerdict, Stability
     from ._answers.susceptibility import Susceptibility
     from ._answers.thermodynamics import Thermodynamics
-    from ._answers.transport import Transport
+    from ._answers.transport import Direction, Transport
     from ._client import Client
     from ._comparisons import Comparison, Solutions
     from ._diagrams import Boundary, Landmark, Sample, Trace, Transition
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
     )
     from ._files.specs import read_spec
     from ._files.tables import Table, read_dos, read_hybridization
+    from ._files.wannier import read_hoppings
     from ._functions import Matsubara, Question, Reply, Spectra
+    from ._hoppings import Hoppings
     from ._inspection import Inspection, inspect_file
     from ._jobs import Analysis, Job, Run, Seed, Status
     from ._results import Ending, Iteration, Result, Uncertainty
@@ -42,13 +45,16 @@ __all__ = [
     "AccessDenied",
     "Analysis",
     "Answer",
+    "Bands",
     "Boundary",
     "Client",
     "Comparison",
+    "Direction",
     "DmftdError",
     "Eigenvalue",
     "Ending",
     "Flow",
+    "Hoppings",
     "Inspection",
     "InvalidInput",
     "Iteration",
@@ -83,8 +89,10 @@ __all__ = [
     "Transport",
     "Unavailable",
     "Uncertainty",
+    "ZoneMap",
     "inspect_file",
     "read_dos",
+    "read_hoppings",
     "read_hybridization",
     "read_spec",
 ]

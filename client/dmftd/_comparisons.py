@@ -119,6 +119,8 @@ def _equal(one: Any, other: Any) -> bool:
 
 
 def _shown(value: Any) -> Any:
+    if hasattr(value, "amplitudes"):
+        return f"{len(value.amplitudes)} hoppings"
     return f"a table of {len(value.energy)} points" if hasattr(value, "energy") else value
 
 

@@ -98,6 +98,10 @@ def _message(message: Any) -> Any:
         return decode(_diagrams.Sample, message, run=run)
     if name == "Spec":
         return {key: _value(value) for key, value in from_message(message).items()}
+    if name == "Hoppings":
+        from ._hoppings import decode_hoppings
+
+        return decode_hoppings(message)
     if name not in ("RealArray", "ComplexArray", "Table"):
         return decode(find(name), message)
 

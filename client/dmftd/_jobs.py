@@ -128,6 +128,7 @@ class Run(Job):
 def _describe_model(run: Run) -> str:
     spec = run.spec
     names = [name for name in ("U", "D", "filling", "mu", "B", "T") if f"model.{name}" in spec]
+    names += ["t2"] * bool(spec.get("model.t2"))
     numbers = ", ".join(f"{name} = {cell(spec[f'model.{name}'])}" for name in names)
     lattice = {"none": "one impurity", "table": "tabulated DOS"}.get(spec["model.lattice"])
     return f"{lattice or spec['model.lattice']}, {numbers}, {spec['model.order']}"

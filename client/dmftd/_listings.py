@@ -10,12 +10,15 @@ from ._tabular import Rows
 
 _MODEL = ("lattice", "order", "U", "D", "B", "T")
 _RESULT = [*result_columns(None)]
+_BEFORE_T2 = _RESULT.index("error_grand_potential") + 1
 # No column ever moves, so only the first release's observables stand before the label.
 COLUMNS = (
     *("id", "state", *_MODEL, "quality", "iterations", "residual", "phase"),
     *_RESULT[:FIRST_COLUMNS],
     *("seeded_from", "owner", "create_time", "label"),
-    *_RESULT[FIRST_COLUMNS:],
+    *_RESULT[FIRST_COLUMNS:_BEFORE_T2],
+    "t2",
+    *_RESULT[_BEFORE_T2:],
 )
 _SHORT = {
     "iterations": "iter",
@@ -33,7 +36,7 @@ def run_row(run: Run | None) -> list[Any]:
     if run is None:
         return [None] * len(COLUMNS)
     values = vars(run) | result_columns(run.result)
-    values |= {name: run.spec.get(f"model.{name}") for name in _MODEL}
+    values |= {name: run.spec.get(f"model.{name}") for name in (*_MODEL, "t2")}
     values |= {
         "quality": quality_of(run),
         "phase": run.result and run.result.phase,
@@ -48,6 +51,8 @@ def run_table(runs: Sequence[Run]) -> Rows:
 
 def brief_runs(runs: Sequence[Run]) -> Rows:
     names = "id state lattice U filling B T quality iterations phase double_occupancy label"
+    if any(run.spec.get("model.t2") for run in runs):
+        names = names.replace("lattice", "lattice t2")
     return brief(run_table(runs), names.split(), {})
 
 

@@ -10,7 +10,7 @@ from dmftd_proto.analyses import QUERIES
 _MODULES = (
     *("_errors", "_results", "_jobs", "_sweeps", "_diagrams", "_comparisons"),
     *("_files.specs", "_functions", "_files.tables"),
-    "_inspection",
+    *("_hoppings", "_files.wannier", "_inspection"),
     *(f"_answers.{kind}" for kind in QUERIES),
 )
 

@@ -86,6 +86,12 @@ def spec_message(spec: SpecLike, *, partial: bool = False) -> tuple[spec_pb2.Spe
                     energy_column=settings.pop(f"{prefix}energy_column", None),
                 )
                 settings[key] = _plain(key, table, notes)
+        if "model.hoppings_file" in settings:
+            from ._files.wannier import read_hoppings
+
+            path = os.path.expanduser(settings.pop("model.hoppings_file"))
+            band = read_hoppings(path, settings.pop("model.hoppings_orbital", None))
+            settings["model.hoppings"] = _plain("model.hoppings", band, notes)
         return specs.to_message(specs.checked(settings, partial=partial)), tuple(notes)
 
 
@@ -107,6 +113,11 @@ def _plain(key: str, value: Any, notes: list[str]) -> Any:
         except (TypeError, ValueError):
             pass
         raise InvalidInput(f"{key}: give a Table, or a pair of real arrays (energy, values).")
+    if key == "model.hoppings":
+        from ._hoppings import hoppings_message
+
+        notes.extend(getattr(value, "notes", ()))
+        return hoppings_message(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if key == "seed.from":
@@ -149,7 +160,7 @@ def search_message(**filters: Any) -> service_pb2.ListJobsRequest:
             continue
         if name == "state":
             request.states.extend(_state(state) for state in as_list(value))
-        elif name in ("U", "filling", "mu", "B", "T"):
+        elif name in ("U", "filling", "mu", "B", "T", "t2"):
             getattr(request, name).CopyFrom(_range(name, value))
         else:
             setattr(request, name, text(name, as_declared(_CHOICES.get(name, ""), value)))

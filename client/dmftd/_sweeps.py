@@ -61,10 +61,17 @@ def remarks_along(
     name: str, runs: Iterable[tuple[float, Run | None]], said: Collection[str]
 ) -> list[str]:
     """Each remark on the runs once, with the values at which it holds."""
+    return gathered(name, [(value, remarks(run)) for value, run in runs if run], said)
+
+
+def gathered(
+    name: str, lines_at: Iterable[tuple[float, Iterable[str]]], said: Collection[str] = ()
+) -> list[str]:
+    """Each line once, with the values at which it holds. The size of an error is left out."""
     where: dict[str, list[str]] = {}
-    for value, run in runs:
-        for line in remarks(run) if run else ():
-            common = re.sub(r"(its error) of [^ ,]+", r"\1", line)
+    for value, lines in lines_at:
+        for line in lines:
+            common = re.sub(r"(its error)(?: of [^ ,]+|, [-+.e\d]+(?=,))", r"\1", line)
             where.setdefault(common, []).append(f"{value:g}")
     return [f"{line} (at {name}: {_places(at)})" for line, at in where.items() if line not in said]
 

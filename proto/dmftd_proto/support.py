@@ -1,7 +1,8 @@
 """The one table of what works for what. Every refusal of a combination comes from here.
 
-Facts are a run's settings, and its lattice's "bipartite", "velocities", "dispersion" and "resonant".
-The client knows only the settings that the user gave, so a fact that is missing refuses nothing.
+Facts are a run's settings, and its lattice's "bipartite", "velocities", "dispersion" and
+"resonant". The client knows only the settings that the user gave, so a fact that is missing
+refuses nothing.
 """
 
 from collections.abc import Callable, Mapping

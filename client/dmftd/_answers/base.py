@@ -23,6 +23,14 @@ class Answer(Summarised):
     errors: Errors = empty()  # by the name of each scalar
     _panels: ClassVar[Collection[str]]  # the names that `--what` takes
 
+    @property
+    def _usual_panels(self) -> list[str]:
+        return [*self._panels]
+
+    def _chief_curves(self, names: list[str]) -> list[str]:
+        """Of a sweep's columns, those that its text shows. Its picture has the first two."""
+        return names
+
     def _tables(self) -> Tables:
         raise NotImplementedError
 

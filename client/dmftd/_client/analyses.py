@@ -15,6 +15,7 @@ from .._names import find
 from .session import Progress, Session, Solver, id_of
 
 if TYPE_CHECKING:
+    from .._answers.bands import Bands
     from .._answers.base import Answer
     from .._answers.broadening import Rebroadened
     from .._answers.flow import Flow
@@ -104,10 +105,62 @@ class Analyses(Session):
         )
         return cast("Response", self._await(job, solver, progress))
 
-    def transport(self, run: Run | str, *, progress: Progress | None = None) -> Transport:
-        """The optical conductivity, resistivity and thermopower."""
-        job = self.submit_analysis(run, "transport")
+    def transport(
+        self,
+        run: Run | str,
+        *,
+        direction: str | None = None,
+        cell: float | Iterable[float] | None = None,
+        energy_unit: float | None = None,
+        progress: Progress | None = None,
+    ) -> Transport:
+        """The electrical and thermal conductivities, thermopower and Hall coefficient.
+
+        `direction` is x, y or z. Laboratory units need the lattice constants `cell`, in angstroms,
+        and the run's `energy_unit`, in eV. Hoppings with a cell need neither.
+        """
+        job = self.submit_analysis(
+            run, "transport", direction=direction, cell=cell, energy_unit=energy_unit
+        )
         return cast("Transport", self._await(job, None, progress))
+
+    def bands(
+        self,
+        run: Run | str,
+        path: str | Iterable[str | Iterable[float]] | None = None,
+        *,
+        k_points: int | None = None,
+        omega_min: float | None = None,
+        omega_max: float | None = None,
+        omega_points: int | None = None,
+        plane: str | Iterable[str | Iterable[float]] | None = None,
+        map_omega: float | None = None,
+        map_points: int | None = None,
+        fermi: bool = False,
+        resolution: float | None = None,
+        progress: Progress | None = None,
+    ) -> Bands:
+        """A(k, omega) and n(k), along a path and over a plane of the zone.
+
+        A point is a name, or coordinates in the reciprocal basis. `plane` is three: the map's
+        centre, and the middles of its right and upper edges. `fermi` multiplies by the Fermi
+        function, and `resolution` is the full width at half maximum of a Gaussian in omega.
+        """
+        job = self.submit_analysis(
+            run,
+            "bands",
+            path=_points(path),
+            k_points=k_points,
+            omega_min=omega_min,
+            omega_max=omega_max,
+            omega_points=omega_points,
+            plane=_points(plane),
+            map_omega=map_omega,
+            map_points=map_points,
+            fermi=fermi,
+            resolution=resolution,
+        )
+        return cast("Bands", self._await(job, None, progress))
 
     def susceptibility(self, run: Run | str, *, progress: Progress | None = None) -> Susceptibility:
         """The local spin and charge susceptibilities, static and dynamic."""
@@ -143,3 +196,9 @@ class Analyses(Session):
 
     def _await(self, job: Analysis, solver: Solver | None, progress: Progress | None) -> Answer:
         return self.answer(self._finish(job, not job.finished, solver, progress))
+
+
+def _points(points: Any) -> str | None:
+    """As the command takes them."""
+    each = map(_requests.as_list, _requests.as_list(points))
+    return None if points is None else ",".join(":".join(map(str, point)) for point in each)

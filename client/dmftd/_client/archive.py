@@ -36,6 +36,7 @@ class Archive(Session):
         mu: Interval | None = None,
         B: Interval | None = None,
         T: Interval | None = None,
+        t2: Interval | None = None,
         lattice: str | None = None,
         order: str | None = None,
         phase: str | None = None,
@@ -58,6 +59,7 @@ class Archive(Session):
             mu=mu,
             B=B,
             T=T,
+            t2=t2,
             lattice=lattice,
             order=order,
             phase=phase,
@@ -113,8 +115,9 @@ class Archive(Session):
             raise Refused(f"Run {run.id} holds no solution. {what_to_do(run)}")
         names = ("U", "filling", "mu", "B", "T", "lattice")
         point = {name: run.spec.get(f"model.{name}") for name in names}
+        point["t2"] = run.spec.get("model.t2") or None
         others = self.runs(**point, state="converged", limit=_RIVALS)
-        if "model.dos" in run.spec:
+        if run.spec.keys() & {"model.dos", "model.hoppings"}:
             others = [self.get(other, tables=True) for other in others]
         return solutions_among(run, others)
 

@@ -38,6 +38,10 @@ _DESCRIPTIONS = {
     "correction": "the next input Gamma minus what linear mixing would give",
     "energy": "where the table is given",
     "values": "linear between the energies, and zero outside them",
+    "vectors": "R of each hopping, in cell vectors",
+    "amplitudes": "H(R); the band is the sum of H(R) exp(2 pi i k.R)",
+    "cell": "a lattice vector in each row, in angstroms",
+    "points": "k of each name in path, in the reciprocal basis",
 }
 
 

@@ -12,10 +12,12 @@ from .text import read_text
 
 MAX_BYTES = 2**20
 _MOST_DOTS = 4000  # tomllib's time and memory grow with the square of a dotted name's length
-FILE_FIELDS = ("model.dos_file", "seed.file")
+FILE_FIELDS = ("model.dos_file", "model.hoppings_file", "seed.file")
 
 # In "C:\new\table.dat" TOML would read a newline and a tab. No one means that in a file's name.
-_QUOTED_PATH = re.compile(r'^([^\S\n]*(?:\w+\.)?(?:dos_)?file\s*=\s*)"([^"\n]*)"', re.MULTILINE)
+_QUOTED_PATH = re.compile(
+    r'^([^\S\n]*(?:\w+\.)?(?:dos_|hoppings_)?file\s*=\s*)"([^"\n]*)"', re.MULTILINE
+)
 _HINTS = (
     (r"^\s*```", "Remove the lines with ```, which belong to the page that it was copied from."),
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
@@ -73,7 +75,8 @@ def flatten(spec: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in spec.items():
         name = f"{prefix}{key}"
-        part = flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        is_section = isinstance(value, Mapping) and name != "model.hoppings"
+        part = flatten(value, f"{name}.") if is_section else {name: value}
         for repeated in flat.keys() & part.keys():
             raise InvalidInput(f"{repeated}: is given twice. Keep one.")
         flat |= part

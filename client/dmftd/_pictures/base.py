@@ -1,16 +1,20 @@
 """The parts of a picture. Texts may hold TeX between dollar signs."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
 from dmftd_proto.results import Real
 
 from .._errors import InvalidInput
+from .._tabular import printable
 
 Line = Literal["-", "--", ":", ""]  # solid, dashed, dotted or none
+Scale = Literal["auto", "linear", "log"]
+SCALES = get_args(Scale)
+_DECADES = 30.0  # values of one sign with a larger ratio get a logarithmic axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Curve:
     hollow: bool = False
     x_error: Real | None = None
     y_error: Real | None = None  # NaN where a point has none
+    colour: str | None = None  # a fixed one, in place of the group's
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,17 @@ class Image:
 
 
 @dataclass(frozen=True, eq=False)
+class Contour:
+    """Dashed lines on which `values` (y, x) are at one of the rising `levels`."""
+
+    x: Real
+    y: Real
+    values: Real
+    levels: Sequence[float]
+    colour: str
+
+
+@dataclass(frozen=True, eq=False)
 class Region:
     """A shaded polygon."""
 
@@ -73,6 +89,9 @@ class Axis:
     ticks: Sequence[float] = ()
     integer: bool = False
     few_ticks: bool = False  # for numbers with many digits
+    tick_labels: Sequence[str] = ()
+    may_be_log: bool = False  # whether `with_scales` may choose that by itself
+    log_limits: tuple[float, float] | None = None  # in place of `limits` then
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +105,43 @@ class Picture:
     legend_title: str = ""
     regions: Sequence[Region] = ()
     complex_plane: bool = False  # with the unit circle
+    contour: Contour | None = None
+    square: bool = False  # whether both axes have one scale
+
+
+def with_scales(panel: Sequence[Picture], x: str = "auto", y: str = "auto") -> list[Picture]:
+    """The pictures of one panel, with each axis linear, logarithmic, or as their data suggest."""
+    pictures = list(panel)
+    for name, scale in ("x", x), ("y", y):
+        one_of(f"{name}scale", scale, SCALES)
+        axes: list[Axis] = [getattr(picture, name) for picture in panel]
+        if scale == "auto" and not all(axis.may_be_log for axis in axes):
+            continue
+        drawn = [getattr(p.image, name) for p in panel if p.image]
+        drawn += [getattr(curve, name) for picture in panel for curve in picture.curves]
+        values = np.concatenate([np.zeros(0), *map(np.ravel, drawn)])
+        values = np.concatenate([axis.log_limits or values[np.isfinite(values)] for axis in axes])
+        positive = values[values > 0]
+        if scale == "log" and (not positive.size or any(a.ticks or not a.label for a in axes)):
+            raise InvalidInput(f"{name}scale: this axis has no positive values for a log scale.")
+        spans_decades = (
+            positive.size == values.size > 2 - bool(axes[0].log_limits)
+            and positive.max() > _DECADES * positive.min()
+        )
+        log = scale == "log" or (scale == "auto" and bool(spans_decades))
+        for index, axis in enumerate(axes):
+            limits = axis.limits
+            if log:
+                limits = axis.log_limits or (limits if limits and limits[0] > 0 else None)
+            chosen = replace(axis, log=log, linear_within=None, limits=limits)
+            pictures[index] = replace(pictures[index], **cast(Any, {name: chosen}))
+    return pictures
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib shows as it is: not as mathematics, and not left out of a legend."""
+    escaped = printable(text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def with_unit(symbol: str, unit: str | None, power: int = 1) -> str:

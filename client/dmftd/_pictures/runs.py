@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dmftd_proto.catalogue import NAMED_LATTICES, NamedLattice
+from dmftd_proto.catalogue import band_edges
 from dmftd_proto.results import Real
 
 from .._errors import InvalidInput
@@ -94,11 +94,19 @@ def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Pictu
 
 def _band(run: Run) -> tuple[tuple[float, float], float]:
     """The band's ends and its centre."""
-    if run.spec["model.lattice"] != "table":
-        low, high = NAMED_LATTICES.get(run.spec["model.lattice"], NamedLattice("")).band
-        return (low * run.spec["model.D"], high * run.spec["model.D"]), 0.0
-    if "model.dos" not in run.spec:
-        raise InvalidInput("run: lacks its DOS. Fetch it with Client.get(run, tables=True).")
+    lattice, D = run.spec["model.lattice"], run.spec["model.D"]
+    if lattice not in ("table", "hoppings"):
+        low, high = band_edges(lattice, run.spec.get("model.t2", 0.0))
+        return (low * D, high * D), 0.0
+    if "model.dos" not in run.spec and "model.hoppings" not in run.spec:
+        raise InvalidInput("run: lacks its band. Fetch it with Client.get(run, tables=True).")
+    if lattice == "hoppings":
+        arrays, series = run.spec["model.hoppings"]._arrays(), np.zeros((24,) * 3, dtype=complex)
+        np.add.at(series, tuple(arrays.vectors.astype(int).T % 24), arrays.amplitudes)
+        band = np.fft.fftn(series).real
+        return (band.min(), band.max()), run.spec["model.hoppings"].amplitudes.get(
+            (0, 0, 0), 0
+        ).real
     energy, dos = run.spec["model.dos"].energy, run.spec["model.dos"].values
     left, right, width = dos[:-1], dos[1:], np.diff(energy)
     moment = width @ (energy[:-1] * (2 * left + right) + energy[1:] * (left + 2 * right)) / 3

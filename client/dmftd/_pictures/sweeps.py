@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmftd_proto.analyses import QUERIES
+from dmftd_proto.analyses import LABORATORY, QUERIES
 from dmftd_proto.observables import OBSERVABLES, Observable
 
 from .._error_bars import pair
@@ -20,17 +20,18 @@ QUANTITIES = {
     "iterations": Observable("iterations", "iterations", r"\mathrm{iterations}"),
     **{curve.name: curve for query in QUERIES.values() for curve in query.curves},
 }
+# These vanish at a transition, which a logarithmic axis would hide.
+_LINEAR = "magnetization", "mu", "filling", "iterations"
 
 
 def symbol_of(parameter: str | None) -> str:
     name = (parameter or "").removeprefix("model.")
-    return QUANTITIES[name].symbol if name in QUANTITIES else name
+    return QUANTITIES[name].symbol if name in QUANTITIES else {"t2": "t'/t"}.get(name, name)
 
 
 def parameter_axis(parameter: str, unit: str | None) -> Axis:
-    return Axis(
-        with_unit(symbol_of(parameter), unit, int(parameter != "model.filling")), few_ticks=True
-    )
+    power = int(parameter not in ("model.filling", "model.t2"))
+    return Axis(with_unit(symbol_of(parameter), unit, power), few_ticks=True)
 
 
 def along(
@@ -55,6 +56,16 @@ def along(
     if sweep.along_parameter:
         return _grid(sweep, points, np.where(good, values[:, 0], np.nan), name, unit)
     x = np.array([p.value for p in points])
+    x_axis = parameter_axis(sweep.parameter, unit)
+    if sweep.parameter == "model.T" and observable in LABORATORY.values():
+        kelvin = (getattr(by_run.get(p.run.id), "temperature_k", None) for p in points if p.run)
+        x, x_axis = np.array([*kelvin], dtype=float), Axis(r"$T\ (\mathrm{K})$")
+    # Evenly spaced values belong on a linear axis, however near 0 the first is.
+    steps = np.abs(np.diff(np.unique(sweep.values)))
+    x_axis = replace(
+        x_axis,
+        may_be_log=bool(steps.size and steps.max() > 3 * np.median(steps[: 1 + steps.size // 3])),
+    )
     back = np.array([p.branch == "back" for p in points])
     rising = sweep.values[-1] >= sweep.values[0]
     spins = [r" $\uparrow$", r" $\downarrow$"] if spins_differ(np.nan_to_num(values.T)) else [""]
@@ -81,7 +92,11 @@ def along(
     if np.isfinite(values[~good, 0]).any():
         curves.append(Curve(x[~good], values[~good, 0], "not converged", "", "x", grey=0.5))
     title = "no point has a value" if is_empty else ""
-    return Picture(parameter_axis(sweep.parameter, unit), Axis(name), curves, title=title)
+    # A value that is only rounding, or within its error of 0, spans no decades.
+    is_clear = not (np.abs(values) <= np.fmax(errors, 1e-13)).any()
+    return Picture(
+        x_axis, Axis(name, may_be_log=is_clear and quantity not in _LINEAR), curves, title=title
+    )
 
 
 def _grid(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from dmftd_proto.analyses import QUERIES
+from dmftd_proto.analyses import LABORATORY, QUERIES
 from dmftd_proto.fields import Field
 
 from .._error_bars import advice_for_all
@@ -17,7 +17,7 @@ from . import options as shared
 from .following import answers_along, conclude
 from .options import Commands, Options, connected
 from .output import report, say, say_once
-from .plotting import check_plot_path, draw
+from .plotting import add_picture_options, check_plot_path, draw
 from .running import check_one_format
 
 if TYPE_CHECKING:
@@ -36,6 +36,14 @@ def _ask(kind: str, options: Options) -> int:
         )
     if options.plot:
         check_plot_path(options.plot)
+    elif (
+        options.what
+        or options.unit
+        or options.range
+        or {options.xscale, options.yscale} != {"auto"}
+    ):
+        raise InvalidInput("--what, --unit, --range, --xscale and --yscale need --plot FILE.")
+    options.arguments = {kind: arguments}
     with connected(options) as client:
         subject = client.get(options.id)
         if isinstance(subject, Sweep) and QUERIES[kind].curves:
@@ -58,20 +66,34 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
         raise InvalidInput("--detach and --out are for one run. For a sweep's table, use --csv.")
     found: dict[str, Any]
     found = {answer.run_id: answer for answer in answers_along(options, client, sweep, kind)}
-    names = [curve.name for curve in QUERIES[kind].curves]
+    query, extras = QUERIES[kind], {each.name for each in LABORATORY.values()}
+    names = [
+        name
+        for name in (curve.name for curve in query.curves)
+        if name not in extras
+        or any(getattr(a, "temperature_k", None) is not None for a in found.values())
+    ]
+    # No column ever moves, so values that were added stand after the errors of the first.
+    first = query.first_curves or len(names)
+    groups = names[:first], names[first:]
     answered = [(p, found[p.run.id]) for p in sweep.points if p.run and p.run.id in found]
     place = ["value", *["along"] * bool(sweep.along_parameter), "branch"]
     rows = [
         [
             *(getattr(p, n) for n in place),
             a.run_id,
-            *(getattr(a, n) for n in names),
-            *map(a.errors.get, names),
+            *(
+                x
+                for group in groups
+                for x in (*(getattr(a, n) for n in group), *map(a.errors.get, group))
+            ),
         ]
         for p, a in answered
     ]
     shown = [*place, "run_id", *names]
-    table = Rows((*shown, *(f"error_{name}" for name in names)), rows)
+    header = [f"{prefix}{name}" for group in groups for prefix in ("", "error_") for name in group]
+    table = Rows((*place, "run_id", *header), rows)
+    chief = next(iter(found.values()))._chief_curves(names) if found else names
     units = next((getattr(answer, "units", None) for answer in found.values()), None)
     if options.csv:
         print(table.csv(), end="")
@@ -81,16 +103,16 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
             {name: row[name] for name in shown} | {"errors": a.errors, "error_parts": a.error_parts}
             for row, (_, a) in zip(table.records(), answered, strict=True)
         ]
-        text = brief(table, shown, {"value": varied(sweep)}).text()
-        lines = [text, *advice_for_all(found.values(), names)]
+        text = brief(table, [*place, "run_id", *chief], {"value": varied(sweep)}).text()
+        lines = [text, *advice_for_all(found.values(), chief)]
         reasons = dict.fromkeys(filter(None, (a._why_no_errors() for a in found.values())))
         lines += [f"A row without +- has no error estimate: {reason}." for reason in reasons]
         report(options, facts | {"points": points}, "\n".join(lines))
     say_once(options, [units] if units else [])
     if options.plot:
-        second = [n for n in names[1:2] if any(getattr(a, n) is not None for a in found.values())]
-        panels = [names[0], *second]
-        draw(options, client, [sweep], options.plot, panels)
+        curves = [name for name in chief if name != "temperature_k"]
+        second = [n for n in curves[1:2] if any(getattr(a, n) is not None for a in found.values())]
+        draw(options, client, [sweep], options.plot, [curves[0], *second])
         say(f"Wrote {options.plot}")
     return 0 if len(rows) == len(sweep.points) else 3
 
@@ -103,6 +125,7 @@ def add_to(commands: Commands) -> None:
         shared.add_id(parser, "a converged run" + " or a sweep" * bool(query.curves))
         parser.add_argument("--out", metavar="DIR", help="write the answer as text tables")
         parser.add_argument("--plot", metavar="FILE", help="draw the answer")
+        add_picture_options(parser, "the panels to draw, as for `dmftd plot`")
         shared.add_queueing(parser)
         parser.set_defaults(csv=False)
         if query.curves:
@@ -116,7 +139,7 @@ def _option(field: Field) -> dict[str, Any]:
     if field.kind == "boolean":
         return {"action": "store_true", "help": field.help}
     default = f" (default {field.default}{' D' * field.in_units_of_D})" if field.default else ""
-    required = field.default is None and not field.optional_with
+    required = field.default is None and not (field.optional or field.optional_with)
     option: dict[str, Any] = {"help": field.help + default, "required": required}
     option |= {"choices": field.choices} if field.choices else {"metavar": "X"}
     if field.repeated:

@@ -18,7 +18,7 @@ from .options import Commands, Options, connected
 from .output import report, say
 from .running import check_one_format
 
-_RANGES = ("U", "filling", "mu", "B", "T")
+_RANGES = ("U", "filling", "mu", "B", "T", "t2")
 _WORDS = ("lattice", "order", "phase", "label", "label_contains", "owner", "sweep", "order_by")
 
 

@@ -2,28 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import TypeAlias, cast
 
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
 
+from .._answers.base import Answer
 from .._client import Client
 from .._diagrams import Search, Trace
 from .._errors import InvalidInput, Refused
 from .._jobs import Analysis, Job, Run, what_to_do
 from .._pictures import diagrams
-from .._pictures.base import Picture
+from .._pictures.base import Picture, literal
 from .._pictures.runs import FUNCTIONS, convergence, dispersion, function
 from .._pictures.sweeps import QUANTITIES, along
 from .._sweeps import Sweep
-from .._tabular import cell, printable
+from .._tabular import cell
 from .following import answers_along
 from .options import Options
 
 Panel: TypeAlias = list[Picture]  # on the same axes
 
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
+_SYMBOLS["t2"] = "$t'/t$"
 _WORDS = {"neel": "Néel", "broyden": "Broyden", "table": "tabulated DOS"}
 _WORDS |= {name: lattice.title for name, lattice in NAMED_LATTICES.items()}
 
@@ -39,7 +42,9 @@ def panels_of(
             "for each."
         )
     runs = [run for job in jobs for run in _runs_of(client, job)]
-    unit = _literal(options.unit) if getattr(options, "unit", None) else _unit(runs)
+    # All runs of a job have one band.
+    samples = [client._get_run(_runs_of(client, job)[0], tables=True) for job in jobs]
+    unit = literal(options.unit) if getattr(options, "unit", None) else _unit(samples)
     if isinstance(first, Run):
         return _run_panels(client, runs, names, unit)
     if isinstance(first, Sweep):
@@ -47,8 +52,8 @@ def panels_of(
     if isinstance(first, Search):
         return _search_panels(cast(list[Search], jobs), names, unit)
     answer = client.answer(first.id)
-    known = [*answer._panels]
-    return [[answer._picture(name, unit)] for name in _checked(names or known, known)]
+    names = _checked(names or answer._usual_panels, [*answer._panels])
+    return [[answer._picture(name, unit)] for name in names]
 
 
 def _runs_of(client: Client, job: Job) -> Sequence[Run]:
@@ -61,14 +66,11 @@ def _runs_of(client: Client, job: Job) -> Sequence[Run]:
 
 
 def _unit(runs: Sequence[Run]) -> str | None:
-    named = all(run.spec["model.lattice"] not in ("table", "none") for run in runs)
+    """Hoppings with a cell are in eV."""
+    if all(getattr(run.spec.get("model.hoppings"), "cell", None) is not None for run in runs):
+        return "eV"
+    named = all(run.spec["model.lattice"] in NAMED_LATTICES for run in runs)
     return "D" if named and all(run.spec["model.D"] == 1 for run in runs) else None
-
-
-def _literal(text: str) -> str:
-    """Text that Matplotlib shows as it is: not as mathematics, and not left out of a legend."""
-    escaped = printable(text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
-    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str]:
@@ -78,7 +80,7 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str
         key
         for key in dict.fromkeys(key for spec in specs for key in spec)
         if key.startswith("model.") or key in ("solver.quality", "mixing.method")
-        if key != "model.dos" and len({spec.get(key) for spec in specs}) > 1
+        if key not in ("model.dos", "model.hoppings") and len({spec.get(key) for spec in specs}) > 1
     ]
     if "model.B" in differing and "model.order" in differing:
         differing.remove("model.order")  # which follows from the field
@@ -99,7 +101,7 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str
         else name
         for name, job in zip(by_settings, jobs, strict=True)
     ]
-    labels = [_literal(job.label) for job in jobs]
+    labels = [literal(job.label) for job in jobs]
     choices = (by_settings, labels, with_phase, [job.id[:8] for job in jobs])
     names = next((c for c in choices if len(set(c)) == len(jobs) and all(c)), choices[-1])
     names = names if len(jobs) > 1 else [""]
@@ -158,9 +160,13 @@ def _sweep_panels(
         raise InvalidInput("A grid's colour map has no room for another sweep. Draw it alone.")
     names = names or _usual(sweeps)
 
+    @cache
+    def answers(sweep: Sweep, kind: str) -> list[Answer]:
+        return answers_along(options, client, sweep, kind)
+
     def picture(name: str, sweep: Sweep, label: str) -> Picture:
         kinds = [kind for kind, query in QUERIES.items() if QUANTITIES[name] in query.curves]
-        found = answers_along(options, client, sweep, kinds[0]) if kinds else ()
+        found = answers(sweep, kinds[0]) if kinds else ()
         return along(sweep, name, found, label or None, unit)
 
     labelled = [*zip(sweeps, _names(sweeps), strict=True)]

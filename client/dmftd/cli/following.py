@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import shlex
 import time
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from .._errors import Refused
 from .._jobs import Analysis, Job, Run, what_to_do
 from .._results import Iteration, tidy
-from .._sweeps import MARK, Sweep, SweepPoint, varied
-from .._tabular import cell, note_lines
+from .._sweeps import MARK, Sweep, SweepPoint, gathered, varied
+from .._tabular import cell, note_lines, warning_lines
 from .options import Options
 from .output import say, say_once, show
 
@@ -94,24 +95,26 @@ def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
 def answers_along(options: Options, client: Client, sweep: Sweep, kind: str) -> list[Answer]:
     """The answers for a sweep's converged points. The others are named and left out."""
     jobs: list[tuple[float, Analysis]] = []
+    arguments = vars(options).get("arguments", {}).get(kind, {})
     for point in sweep.points:
         if point.run and point.run.converged:
             priority = getattr(options, "priority", 0)
-            jobs.append((point.value, client.submit_analysis(point.run, kind, priority=priority)))
+            job = client.submit_analysis(point.run, kind, priority=priority, **arguments)
+            jobs.append((point.value, job))
         else:
-            say(
-                f"warning: {varied(sweep)} = {point.value:g} has no converged run, and is left out."
-            )
+            place = f"{varied(sweep)} = {point.value:g}"
+            say_once(options, [f"warning: {place} has no converged run, and is left out."])
     if not jobs:
         raise Refused(f"Sweep {sweep.id} has no converged run. {what_to_do(sweep)}")
-    answers = []
+    answers, warnings = [], list[tuple[float, Sequence[str]]]()
     for value, job in jobs:
         ended = follow(options, client, job, f"at {varied(sweep)} = {value:g}")
         lines: tuple[str, ...] = (f"the analysis is {ended.state}. {ended.message}",)
         if ended.state == "SUCCEEDED":
             answers.append(client.answer(ended))
             lines = answers[-1].warnings
-        say_once(options, (f"warning: {varied(sweep)} = {value:g}: {line}" for line in lines))
+        warnings.append((value, warning_lines(lines)))
+    say_once(options, gathered(varied(sweep), warnings))
     return answers
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ def plot(options: Options) -> None:
     check_plot_path(options.out)
     with connected(options) as client:
         jobs = [client.get(job_id, tables=True) for job_id in options.ids]
-        draw(options, client, jobs, options.out, options.what.split(",") if options.what else None)
+        draw(options, client, jobs, options.out)
     report(options, {"files": [options.out]}, printable(options.out))
     for job in jobs:
         if isinstance(job, Run) and not job.converged:
@@ -41,6 +42,8 @@ def draw(
     path: str,
     panels: Sequence[str] | None = None,
 ) -> None:
+    """`panels` are those to draw without --what."""
+    from .._pictures.base import with_scales
     from ..plot._figure import save_figure
     from .figures import panels_of
 
@@ -50,23 +53,36 @@ def draw(
         if not isinstance(ends, tuple) or not all(abs(end or 0) < 1e300 for end in ends):
             raise InvalidInput("--range: give two finite ends, as in -1:1.")
         window = ends
-    save_figure(panels_of(options, client, jobs, panels), Path(path), window)
+    names = options.what.split(",") if getattr(options, "what", None) else panels
+    scales = [getattr(options, name, "auto") for name in ("xscale", "yscale")]
+    pictures = [with_scales(panel, *scales) for panel in panels_of(options, client, jobs, names)]
+    save_figure(pictures, Path(path), window)
 
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("plot", plot)
     parser.add_argument("ids", nargs="+", metavar="ID", help="jobs of one kind, or one analysis")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
-    parser.add_argument(
-        "--what",
-        metavar="PANEL,...",
-        help="for runs: spectral, self_energy, re_self_energy, hybridization, convergence, or "
+    add_picture_options(
+        parser,
+        "for runs: spectral, self_energy, re_self_energy, hybridization, convergence, or "
         "dispersion, which is A(epsilon, omega). For sweeps: a key of the result, such as "
         "magnetization, or iterations, or an answer's value, such as resistivity. For traces and "
         "boundaries: a key of the result, eigenvalue, "
-        "potential or diagram",
+        "potential or diagram. For bands: spectral, map, occupation or occupation_map",
     )
+
+
+def add_picture_options(parser: ArgumentParser, panels: str) -> None:
+    parser.add_argument("--what", metavar="PANEL,...", help=panels)
     parser.add_argument(
         "--unit", metavar="NAME", help="the unit of energy for the axes, such as eV"
     )
     parser.add_argument("--range", metavar="LOW:HIGH", help="the frequencies to show")
+    for axis in "xy":
+        parser.add_argument(
+            f"--{axis}scale",
+            choices=("auto", "linear", "log"),
+            default="auto",
+            help="auto is logarithmic where positive data span decades",
+        )

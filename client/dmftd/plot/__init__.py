@@ -3,10 +3,12 @@
 Each function draws on `ax`, or on a new figure, and returns the axes; call it again with the same
 axes to compare. `unit` names the unit of energy, such as "D" or "eV", for the axes' labels; no
 number is rescaled. `STYLE` holds the settings of `dmftd plot`, for `matplotlib.rc_context`.
+`xscale` and `yscale` are "linear", "log", or "auto": logarithmic where positive data span decades.
 """
 
 from collections.abc import Iterable, Sequence
 
+from .._answers.bands import Bands
 from .._answers.base import Answer
 from .._answers.flow import Flow
 from .._answers.release import Release
@@ -20,7 +22,7 @@ from .._functions import Spectra
 from .._inspection import Inspection
 from .._jobs import Run
 from .._pictures import diagrams, files, runs, sweeps
-from .._pictures.base import one_of
+from .._pictures.base import Picture, one_of, with_scales
 from .._results import Iteration
 from .._sweeps import Sweep
 
@@ -33,9 +35,11 @@ from ._draw import STYLE, draw  # noqa: E402
 __all__ = [
     "STYLE",
     "answer",
+    "bands",
     "convergence",
     "dispersion",
     "eigenvalues",
+    "fermi_surface",
     "flow",
     "hybridization",
     "inspection",
@@ -114,14 +118,15 @@ def sweep(
     ax: Axes | None = None,
     label: str | None = None,
     unit: str | None = None,
+    xscale: str = "auto",
+    yscale: str = "auto",
 ) -> Axes:
     """A field of `Result`, or "iterations", with error bars and discontinuities dotted.
 
-    For resistivity, dc_conductivity, thermopower, static_spin or static_charge, give the runs'
-    `answers`. A point that did not converge is a grey cross, and no line goes through it.
-    A grid is a colour map.
+    For a value of an answer, such as resistivity, give the runs' `answers`. A point that did not
+    converge is a grey cross, and no line goes through it. A grid is a colour map.
     """
-    return draw(sweeps.along(sweep, quantity, answers, label, unit), ax)
+    return _scaled(sweeps.along(sweep, quantity, answers, label, unit), ax, xscale, yscale)
 
 
 def trace(
@@ -152,7 +157,7 @@ def answer(
     """A panel of any answer, by its name in `dmftd plot --what`; by default the first."""
     panel = next(iter(answer._panels)) if panel is None else panel
     one_of("panel", panel, answer._panels)
-    return draw(answer._picture(panel, unit), ax)
+    return _scaled(answer._picture(panel, unit), ax, "auto", "auto")
 
 
 def eigenvalues(stability: Stability, *, ax: Axes | None = None) -> Axes:
@@ -193,9 +198,26 @@ def optical_conductivity(
     ax: Axes | None = None,
     label: str | None = None,
     unit: str | None = None,
+    xscale: str = "auto",
+    yscale: str = "auto",
 ) -> Axes:
-    """sigma(omega). A Drude peak may leave the frame, and the legend gives a delta function."""
-    return draw(transport._picture("optical_conductivity", unit, label), ax)
+    """sigma(omega), with its whole Drude peak. The legend gives a delta function's weight."""
+    return _scaled(transport._picture("optical_conductivity", unit, label), ax, xscale, yscale)
+
+
+def bands(bands: Bands, *, spin: int = 0, ax: Axes | None = None, unit: str | None = None) -> Axes:
+    """A(k, omega) along the path for spin 0 (up) or 1, under the dashed bare band."""
+    one_of("spin", spin, (0, 1))
+    return draw(bands._picture(("spectral", "spectral_down")[spin], unit), ax)
+
+
+def fermi_surface(
+    bands: Bands, *, spin: int = 0, ax: Axes | None = None, unit: str | None = None
+) -> Axes:
+    """A(k, omega) over the plane, at the map's frequency, under the dashed bare band."""
+    one_of("spin", spin, (0, 1))
+    one_of("panel", "map", bands._panels)
+    return draw(bands._picture(("map", "map_down")[spin], unit), ax)
 
 
 def susceptibility(
@@ -214,3 +236,13 @@ def flow(flow: Flow, parity: str = "even", *, ax: Axes | None = None) -> Axes:
     """The rescaled levels of the "even" or "odd" shells, coloured by charge and spin."""
     one_of("parity", parity, flow._panels)
     return answer(flow, parity, ax=ax)
+
+
+def _scaled(picture: Picture, ax: Axes | None, xscale: str, yscale: str) -> Axes:
+    """On axes that show something already, "auto" keeps their scales."""
+    if ax is not None and ax.has_data():
+        if xscale == "auto" and picture.x.may_be_log | (ax.get_xscale() == "log"):
+            xscale = "log" if ax.get_xscale() == "log" else "linear"
+        if yscale == "auto" and picture.y.may_be_log | (ax.get_yscale() == "log"):
+            yscale = "log" if ax.get_yscale() == "log" else "linear"
+    return draw(with_scales([picture], xscale, yscale)[0], ax)

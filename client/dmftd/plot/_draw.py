@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, PowerNorm
@@ -41,6 +42,13 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
         ax = pyplot.subplots(layout="constrained")[1]
     if picture.image:
         _image(ax, picture.image)
+    if (lines := picture.contour) and (
+        levels := [at for at in lines.levels if lines.values.min() < at < lines.values.max()]
+    ):
+        style: dict[str, Any] = {"colors": lines.colour, "linewidths": 0.7, "linestyles": "--"}
+        ax.contour(lines.x, lines.y, lines.values, levels, **style)
+    if picture.square:
+        ax.set_aspect("equal")
     for region in picture.regions:
         ax.fill(region.x, region.y, color="0.88", linewidth=0, label=region.label, zorder=0.4)
     colours: dict[Any, Any] = {}
@@ -70,7 +78,7 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
 def _curve(ax: Axes, curve: Curve, colour: Any) -> Any:
     style: dict[str, Any] = {
         "label": curve.label,
-        "color": colour if curve.grey is None else str(curve.grey),
+        "color": (curve.colour or colour) if curve.grey is None else str(curve.grey),
         "markersize" if curve.marker else "linewidth": curve.size,
         "markerfacecolor": "none" if curve.hollow else None,
     }
@@ -85,12 +93,17 @@ def _image(ax: Axes, image: Image) -> None:
     x, y, values = image.x, image.y, image.values
     if image.least is not None:
         cells = ax.pcolormesh(x, y, values, shading="nearest", vmin=image.least, vmax=image.most)
+        cells.set_rasterized(values.size > 10_000)
         ax.figure.colorbar(cells, ax=ax, label=image.label)
     elif image.signed:
         norm = CenteredNorm(halfrange=image.most)
         mesh = ax.pcolormesh(x, y, values, cmap="RdBu_r", norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=image.label)
-    else:  # on an even grid
+    elif not np.allclose(np.diff(x), x[1] - x[0]):
+        power = PowerNorm(0.6, 0, image.most)
+        uneven = ax.pcolormesh(x, y, values, cmap="magma_r", norm=power, rasterized=True)
+        ax.figure.colorbar(uneven, ax=ax, label=image.label, extend="max")
+    else:
         ends, power = (x[0], x[-1], y[0], y[-1]), PowerNorm(0.6, 0, image.most)
         grid = ax.imshow(values, "magma_r", power, origin="lower", aspect="auto", extent=ends)
         ax.figure.colorbar(grid, ax=ax, label=image.label, extend="max")
@@ -107,10 +120,10 @@ def _axis(ax: Axes, name: str, axis: Axis) -> None:
         linear = {"linthresh": axis.linear_within, "linscale": 0.3 if axis.ticks else 0.7}
         call("set_{}scale", "symlog", **linear)
     if axis.ticks:
-        call("set_{}ticks", axis.ticks)
+        call("set_{}ticks", axis.ticks, axis.tick_labels or None)
     if axis.integer:
         call("get_{}axis").set_major_locator(MaxNLocator(integer=True))
-    if axis.few_ticks:
+    if axis.few_ticks and call("get_{}scale") == "linear":
         call("get_{}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if axis.limits:  # with whatever range earlier pictures asked for
         low, high = axis.limits

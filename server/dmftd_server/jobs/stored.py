@@ -85,7 +85,7 @@ def _table(key: str, arrays: Record) -> Table | Hoppings:
     }
     if key != HOPPINGS:
         return Table(**parts)
-    return Hoppings(**parts | {"path": tuple(json.loads(parts["path"].tobytes()))})
+    return Hoppings(path=tuple(json.loads(parts.pop("path").tobytes())), **parts)
 
 
 def given_to(job: Job, session: Session) -> Settings:

@@ -1,7 +1,6 @@
 """Wannier90's files. Only SEED-dos.dat holds a DOS: E in eV, the total, and maybe the two spins.
 
-SEED_hr.dat has a date, the numbers of orbitals and of lattice vectors, those vectors' degeneracies,
-and rows of a vector, two orbitals and a complex hopping. For SEED_band.dat, see `band_structure`.
+For SEED_hr.dat, see `wannier`, and for SEED_band.dat, `band_structure`.
 """
 
 import re
@@ -22,8 +21,8 @@ def refuse_other_files(source: Source) -> None:
     kind = next((k for pattern, k in _OTHER_FILES.items() if re.search(pattern, source.head)), None)
     if kind := "file of hoppings (_hr.dat)" if _holds_hoppings(source) else kind:
         raise source.refusal(
-            f"is Wannier90's {kind}, and holds no table of {source.role.what}. Run postw90.x with "
-            "dos = true, and give the -dos.dat that it writes as model.dos_file."
+            f"is Wannier90's {kind}, and holds no table of {source.role.what}. Give the _hr.dat as "
+            "model.hoppings_file, or the -dos.dat of postw90.x as model.dos_file."
         )
 
 

@@ -46,7 +46,7 @@ def centre(model: Model) -> float:
 
 
 def lattice_for(model: Model, k_points: int = K_POINTS["standard"]) -> Lattice:
-    """The model's lattice, centred and in units of D. Equal models share one, which is built once."""
+    """The model's lattice, centred and in units of D. Equal models share one."""
     if model.dos is not None:
         return _of_table(model.dos, model.D)
     if model.hoppings is not None:

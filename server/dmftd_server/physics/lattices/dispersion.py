@@ -113,7 +113,7 @@ class Dispersion:
     def bonds(self) -> Real:
         """(M, 3): Cartesian, in units of a. What rounding leaves of a zero is removed."""
         bonds: Real = self.vectors @ self.cell / self.length
-        return bonds * (np.abs(bonds).max(axis=0) > 1e-7 * np.abs(bonds).max())
+        return np.where(np.abs(bonds).max(axis=0) > 1e-7 * np.abs(bonds).max(), bonds, 0.0)
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ class Triangular(KnownByGreen):
     """From -6 t to 3 t, with a logarithmic van Hove peak at 2 t."""
 
     dispersion = by_shells(
-        [[1, 0], [-0.5, np.sqrt(3) / 2]],
+        [[1.0, 0.0], [-0.5, 3**0.5 / 2]],
         (-2 / 9,),
         {"M": (1 / 2, 0, 0), "K": (1 / 3, 1 / 3, 0)},
         "G,M,K,G",

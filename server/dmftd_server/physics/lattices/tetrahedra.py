@@ -1,8 +1,9 @@
 """Densities over the Brillouin zone, sum of w(k) delta(e - e_k), by the tetrahedron method.
 
 Each cell of a k mesh in d dimensions is cut into Kuhn's d! simplices, in which the band is linear.
-Such a function is a sum of box splines. So dividing each hopping by that spline's Fourier transform
-removes the band's mean error, which is what Bloechl's correction does. w is taken at cells' centres.
+Such a function is a sum of box splines. So dividing each hopping by that spline's Fourier
+transform removes the band's mean error, as Bloechl's correction does. w is taken at the centres of
+the cells.
 
 A simplex with the energies e_i adds a B-spline: the sum over i of (e - e_i)_+^(d-1), each over the
 product of its e_j - e_i. Energies are rounded to a fine grid, so that this is a histogram that is
@@ -36,7 +37,7 @@ _ONE_MESH = Lock()  # in memory at a time
 
 
 class Velocity(NamedTuple):
-    """The densities of one axis a, and of the axis b beside it. Lengths are in units of `length`."""
+    """The densities of one axis a, and of the axis b beside it. See `Currents`."""
 
     squared: Real  # Phi, with w = v_a^2
     curvature: Real  # with w = e_aa, which makes it the derivative of Phi
@@ -176,7 +177,7 @@ def _projected(histogram: Real, knots: Integers) -> Real:
 
 
 def _nowhere_negative(energy: Real, values: Real) -> Real:
-    """The fit overshoots beside a step. The nearest knots make up for that, so no weight is added."""
+    """The fit overshoots beside a step. The nearest knots make up for it, so no weight is added."""
     spans = np.convolve(np.diff(energy), [0.5, 0.5])
     below = np.append(0.0, np.cumsum(values * spans))
     below = below.clip(0, below[-1])

@@ -9,7 +9,7 @@ from dmftd_proto.catalogue import Hoppings, band_edges
 from ..work import Complex, Real
 from . import tetrahedra
 from .base import Lattice
-from .dispersion import Dispersion, Point, by_shells
+from .dispersion import Dispersion, Integers, Point, by_shells
 from .tabulated import Tabulated
 
 FCC = by_shells(
@@ -94,14 +94,14 @@ def dispersion_of(hoppings: Hoppings) -> Dispersion:
         path = ",".join(hoppings.path)
     else:
         is_upright = np.allclose(directions @ directions.T, np.eye(3), atol=1e-6)
-        points, path = CORNERS if is_upright else {}, _plain_path(vectors.any(axis=0), is_upright)
+        points, path = CORNERS if is_upright else {}, _plain_path(vectors, is_upright)
     amplitudes = hoppings.amplitudes[between] / half_bandwidth(hoppings)
     return Dispersion(vectors, amplitudes, cell, points, path, 1, hoppings.cell is not None)
 
 
-def _plain_path(hops: Real, is_upright: bool) -> str:
+def _plain_path(vectors: Integers, is_upright: bool) -> str:
     """From G, by half a reciprocal vector along each axis that has hoppings, and back."""
     names = {point: name for name, point in CORNERS.items() if is_upright}
-    corners = np.cumsum(np.eye(3)[np.flatnonzero(hops)] / 2, axis=0).tolist()
+    corners = np.cumsum(np.eye(3)[vectors.any(axis=0)] / 2, axis=0).tolist()
     words = [names.get(tuple(k), ":".join(f"{x:g}" for x in k)) for k in corners]
     return ",".join(["G", *words, *["G"] * (len(words) > 1)])

@@ -114,7 +114,7 @@ class TransportFunction(Density):
         return (at_b.conj() - at_a) / (a - b.conj()), parallel
 
     def _distance(self, zeta: Complex) -> Real:
-        return np.abs(zeta - zeta.real.clip(self.energy[0], self.energy[-1]))
+        return np.asarray(np.abs(zeta - zeta.real.clip(self.energy[0], self.energy[-1])))
 
     @cached_property
     def _coarse(self) -> tuple[Real, Real]:

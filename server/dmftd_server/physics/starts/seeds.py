@@ -83,7 +83,7 @@ def carried_mu(scaled: Scaled, source: Scaled, mu: float) -> float:
 
 
 def offset(source: Scaled, target: Scaled) -> Real:
-    """The source's (coupling, doping, B, T, t2) less the target's; infinite if they share no doping."""
+    """The source's (coupling, doping, B, T, t2) less the target's."""
     return _coordinates(source, target) - _coordinates(target, target)
 
 
@@ -96,7 +96,7 @@ def _carried(scaled: Scaled, solution: Solution) -> WeissField:
 
 
 def _coordinates(source: Scaled, target: Scaled) -> Real:
-    """The doping is measured as the target measures it."""
+    """The doping is measured as the target measures it, and is infinite if it cannot be."""
     if source.half_filled:
         doping = 0.0
     elif target.model.filling is not None and source.model.filling is not None:

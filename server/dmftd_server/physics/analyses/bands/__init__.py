@@ -134,7 +134,7 @@ def _window(solution: Solution, query: BandsQuery) -> tuple[float, float]:
     """In the user's unit. With the Fermi function it ends a little above the Fermi level."""
     omega, spectral = solution.spectra.omega, solution.spectra.lattice_spectral.clip(0).sum(axis=0)
     below = np.cumsum(spectral * np.gradient(omega))
-    low, high = np.interp([_TAIL, 1 - _TAIL], below / below[-1], omega)
+    low, high = np.interp([_TAIL, 1 - _TAIL], below / below[-1], omega).tolist()
     margin = _MARGIN * (high - low)
     low, high = max(min(low, 0.0) - margin, omega[0]), min(max(high, 0.0) + margin, omega[-1])
     low = low if query.omega_min is None else query.omega_min

@@ -100,7 +100,7 @@ def transport(
 ) -> Transport:
     """The answer from `bubble`; `study` may be a warmer one's. As a task, it runs to its end."""
     assert scaled.lattice is not None
-    D, chosen = scaled.D, query.direction or next(iter(axes))
+    D, chosen = scaled.D, str(query.direction or min(axes))
     differ = not all(_are_alike(axes[chosen].currents, each.currents) for each in axes.values())
     along = {
         name: _values(scaled, query, name, axes[name], bubble, study)
@@ -179,9 +179,8 @@ def _values(
 def _direction(name: str, of: _Values) -> Direction:
     keys = [field.name for field in fields(Direction) if field.name not in ("axis", "errors")]
     values = {key: of.values[key] for key in keys if key in of.values}
-    return Direction(
-        name, **dict.fromkeys(keys) | values, errors=errors.stated(values, of.sizes)[0]
-    )
+    stated: dict[str, Any] = dict.fromkeys(keys) | values
+    return Direction(name, **stated, errors=errors.stated(values, of.sizes)[0])
 
 
 def _are_alike(one: Currents, other: Currents) -> bool:

@@ -162,12 +162,13 @@ class Bubble:
                 np.sqrt(T)
                 / np.nan_to_num(max(self.dc.conductivity / self.phi.size, 1.0), nan=1e12),
             )
-        frequencies = lowest * _RATIO ** np.arange(np.log(self.omega[-1] / lowest) / np.log(_RATIO))
+        ratio = _RATIO ** (1 / len(self.spins[0].shifts))  # a gap's edge is a sharp peak
+        frequencies = lowest * ratio ** np.arange(np.log(self.omega[-1] / lowest) / np.log(ratio))
         sigma = np.zeros_like(frequencies)
         for spin in self.spins if self.interacting or self.currents.interband else ():
             sigma += [self._share * _conductivity(self.currents, spin, T, W) for W in frequencies]
         # The rectangle rule in ln W, and a flat sigma below the mesh.
-        regular = np.log(_RATIO) * float(sigma @ frequencies) + sigma[0] * lowest
+        regular = np.log(ratio) * float(sigma @ frequencies) + sigma[0] * lowest
         return frequencies, sigma, self.drude_weight + 2 * float(regular)
 
 

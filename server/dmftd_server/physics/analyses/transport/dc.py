@@ -20,7 +20,7 @@ def dc_values(
 
     `sizes` come as the errors of `studied`, and are made those of `bubble`.
     """
-    dc, warnings = bubble.dc, []
+    dc, warnings = bubble.dc, list[str]()
     if isnan(dc.conductivity):
         small = "scattering rate near the Fermi level" if bubble.metal else "current across the gap"
         warning = (
@@ -56,8 +56,8 @@ def dc_values(
         of["hall_coefficient"] = hypot(of["hall_coefficient"], left_out)
     if dc.interband_share > _ONE_BAND and left_out > _NO_THERMOPOWER:
         warnings.append(
-            "The Hall conductivity leaves out the velocity between the honeycomb's two bands, which "
-            f"carries {dc.interband_share:.0%} of the current. So much of it is uncertain."
+            "The Hall conductivity leaves out the velocity between the honeycomb's bands, which "
+            f"carries {dc.interband_share:.0%} of the current. That share is in its error."
         )
     return _without_infinite_errors(dc, sizes, warnings), warnings
 
