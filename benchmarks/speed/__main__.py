@@ -10,7 +10,7 @@ import psutil
 import scipy.linalg  # noqa: F401  (loads the BLAS that we describe)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from . import diagrams, inside, profile, release, runs, single, versions
+from . import diagrams, inside, lattices, profile, release, runs, single, versions
 from .peer import Peer
 from .report import Report
 
@@ -28,6 +28,7 @@ PARTS = {
     "workers": runs.two_workers,
     "demo": runs.demo,
     "diagrams": diagrams.diagrams,
+    "lattices": lattices.hoppings,
     "profile": profile.profile,
     "scaling": inside.scaling,
 }

@@ -251,6 +251,7 @@ class Transport:
     hall_coefficient_cm3_per_c: float | None = None
     thermal_conductivity_w_per_m_k: float | None = None
     temperature_k: float | None = None
+    conductivity_unit_s_per_cm: float | None = None  # multiplies either conductivity
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Real
 from types import UnionType
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
+from typing import Any, Literal, NamedTuple, TypeAlias, Union, get_args, get_origin
 
 from .limits import LARGEST_ENERGY
 
@@ -185,7 +185,7 @@ def fields_of(section: str, declared: type, *only_if: Condition) -> dict[str, Fi
     for attribute in dataclasses.fields(declared):
         hint, details = attribute.type, dict(attribute.metadata)
         details["repeated"] = get_origin(hint) is tuple
-        if get_origin(hint) in (tuple, UnionType):
+        if get_origin(hint) in (tuple, UnionType, Union):
             hint = get_args(hint)[0]
         if get_origin(hint) is Literal:
             hint, details["choices"] = str, get_args(hint)

@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from dmftd_proto import limits
-from dmftd_proto.arrays import pack_table, unpack_table
+from dmftd_proto import limits, tables
+from dmftd_proto.arrays import pack_table
 from dmftd_proto.spec import from_message
 from dmftd_proto.v1 import service_pb2 as pb
 from dmftd_proto.v1.analyses_pb2 import Query
@@ -52,7 +52,7 @@ def test_a_tokens_slow_submissions_hold_up_no_other_and_not_its_own_cancel(serve
 
 def test_a_sweeps_table_is_checked_no_more_often_for_more_values(server, monkeypatch):
     unpacked = []
-    monkeypatch.setattr(specs, "unpack_table", lambda *a: unpacked.append(a) or unpack_table(*a))
+    monkeypatch.setattr(specs, "unpacked", lambda *a: unpacked.append(a) or tables.unpacked(*a))
     monkeypatch.setattr(server.store, "on_commit", lambda: counts.append(len(unpacked)))
     counts, table = [], spec(dos=pack_table([-1, 0, 1], [0, 1, 0]))
     server.api.SubmitSweep(spec=table, parameter="model.U", values=[n / 50 for n in range(50)])

@@ -18,7 +18,12 @@ PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").gl
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow), "docs/python.md"],
+    [
+        "README.md",
+        pytest.param("docs/tutorial.md", marks=pytest.mark.slow),
+        pytest.param("docs/real-bands.md", marks=pytest.mark.slow),
+        "docs/python.md",
+    ],
 )
 def test_the_examples_of_a_page_run(page, served, tmp_path):
     text = (ROOT / page).read_text(encoding="utf-8")

@@ -70,6 +70,8 @@ class Transport(Answer, analyses.Transport):
     def _tables(self) -> Tables:
         columns = {"omega": self.omega, "sigma": self.optical_conductivity}
         line = f"without the Drude weight, {self.drude_weight!r}. {self.units}"
+        if self.conductivity_unit_s_per_cm:
+            line += f"; sigma's unit is {self.conductivity_unit_s_per_cm!r} S/cm"
         tables: Tables = {"optical_conductivity.dat": (columns, line)}
         if self.directions:
             names = [f.name for f in fields(Direction) if f.name not in ("axis", "errors")]
@@ -87,12 +89,14 @@ class Transport(Answer, analyses.Transport):
         return tables
 
     def _picture(self, panel: str, unit: str | None, label: str | None = None) -> Picture:
-        omega, sigma = self.omega, self.optical_conductivity
+        factor = self.conductivity_unit_s_per_cm
+        omega, sigma = self.omega, (factor or 1.0) * self.optical_conductivity
+        own = r"\Omega^{-1}\mathrm{cm}^{-1}" if factor else f"e^2/{self._per}"
         if self.drude_weight:
-            delta = rf"plus ${self.drude_weight:.3g}\,\delta(\omega)$"
+            delta = rf"plus ${(factor or 1.0) * self.drude_weight:.4g}\,\delta(\omega)$"
             label = f"{label}, {delta}" if label else delta
         high = extent(omega, sigma * omega, 5e-3)[1]
-        x, y = frequency(unit, (0, high)), Axis(rf"$\sigma(\omega)\ (e^2/{self._per})$")
+        x, y = frequency(unit, (0, high)), Axis(rf"$\sigma(\omega)\ ({own})$")
         y = replace(y, limits=(0, 1.08 * sigma.max()))
         if sigma.any():
             # From the plateau below the Drude peak's width, down to where the last band ends.

@@ -41,7 +41,7 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
 
         ax = pyplot.subplots(layout="constrained")[1]
     if picture.image:
-        _image(ax, picture.image)
+        _image(ax, picture.image, picture.square)
     if (lines := picture.contour) and (
         levels := [at for at in lines.levels if lines.values.min() < at < lines.values.max()]
     ):
@@ -89,24 +89,28 @@ def _curve(ax: Axes, curve: Curve, colour: Any) -> Any:
     return colour
 
 
-def _image(ax: Axes, image: Image) -> None:
+def _image(ax: Axes, image: Image, square: bool) -> None:
     x, y, values = image.x, image.y, image.values
+    # The layout does not keep a colour bar beside axes whose shape is fixed.
+    bar: dict[str, Any] = {"cax": ax.inset_axes((1.05, 0, 0.05, 1))} if square else {"ax": ax}
+    drawn: Any
     if image.least is not None:
-        cells = ax.pcolormesh(x, y, values, shading="nearest", vmin=image.least, vmax=image.most)
-        cells.set_rasterized(values.size > 10_000)
-        ax.figure.colorbar(cells, ax=ax, label=image.label)
+        drawn = ax.pcolormesh(x, y, values, shading="nearest", vmin=image.least, vmax=image.most)
+        drawn.set_rasterized(values.size > 10_000)
     elif image.signed:
         norm = CenteredNorm(halfrange=image.most)
-        mesh = ax.pcolormesh(x, y, values, cmap="RdBu_r", norm=norm, rasterized=True)
-        ax.figure.colorbar(mesh, ax=ax, label=image.label)
-    elif not np.allclose(np.diff(x), x[1] - x[0]):
-        power = PowerNorm(0.6, 0, image.most)
-        uneven = ax.pcolormesh(x, y, values, cmap="magma_r", norm=power, rasterized=True)
-        ax.figure.colorbar(uneven, ax=ax, label=image.label, extend="max")
+        drawn = ax.pcolormesh(x, y, values, cmap="RdBu_r", norm=norm, rasterized=True)
     else:
-        ends, power = (x[0], x[-1], y[0], y[-1]), PowerNorm(0.6, 0, image.most)
-        grid = ax.imshow(values, "magma_r", power, origin="lower", aspect="auto", extent=ends)
-        ax.figure.colorbar(grid, ax=ax, label=image.label, extend="max")
+        ends, power, bar["extend"] = (
+            (x[0], x[-1], y[0], y[-1]),
+            PowerNorm(0.6, 0, image.most),
+            "max",
+        )
+        if np.allclose(np.diff(x), x[1] - x[0]):
+            drawn = ax.imshow(values, "magma_r", power, origin="lower", aspect="auto", extent=ends)
+        else:
+            drawn = ax.pcolormesh(x, y, values, cmap="magma_r", norm=power, rasterized=True)
+    ax.figure.colorbar(drawn, label=image.label, **bar)
 
 
 def _axis(ax: Axes, name: str, axis: Axis) -> None:
@@ -121,6 +125,10 @@ def _axis(ax: Axes, name: str, axis: Axis) -> None:
         call("set_{}scale", "symlog", **linear)
     if axis.ticks:
         call("set_{}ticks", axis.ticks, axis.tick_labels or None)
+    if axis.tick_labels:  # a long one at an end stays under the frame
+        first, *_, last = call("get_{}ticklabels")
+        for label, side in (first, "left"), (last, "right"):
+            label.set_horizontalalignment(side if label.get_text().startswith("(") else "center")
     if axis.integer:
         call("get_{}axis").set_major_locator(MaxNLocator(integer=True))
     if axis.few_ticks and call("get_{}scale") == "linear":

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 from dmftd_proto.analyses import TransportQuery
 from dmftd_proto.catalogue import Model, Solver
-from dmftd_server.physics.analyses.transport import bubble_of, transport
+from dmftd_server.physics.analyses.transport import axes_of, bubble_of, transport
 from dmftd_server.physics.analyses.transport.study import Study
 from dmftd_server.physics.lattices import NAMED
 from dmftd_server.physics.library import analyse, make_problem
@@ -21,20 +21,22 @@ POSITIVE = np.geomspace(1e-7, 100, 1500)
 OMEGA = np.concatenate([-POSITIVE[::-1], POSITIVE])
 
 
-def solve(sigma, *, mu=0.0, T=0.0, B=0.0, U=1.0, D=1.0, lattice="bethe", phase="metal", **changes):
-    """Arguments are in units of D. `changes` are those of Sigma, by part of the error."""
-    model = Model(U * D, lattice, D, None, mu * D, B * D, T * D, "uniform")
-    scaled = Scaled(model, Solver())
+def solve(sigma, *, query=None, phase="metal", changes=(), D=1.0, **model):
+    """Energies are in units of D. `changes` are those of Sigma, by part of the error."""
+    model = {"U": 1.0, "mu": 0.0, "T": 0.0, "B": 0.0, "order": "uniform"} | model
+    model |= {name: D * model[name] for name in ("U", "mu", "T", "B")}
+    scaled = Scaled(Model(D=D, **model), Solver(quality="draft"))
     stored = bubble_of(
         SimpleNamespace(
             scaled=scaled,
-            result=SimpleNamespace(mu=mu * D, phase=phase),
-            spectra=SimpleNamespace(omega=D * OMEGA, self_energy=D * np.array([sigma, sigma])),
+            is_paramagnet=False,
+            result=SimpleNamespace(mu=model["mu"], phase=phase),
+            spectra=SimpleNamespace(omega=D * OMEGA, self_energy=D * sigma * np.ones((2, 1))),
         )
     )
-    moves = {part: Displacement(0.0, 0.0, np.array([d, d])) for part, d in changes.items()}
+    moves = {part: Displacement(0.0, 0.0, np.array([d, d])) for part, d in dict(changes).items()}
     study = Study.of(stored, moves)
-    return transport(scaled, study.bubble, study)
+    return transport(scaled, query or TransportQuery(), axes_of(scaled, True), study.bubble, study)
 
 
 def fermi_liquid(Z, T=0.0):
@@ -61,10 +63,10 @@ def bethe_phi(energy):
 @pytest.mark.parametrize(("name", "axes", "points"), [("square", 2, 600), ("cubic", 3, 80)])
 def test_transport_function_is_the_velocity_sum_over_the_zone(name, axes, points):
     k = np.meshgrid(*[(np.arange(points) + 0.5) * np.pi / points] * axes)
-    energy, speed = -sum(np.cos(k)) / axes, sum(np.sin(k) ** 2) / axes**2
+    energy, speed = -sum(np.cos(k)) / axes, np.sin(k[0]) ** 2 / axes**2
     a, b = 0.3 + 0.1j, -0.2 + 0.15j
     exact = np.mean(speed * (1 / (a - energy)).imag * (1 / (b - energy)).imag) / np.pi**2
-    found = NAMED[name].transport_function().overlap(np.array([a]), np.array([b]))
+    found = NAMED[name].currents(10_000)["x"].phi.overlap(np.array([a]), np.array([b]))
     assert found == pytest.approx(exact, rel=1e-5)
 
 
@@ -77,7 +79,7 @@ def test_band_integral_matches_quadrature(a, b):
         return bethe_phi(e) * (1 / (a - e)).imag * (1 / (b - e)).imag / np.pi**2
 
     exact = quad(integrand, -1, 1, epsabs=0, limit=200)[0]
-    found = NAMED["bethe"].transport_function().overlap(np.array([a]), np.array([b]))
+    found = NAMED["bethe"].currents(10_000)["x"].phi.overlap(np.array([a]), np.array([b]))
     assert found == pytest.approx(exact, rel=2e-4, abs=0)
 
 
@@ -153,7 +155,7 @@ def test_scattering_that_was_clipped_to_zero_gives_no_dc_values():
 
 def test_a_bias_of_the_rate_is_removed_and_its_error_is_passed_on():
     rate, T = np.full(OMEGA.shape, -1e-4j), 2e-3
-    answer = solve(rate, T=T, D=3, broadening=-0.02 * rate, truncation=0.03 * rate)
+    answer = solve(rate, T=T, D=3, changes={"broadening": -0.02 * rate, "truncation": 0.03 * rate})
     assert answer.resistivity == pytest.approx(0.98e-4 / bethe_phi(0), rel=1e-3)
     parts = {part: sizes["resistivity"] for part, sizes in answer.error_parts.items()}
     assert parts["truncation"] == pytest.approx(0.03e-4 / bethe_phi(0), rel=0.03)
@@ -169,7 +171,7 @@ def test_the_floor_in_a_gap_is_not_taken_for_a_conductivity():
 
 def test_a_conductivity_that_is_all_bias_is_withheld_with_the_reason():
     rate = np.full(OMEGA.shape, -0.1j)
-    answer = solve(rate, T=0.05, broadening=-2 * rate)
+    answer = solve(rate, T=0.05, changes={"broadening": -2 * rate})
     assert (answer.dc_conductivity, answer.resistivity, answer.thermopower) == (None, None, None)
     assert answer.errors["resistivity"] is None
     assert "lower solver.broadening" in answer.warnings[0]
@@ -177,10 +179,12 @@ def test_a_conductivity_that_is_all_bias_is_withheld_with_the_reason():
 
 def test_a_thermopower_of_unknown_sign_is_withheld_but_one_that_vanishes_by_symmetry_is_not():
     rate, T = np.full(OMEGA.shape, -1e-2j), 0.02
-    answer = solve(rate, mu=0.01, T=T, broadening=0 * rate, truncation=rate * np.tanh(OMEGA))
+    answer = solve(
+        rate, mu=0.01, T=T, changes={"broadening": 0 * rate, "truncation": rate * np.tanh(OMEGA)}
+    )
     assert answer.thermopower is None is answer.errors["thermopower"] and answer.resistivity
     assert "no thermopower" in answer.warnings[0] and "truncation" in answer.warnings[0]
-    even = solve(rate, T=T, broadening=0 * rate, truncation=0.1 * rate)
+    even = solve(rate, T=T, changes={"broadening": 0 * rate, "truncation": 0.1 * rate})
     assert even.thermopower == pytest.approx(0, abs=1e-9)
 
 
@@ -215,7 +219,7 @@ def test_f_sum_rule_holds_for_nrg_solutions(U, start, metal):
 
 def test_half_filled_nrg_solution_has_no_thermopower():
     answer, _ = of_nrg(2.0, T=0.05)
-    assert answer.resistivity > 0
+    assert answer.resistivity > 0 == answer.hall_coefficient
     assert answer.thermopower == pytest.approx(0, abs=1e-9)
 
 

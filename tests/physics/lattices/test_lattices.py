@@ -71,7 +71,7 @@ def exact_table_delta(model, zeta):
     return z - weight / green
 
 
-@every_lattice
+@pytest.mark.parametrize("name", SECOND_MOMENT)
 def test_hybridization_matches_the_definition_in_both_parts(name):
     found = NAMED[name].hybridization(np.array(OFF_AXIS))
     for zeta, delta in zip(OFF_AXIS, found, strict=True):
@@ -127,7 +127,7 @@ def test_gaussian_tail_keeps_its_relative_accuracy(energy):
     assert_parts_close(NAMED["hypercubic"].hybridization(np.array([energy + 0j]))[0], exact, 1e-9)
 
 
-@pytest.mark.parametrize("name", [*NAMED, "table"])
+@pytest.mark.parametrize("name", [*SECOND_MOMENT, "table"])
 def test_far_from_the_band_only_the_second_moment_is_left(name):
     lattice = NAMED.get(name) or lattices.lattice_for(model_of([1, 2, 7], [0, 3, 1]))
     for zeta in [1e12 + 1e-9j, -1e12 + 1e12j, 1e12j, -1e11 + 1j]:
@@ -138,7 +138,7 @@ def test_far_from_the_band_only_the_second_moment_is_left(name):
 @every_lattice
 def test_cumulative_is_the_integral_of_the_dos(name):
     lattice = NAMED[name]
-    ends = np.array([-9, -1, -0.7, -1 / 3, 0, 0.1, 1 / 3, 0.999, 1, 9])
+    ends = np.array([-9, -4 / 3, -1, -0.7, -1 / 3, 0, 0.1, 1 / 3, 4 / 9, 2 / 3, 0.999, 1, 9])
     pieces = [quad(lambda e: float(lattice.dos(np.array(e))), a, b)[0] for a, b in pairwise(ends)]
     assert lattice.cumulative(ends) == pytest.approx(np.cumsum([0, *pieces]), abs=1e-8)
     assert sum(pieces) == pytest.approx(1, abs=1e-8)

@@ -11,6 +11,7 @@ from tests.physics.cheap import draft, rough, semicircle, solved
 from validation.bands import TWO_UNEQUAL
 from validation.calibration import against_exact
 from validation.rows import disagreement
+from validation.zone import hoppings
 
 
 def largest_part(result, name):
@@ -104,3 +105,18 @@ def test_the_estimate_can_be_skipped():
     run = solved(draft, 4.0, broadening=0.35, errors=False)
     assert not (run.result.errors or run.result.error_parts or run.solution.displacements())
     assert solved(draft, 4.0, broadening=0.35).solution.displacements().keys() == ERROR_PARTS.keys()
+
+
+def test_a_coarse_k_mesh_shows_in_the_bars_and_they_cover_it():
+    """At a van Hove point, where the mesh matters most."""
+    square, settings = hoppings({(1, 0): -0.25, (0, 1): -0.25}), {"mu": 0.502, "tolerance": 1e-5}
+    exact = solved(draft, 1.0, lattice="square", **settings).result
+    found = solved(draft, 1.0, hoppings=square, k_points=10_000, **settings).result
+    name = "dos_at_fermi_level"
+    assert (
+        found.error_parts["discretization"][name][0]
+        > 1.2 * exact.error_parts["discretization"][name][0]
+    )
+    for name in ("dos_at_fermi_level", "kinetic_energy", "filling"):
+        miss = np.abs(np.subtract(getattr(found, name), getattr(exact, name)))
+        assert (miss < found.errors[name]).all()

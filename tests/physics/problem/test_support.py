@@ -16,24 +16,30 @@ from dmftd_server.physics.lattices import NAMED
 from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.work import InvalidInput
 from tests.physics.cheap import semicircle
+from validation.zone import hoppings
 
 TINY = {"z_values": 1, "min_states": 10, "max_states": 16, "mesh_ratio": 1.25, "mesh_min": 5e-3}
+TINY["k_points"] = 10_000
 BANDS = {name: {"lattice": name} for name in NAMED_LATTICES} | {
     "even table": {"dos": semicircle()},
     "uneven table": {"dos": Table(np.array([0.0, 1, 3]), np.array([[0.0, 1, 0]]))},
+    "square with t2": {"lattice": "square", "t2": -0.3},
+    "hoppings": {"hoppings": hoppings({(1, 0): -1, (0, 1): -0.5})},
     "none": {"lattice": "none"},
 }
 # What each case lacks, as physics has it.
 LACKS = {
-    "flat": {"velocities"},
-    "even table": {"velocities"},
-    "uneven table": {"velocities", "bipartite"},
-    "none": {"velocities", "bipartite", "lattice"},
-    "neel": {"one sublattice"},
+    **{name: {"dispersion"} for name in ("bethe", "hypercubic")},
+    **{name: {"bipartite"} for name in ("triangular", "fcc", "square with t2")},
+    "flat": {"velocities", "dispersion"},
+    "even table": {"velocities", "dispersion"},
+    "uneven table": {"velocities", "dispersion", "bipartite"},
+    "none": {"velocities", "dispersion", "bipartite", "lattice"},
     "external": {"nrg"},
     0.1: {"no field"},
 }
 ARGUMENTS = {"response": {"energies": [0.5], "width": 0.5}, "broadening": {"broadening": 0.5}}
+ARGUMENTS["bands"] = {"k_points": 9, "omega_points": 9, "map_points": 5}
 
 
 def finished(work):
@@ -90,7 +96,7 @@ def test_every_cell_works_or_is_refused_with_its_reason(band, order):
 
 
 def test_the_catalogue_and_the_physics_name_the_same_lattices():
-    assert list(NAMED) == list(NAMED_LATTICES)
+    assert [*NAMED, "fcc"] == list(NAMED_LATTICES)
 
 
 def test_the_manual_shows_the_table(pytestconfig):

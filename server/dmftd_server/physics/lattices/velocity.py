@@ -21,6 +21,7 @@ from .segments import Segments
 _KNOTS = 2001  # linear pieces then give Phi to 1e-6
 _COINCIDENT = 1e-6  # below this |a - b|, K is better taken as the derivative -T'
 _SMOOTH = 0.2  # farther than this from the band, plain quadrature is good to 1e-4
+_RESOLVED = 1e-3  # the spacing of a table's points, below which its own values are the better
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
@@ -55,6 +56,16 @@ class Density:
         """The integral of it times A to this power, for a flat array above the real axis."""
         energy, weights = around(zeta, self.energy[0], self.energy[-1])
         return np.asarray((weights * self(energy) * spectral(zeta, energy) ** power).sum(axis=1))
+
+    def averaged(self, energy: Real) -> Real:
+        """The mean around each of the energies (M, E), for a density with a van Hove peak."""
+        pieces = np.diff(self.energy) * (self.values[1:] + self.values[:-1]) / 2
+        below = np.interp(energy, self.energy, np.append(0.0, np.cumsum(pieces)))
+        spans = np.gradient(energy, axis=1)
+        is_wide = np.abs(spans) > _RESOLVED
+        return np.where(
+            is_wide, np.gradient(below, axis=1) / np.where(is_wide, spans, 1), self(energy)
+        )
 
     def hilbert(self, zeta: Complex) -> Complex:
         return np.asarray(sum(sign * part.hilbert(zeta) for sign, part in self._parts))

@@ -127,12 +127,13 @@ def transport(
         of["f_sum_expected"] = D * hypot(of["f_sum_expected"], own * _QUADRATURE * expected)
         of["f_sum"] = hypot(of["f_sum_expected"], own * D * (found - expected))
     total, parts = errors.stated(values, sizes)
-    kelvin = units.factors(scaled.lattice, query, chosen).get("T")
+    factors = units.factors(scaled.lattice, query, chosen)
     return Transport(
         omega=D * frequencies,
         optical_conductivity=sigma,
         **values,
-        temperature_k=kelvin and kelvin * scaled.model.T,
+        temperature_k=factors["T"] * scaled.model.T if factors else None,
+        conductivity_unit_s_per_cm=1e6 / factors["resistivity"] if factors else None,
         direction=chosen,
         directions=tuple(_direction(name, each) for name, each in along.items() if differ),
         units=units.in_words(scaled.lattice, chosen),
@@ -149,7 +150,7 @@ def _values(
     is_studied, study = study.bubble is bubble, study.along(*axis)
     bubble = study.bubble if is_studied else replace(bubble, currents=axis.currents)
     sizes = {part: dict(of) for part, of in study.sizes().items()}
-    dc, warnings = dc_values(bubble, study.bubble, sizes, scaled.D)
+    dc, warnings = dc_values(bubble, study.bubble, sizes, scaled.D, scaled.half_filled)
     sigma, drude, T = dc.conductivity, scaled.D * bubble.drude_weight, scaled.model.T
     kappa = dc.lorenz_number * sigma * T if sigma > 0 else 0.0 if sigma == drude == 0 else np.nan
     numbers = {

@@ -1,6 +1,6 @@
 """Which dc values can be stated, and why the others cannot."""
 
-from math import hypot, isinf, isnan, log, nan
+from math import hypot, isnan, log, nan
 
 from .. import errors
 from .bubble import Bubble, Dc
@@ -14,11 +14,12 @@ _T_SQUARED, _ODD_OVER_EVEN = 0.1, 2.0
 
 
 def dc_values(
-    bubble: Bubble, studied: Bubble, sizes: dict[str, dict[str, float]], D: float
+    bubble: Bubble, studied: Bubble, sizes: dict[str, dict[str, float]], D: float, symmetric: bool
 ) -> tuple[Dc, list[str]]:
     """The values that can be stated, and warnings.
 
-    `sizes` come as the errors of `studied`, and are made those of `bubble`.
+    `sizes` come as the errors of `studied`, and are made those of `bubble`. `symmetric` says
+    whether particles and holes are, which leaves no Hall effect.
     """
     dc, warnings = bubble.dc, list[str]()
     if isnan(dc.conductivity):
@@ -28,6 +29,10 @@ def dc_values(
             "Raise model.T or solver.quality."
         )
         return dc, [warning]
+    if symmetric and not isnan(dc.hall_coefficient):
+        dc = dc._replace(hall_coefficient=0.0)
+        for of in sizes.values():
+            of["hall_coefficient"] = 0.0
     if dc.conductivity == 0:
         if bubble.metal and bubble.currents.interband and not bubble.drude_weight:
             warning = (
@@ -35,7 +40,7 @@ def dc_values(
                 "the order of the limits. Raise model.T, or see the optical conductivity."
             )
             return Dc(nan), [warning]
-        return _without_infinite_errors(dc, sizes, warnings), warnings
+        return _without_noise(dc, sizes, warnings), warnings
     if studied is not bubble:
         thermopower, warning = _from_warmer(bubble, studied, sizes, D)
         dc = dc._replace(thermopower=thermopower)
@@ -54,18 +59,17 @@ def dc_values(
     if "discretization" in sizes and left_out > 0:
         of = sizes["discretization"]
         of["hall_coefficient"] = hypot(of["hall_coefficient"], left_out)
-    if dc.interband_share > _ONE_BAND and left_out > _NO_THERMOPOWER:
+    if dc.interband_share > _ONE_BAND and left_out > 0:
         warnings.append(
             "The Hall conductivity leaves out the velocity between the honeycomb's bands, which "
             f"carries {dc.interband_share:.0%} of the current. That share is in its error."
         )
-    return _without_infinite_errors(dc, sizes, warnings), warnings
+    return _without_noise(dc, sizes, warnings), warnings
 
 
-def _without_infinite_errors(dc: Dc, sizes: dict[str, dict[str, float]], warnings: list[str]) -> Dc:
-    """A Fermi surface may be so small that one error bar removes it."""
+def _without_noise(dc: Dc, sizes: dict[str, dict[str, float]], warnings: list[str]) -> Dc:
     for key, label in ("hall_coefficient", "Hall coefficient"), ("lorenz_number", "Lorenz number"):
-        if not isnan(getattr(dc, key)) and isinf(errors.total(sizes, key)):
+        if errors.total(sizes, key) > abs(getattr(dc, key)):
             dc = dc._replace(**{key: nan})
             warnings.append(errors.all_noise(sizes, key, label, False))
     return dc
@@ -85,7 +89,7 @@ def _from_warmer(
         if part == "discretization":
             of["dc"] = hypot(of["dc"], drift)
             for key in "hall_coefficient", "lorenz_number":  # which are constant in a Fermi liquid
-                change = getattr(cold.dc, key) - getattr(warm.dc, key)
+                change = getattr(cold.dc, key) - getattr(warm.dc, key) if of[key] else 0.0
                 of[key] = hypot(of[key], change)
             of["thermopower"] = hypot(
                 of["thermopower"], noise, _ODD_OVER_EVEN * drift * warm.dc.thermopower

@@ -82,7 +82,7 @@ class Spin:
         energy, weights, diagonal, mixed = self._spectra(phi, omega)
         terms = phi(energy) * (diagonal + mixed**2)
         if currents.interband is not None:
-            terms += currents.interband(energy) * (diagonal - mixed**2)
+            terms += currents.interband.averaged(energy) * (diagonal - mixed**2)
         return np.asarray((weights * terms).sum(axis=1))
 
     def cubed(self, currents: Currents, omega: Real) -> Real:
