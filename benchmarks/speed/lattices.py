@@ -41,12 +41,13 @@ def _build(quality: str) -> tuple[float, float, float]:
     )
 
 
-def _iteration(run: library.Run) -> float:
-    """The CPU time of one solve, its lattice step and its observables, at the solution."""
+def _iteration(run: library.Run) -> tuple[float, float]:
+    """At the solution, the CPU time of an iteration, and of its part that is not NRG."""
     scaled, weiss, start = run.solution.scaled, run.solution.weiss_field(), time.process_time()
     solved = run_here(solver.solve(scaled, weiss.gamma, weiss.mu, None))
+    middle = time.process_time()
     measure(scaled, close_loop(scaled, weiss, solved), 0.0)
-    return time.process_time() - start
+    return time.process_time() - start, time.process_time() - middle
 
 
 def hoppings(report: Report) -> None:
@@ -57,6 +58,7 @@ def hoppings(report: Report) -> None:
         report.say(f"{quality}: the DOS takes {dos:.2f} s")
         report.at_most(f"seconds with transport and errors, at {quality}", whole, 10)
         report.at_most(f"MB at {quality}", megabytes, 1000)
+    library.solve(library.make_problem(1.0, "draft"))  # which loads the solver
     D = library.make_problem(1.0, hoppings=_BAND).model.D
     for name, state in _STATES.items():
         own = {key: value * (1 if key == "filling" else D) for key, value in state.items()}
@@ -68,10 +70,15 @@ def hoppings(report: Report) -> None:
         for problem in problems:
             start = time.process_time()
             runs.append(library.solve(problem))
-            whole.append((time.process_time() - start) / len(runs[-1].iterations))
-        bethe, band = np.min([[_iteration(run) for run in runs] for _ in range(9)], axis=0)
+            whole.append(time.process_time() - start)
+        times = np.min([[_iteration(run) for run in runs] for _ in range(15)], axis=0)
+        bethe, band = times[:, 0]
         report.say(f"{name}: {band:.3f} s against {bethe:.3f} s")
         report.say(
-            f"  with the mixer, over a cold start: {whole[1]:.3f} s against {whole[0]:.3f} s"
+            f"  of which the lattice and the observables: {times[1, 1]:.3f} s against {times[0, 1]:.3f} s"
         )
+        for label, run, seconds in zip(("Bethe", "band"), runs, whole, strict=True):
+            coarse = sum(each.auxiliary_solves for each in run.iterations)
+            count = f"{len(run.iterations)} iterations and {coarse} coarse solves"
+            report.say(f"  a cold start, {label}: {seconds:.2f} s for {count}")
         report.at_most(f"an iteration over the Bethe lattice's, at {name}", band / bethe, 1.2)

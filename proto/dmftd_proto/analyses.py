@@ -318,7 +318,7 @@ class Bands:
     bare: Real  # (K,): e(k), in the energy scale of mu
     partner: Real | None  # (K,): the other band, under Neel order and on the honeycomb
     bare_mu: float  # the chemical potential that gives the bare band the run's filling
-    fermi_volume: float | None  # the electrons per site inside the Fermi surface; None in a gap
+    fermi_volume: float | None  # the electrons per site inside the Fermi surface, if any
     map: ZoneMap | None  # None in one dimension
     fermi: bool
     resolution: float

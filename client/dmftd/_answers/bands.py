@@ -38,7 +38,7 @@ class Bands(Answer, analyses.Bands):
             ("path", f"{', '.join(self.labels)}, at {self.distance.size} points"),
             ("frequencies", omega),
             ("bare band on the path", f"{self.bare.min():.6g} to {self.bare.max():.6g}"),
-            ("Fermi volume", self._described("fermi_volume", "none in a gap")),
+            ("Fermi volume", self._described("fermi_volume", "none")),
         ]
         if self.map is not None:
             size = self.map.x.size

@@ -1009,7 +1009,7 @@ class Bands(google.protobuf.message.Message):
     bare_mu: builtins.float
     """The chemical potential that gives the bare band the run's filling."""
     fermi_volume: builtins.float
-    """The electrons per site inside the Fermi surface. Unset in a gap."""
+    """The electrons per site inside the Fermi surface. Unset where there is no sharp one."""
     fermi: builtins.bool
     resolution: builtins.float
     @property

@@ -146,3 +146,12 @@ def test_a_bad_question_is_refused_with_the_reason(arguments, words):
     run = solved(draft, 2.0, lattice="square", order="neel", tolerance=1e-4)
     with pytest.raises(InvalidInput, match=words):
         small(run.solution, **arguments)
+
+
+def test_a_warm_fermi_volume_comes_with_a_warning_and_a_blurred_one_is_withheld():
+    free, bad = (
+        small(solved(draft, U, lattice="square", t2=-0.3, T=0.2, tolerance=1e-4).solution)
+        for U in (0.0, 2.0)
+    )
+    assert free.fermi_volume > 1.05 and "only at T = 0" in free.warnings[0]
+    assert bad.fermi_volume is None and "no sharp Fermi surface" in bad.warnings[0]

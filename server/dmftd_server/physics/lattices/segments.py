@@ -7,6 +7,7 @@ the imaginary part keeps its sign and its relative accuracy.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from .analytic import NUDGE
 
 _ORDER = 8
 _REACH = 3.0  # in half widths
-_BATCH = 1024  # points at a time, which keeps the work arrays in the cache
+_BATCH = 2048  # points at a time, which keeps the work arrays in the cache
 
 
 def logarithm(x: Real, y: Real, low: Real | float, high: Real | float) -> Complex:
@@ -36,6 +37,13 @@ class _Clusters:
     nodes: Real  # (C, _ORDER), measured from `low`, so that narrow clusters lose no digits
     weights: Real  # (C, _ORDER)
     fan: int  # children of each cluster; the last may have fewer
+    children: int = 0  # of all
+
+    @cached_property
+    def by_cluster(self) -> tuple[Real, Real, Real, Real]:
+        """Centres, squared reaches, and the nodes and weights in rows, which NumPy takes faster."""
+        half = (self.high - self.low) / 2
+        return self.low + half, (_REACH * half) ** 2, self.nodes.T.copy(), self.weights.T.copy()
 
     def merged(self, fan: int) -> "_Clusters":
         """The level above."""
@@ -47,7 +55,7 @@ class _Clusters:
         weights = np.pad(self.weights, rows).reshape(len(low), -1)
         width = (high - low)[:, None]
         nodes, weights = _gauss_rules(nodes.reshape(len(low), -1) / width, weights)
-        return _Clusters(low, high, nodes * width, weights, fan)
+        return _Clusters(low, high, nodes * width, weights, fan, len(self.low))
 
 
 def _gauss_rules(nodes: Real, weights: Real) -> tuple[Real, Real]:
@@ -107,34 +115,34 @@ class Segments:
 
     def _descend(self, x: Real, y: Real) -> Complex:
         count = len(x)
-        total = np.zeros(count, dtype=np.complex128)
+        real, imaginary = np.zeros((2, count))
         point, cluster = np.arange(count), np.zeros(count, dtype=np.intp)
-        ones = np.ones(_ORDER)
+        squares = y * y
         for level in self._levels:
-            exists = cluster < len(level.low)
-            point, cluster = point[exists], cluster[exists]
-            low = level.low[cluster]
-            half = (level.high[cluster] - low) / 2
-            offset, height = x[point] - low, y[point] ** 2
-            far = (offset - half) ** 2 + height > (_REACH * half) ** 2
+            centres, reaches, nodes, weights = level.by_cluster
+            offset = x[point] - centres[cluster]
+            height = squares[point]
+            is_far = offset * offset + height > reaches[cluster]
 
+            far, near = np.flatnonzero(is_far), np.flatnonzero(~is_far)
             seen, by = cluster[far], point[far]
-            distance = offset[far, None] - level.nodes.take(seen, axis=0)
+            distance = nodes.take(seen, axis=1)
+            np.subtract(x[by] - level.low[seen], distance, out=distance)
             kernel = distance * distance
-            kernel += height[far, None]
-            np.divide(level.weights.take(seen, axis=0), kernel, out=kernel)
-            distance *= kernel
-            total.real += np.bincount(by, distance @ ones, count)
-            total.imag -= y * np.bincount(by, kernel @ ones, count)
+            kernel += height[far]
+            np.divide(weights.take(seen, axis=1), kernel, out=kernel)
+            real += np.bincount(by, np.einsum("nm,nm->m", distance, kernel), count)
+            imaginary += np.bincount(by, kernel.sum(axis=0), count)
 
-            point, cluster = point[~far], cluster[~far]
+            point, cluster = point[near], cluster[near]
             if level.fan:
-                point = np.repeat(point, level.fan)
-                cluster = (level.fan * cluster[:, None] + np.arange(level.fan)).ravel()
-        near = self._closed_form(x[point], y[point], cluster)
-        total.real += np.bincount(point, near.real, count)
-        total.imag += np.bincount(point, near.imag, count)
-        return total
+                point = np.concatenate([point] * level.fan)
+                cluster = (level.fan * cluster + np.arange(level.fan)[:, None]).ravel()
+                exists = cluster < level.children
+                point, cluster = point[exists], cluster[exists]
+        rest = self._closed_form(x[point], y[point], cluster)
+        real += np.bincount(point, rest.real, count)
+        return np.asarray(real + 1j * (np.bincount(point, rest.imag, count) - y * imaginary))
 
     def _closed_form(self, x: Real, y: Real, segment: NDArray[np.intp]) -> Complex:
         low, high = self._levels[-1].low[segment], self._levels[-1].high[segment]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # which loads its parts only when they are used
@@ -26,6 +27,13 @@ _FWHM = 2 * np.sqrt(2 * np.log(2))  # over the standard deviation
 _TAIL, _MARGIN = 5e-3, 0.03  # of the weight beyond the usual frequencies, and of their range
 _NARROWEST = 1e-9  # a range of frequencies, over D or over its ends
 _BLURRED = 0.1  # an Im Sigma(0) over D from which a Fermi surface is no sharp line
+_LUTTINGER = 0.01  # a smaller miss of the filling needs no warning
+
+
+class _Volume(NamedTuple):
+    value: float | None
+    sizes: errors.Sizes
+    warnings: tuple[str, ...] = ()
 
 
 def check(solution: Solution, query: BandsQuery) -> None:
@@ -51,9 +59,7 @@ def check(solution: Solution, query: BandsQuery) -> None:
 
 
 def step(solution: Solution, query: BandsQuery, records: Sequence[Record]) -> Work[Bands]:
-    lattices = solution.scaled.lattice, solution.scaled.with_fewer_k_points().lattice
-    volume = _fermi_volume(solution, *lattices)
-    task = partial(bands, solution, query, _bare_mu(solution), *volume)
+    task = partial(bands, solution, query, _bare_mu(solution), _fermi_volume(solution))
     if solution.scaled.solver.method == "external":  # whose only tasks are questions
         return task()
     answers: list[Bands] = yield [task]
@@ -64,8 +70,7 @@ def bands(
     solution: Solution,
     query: BandsQuery,
     bare_mu: float,
-    volume: float | None,
-    sizes: errors.Sizes,
+    volume: _Volume,
     cancelled: object = None,
 ) -> Bands:
     """As a task, it runs to its end."""
@@ -93,7 +98,7 @@ def bands(
             spectral=spectral / D,
             occupation=occupation(band),
         )
-    total, parts = errors.stated({"fermi_volume": volume}, sizes)
+    total, parts = errors.stated({"fermi_volume": volume.value}, volume.sizes)
     is_paired = propagator.staggered or dispersion.sites > 1
     return Bands(
         **path._asdict(),
@@ -104,11 +109,11 @@ def bands(
         bare=middle + D * energies,
         partner=middle - D * energies if is_paired else None,
         bare_mu=middle + D * bare_mu,
-        fermi_volume=volume,
+        fermi_volume=volume.value,
         map=zone_map,
         fermi=query.fermi,
         resolution=query.resolution,
-        warnings=_warnings(propagator, volume, D),
+        warnings=volume.warnings,
         errors=total,
         error_parts=parts,
     )
@@ -160,10 +165,9 @@ def _bare_mu(solution: Solution) -> float:
     return float(scipy.optimize.brentq(excess, lattice.edges[0] - reach, lattice.edges[1] + reach))
 
 
-def _fermi_volume(
-    solution: Solution, lattice: Lattice | None, rough: Lattice | None
-) -> tuple[float | None, errors.Sizes]:
+def _fermi_volume(solution: Solution) -> _Volume:
     """The states with Re G(k, 0) > 0, and that count's errors. Broadening's bias stays in it."""
+    lattice, rough = solution.scaled.lattice, solution.scaled.with_fewer_k_points().lattice
     assert lattice is not None and rough is not None
     propagator, displacements = _propagator(solution), solution.displacements()
 
@@ -182,15 +186,16 @@ def _fermi_volume(
     if sizes:
         of = sizes["discretization"]
         of["fermi_volume"] = hypot(of["fermi_volume"], volume(rough) - found)
-    in_gap = propagator.staggered and propagator.zeta(np.zeros(1)).real.prod() < 0
-    return found if solution.result.phase == "metal" and not in_gap else None, sizes
-
-
-def _warnings(propagator: Propagator, volume: float | None, D: float) -> tuple[str, ...]:
-    rate: Real = propagator.zeta(np.zeros(1)).imag
-    if volume is None or rate.max() < _BLURRED:
-        return ()
-    return (
-        f"The scattering rate at the Fermi level is {D * rate.max():.2g}, so the Fermi surface is "
-        "blurred, and Luttinger's theorem does not hold for its volume.",
-    )
+    zeta = propagator.zeta(np.zeros(1))[:, 0]
+    if solution.result.phase != "metal" or (propagator.staggered and zeta.real.prod() < 0):
+        return _Volume(None, sizes)
+    if zeta.imag.max() > _BLURRED:
+        rate = solution.scaled.D * zeta.imag.max()
+        reason = f"a scattering rate of {rate:.2g} leaves no sharp Fermi surface. Lower model.T."
+        return _Volume(None, sizes, (f"There is no Fermi volume: {reason}",))
+    filling, error = solution.result.filling, errors.total(sizes, "fermi_volume")
+    if abs(found - filling) < 3 * error + _LUTTINGER:
+        return _Volume(found, sizes)
+    reason = "holds only at T = 0." if solution.scaled.T else "should hold. Raise solver.quality."
+    miss = f"The Fermi volume differs from the filling by {found - filling:+.3f}."
+    return _Volume(found, sizes, (f"{miss} Luttinger's theorem {reason}",))
