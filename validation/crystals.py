@@ -54,7 +54,7 @@ def three_squares() -> Iterator[Row]:
         np.concatenate([np.geomspace(1e-9, 1, 1500), np.linspace(1e-3, 1 - 1e-12, 1000)])
     )[:-1]
     energy = np.concatenate([-half[::-1], half])
-    others = {
+    others: dict[str, dict[str, Any]] = {
         "hoppings": {"hoppings": zone.hoppings({(1, 0): -0.25, (0, 1): -0.25})},
         "table": {"dos": Table(energy, free_bands.DOS["square"](energy)[np.newaxis])},
     }

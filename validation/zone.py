@@ -1,4 +1,4 @@
-"""Bands written out by hand, and plain sums over their zones. None of it uses the lattices' code."""
+"""Bands written out by hand, and plain sums over their zones. They use no lattice's code."""
 
 from collections.abc import Callable, Mapping
 from itertools import product
@@ -14,6 +14,15 @@ from dmftd_proto.catalogue import Hoppings
 from dmftd_server.physics.work import Real
 
 
+def _square(x: Real, y: Real, z: Real, t2: float = 0.0) -> Real:
+    return np.asarray(-(cos(x) + cos(y)) / 2 - t2 * cos(x) * cos(y))
+
+
+def _cubic(x: Real, y: Real, z: Real, t2: float = 0.0) -> Real:
+    pairs = cos(x) * cos(y) + cos(y) * cos(z) + cos(z) * cos(x)
+    return np.asarray(-(cos(x) + cos(y) + cos(z) + 2 * t2 * pairs) / 3)
+
+
 def _honeycomb(x: Real, y: Real, z: Real) -> Real:
     upper = np.abs(1 + np.exp(1j * x) + np.exp(1j * y)) / 3
     return np.array([upper, -upper])
@@ -22,16 +31,10 @@ def _honeycomb(x: Real, y: Real, z: Real) -> Real:
 # With D = 1, by three phases that run from 0 to 2 pi; and the band's dimension.
 BANDS: dict[str, tuple[Callable[..., Real], int]] = {
     "chain": (lambda x, y, z: -cos(x), 1),
-    "square": (lambda x, y, z, t2=0: -(cos(x) + cos(y)) / 2 - t2 * cos(x) * cos(y), 2),
+    "square": (_square, 2),
     "triangular": (lambda x, y, z: -(cos(x) + cos(y) + cos(x + y)) * 4 / 9, 2),
     "honeycomb": (_honeycomb, 2),
-    "cubic": (
-        lambda x, y, z, t2=0: (
-            -(cos(x) + cos(y) + cos(z)) / 3
-            - 2 * t2 * (cos(x) * cos(y) + cos(y) * cos(z) + cos(z) * cos(x)) / 3
-        ),
-        3,
-    ),
+    "cubic": (_cubic, 3),
     "bcc": (lambda x, y, z: -cos(x) * cos(y) * cos(z), 3),
     "fcc": (lambda x, y, z: -(cos(x) * cos(y) + cos(y) * cos(z) + cos(z) * cos(x)) / 2, 3),
 }
@@ -69,7 +72,7 @@ def hoppings(amplitudes: Mapping[tuple[int, ...], complex], cell: Any = None) ->
 
 
 def random_band(count: int, seed: int, cell: Any = None) -> Hoppings:
-    """In three dimensions, without any symmetry: `count` complex hoppings that fall with distance."""
+    """In three dimensions, without any symmetry: `count` complex hoppings, falling off."""
     random = np.random.default_rng(seed)
     half = [R for R in product(range(-6, 7), repeat=3) if R > (0, 0, 0)]
     nearest = np.array(sorted(half, key=lambda R: np.dot(R, R))[: count // 2])

@@ -1,4 +1,4 @@
-"""Fuzz one reader: `python -m benchmarks.fuzz tables|specs|options|hdf5 FOLDER [SECONDS]`.
+"""Fuzz one reader: `python -m benchmarks.fuzz tables|hoppings|specs|options|hdf5 FOLDER [SECONDS]`.
 
 It needs `pip install atheris`. A reader may return a sound result or raise `InvalidInput`. Anything
 else is a finding: another exception, a warning, a crash, 10 s for one input, or 2 GiB of memory.

@@ -74,9 +74,7 @@ def hoppings(report: Report) -> None:
         times = np.min([[_iteration(run) for run in runs] for _ in range(15)], axis=0)
         bethe, band = times[:, 0]
         report.say(f"{name}: {band:.3f} s against {bethe:.3f} s")
-        report.say(
-            f"  of which the lattice and the observables: {times[1, 1]:.3f} s against {times[0, 1]:.3f} s"
-        )
+        report.say(f"  of which all but NRG: {times[1, 1]:.3f} s against {times[0, 1]:.3f} s")
         for label, run, seconds in zip(("Bethe", "band"), runs, whole, strict=True):
             coarse = sum(each.auxiliary_solves for each in run.iterations)
             count = f"{len(run.iterations)} iterations and {coarse} coarse solves"

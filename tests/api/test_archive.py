@@ -26,7 +26,7 @@ def test_filters_select_exactly_their_runs(tmp_path, database_url):
     with Server(tmp_path, database_url, private=True) as server:
         api = server.api
         doped = api.converged({"label": LABEL}, mu=0.2)
-        warm = api.submit({"label": "100 xy"}, U=2.0, T=0.1, lattice="square")
+        warm = api.submit({"label": "100 xy"}, U=2.0, T=0.1, lattice="square", t2=-0.3)
         field = server.user("ada").submit(U=3.0, B=0.1, filling=0.5)
         found = doped.run.result.filling
         for filters, expected in (
@@ -37,6 +37,8 @@ def test_filters_select_exactly_their_runs(tmp_path, database_url):
             ({"mu": Range(max=1)}, [doped]),
             ({"B": Range(min=0.01)}, [field]),
             ({"T": Range(min=0.1), "lattice": "square"}, [warm]),
+            ({"t2": Range(max=-0.1)}, [warm]),
+            ({"t2": Range(min=0, max=0)}, [field, doped]),
             ({"order": "uniform"}, [field]),
             ({"phase": "metal"}, [doped]),
             ({"states": [Job.QUEUED, Job.FAILED]}, [field, warm]),

@@ -53,9 +53,9 @@ def zone_map(bands: Bands, spin: int, unit: str | None) -> Picture:
     assert bands.map is not None
     values, at = bands.map.spectral[spin], bands.map.omega
     name = with_unit(rf"A{_arrow(bands, spin)}(\mathbf{{k}},\omega={at:.3g})", unit, -1)
-    return _plane(
-        bands, Image(bands.map.x, bands.map.y, values, name, _brightest(values, 0.998)), at
-    )
+    # What is left in a gap must not look like a Fermi surface.
+    most = max(_brightest(values, 0.998), 0.2 * _brightest(bands.spectral, 0.993))
+    return _plane(bands, Image(bands.map.x, bands.map.y, values, name, most), at)
 
 
 def occupation_map(bands: Bands) -> Picture:

@@ -107,7 +107,15 @@ def _image(ax: Axes, image: Image, square: bool) -> None:
             "max",
         )
         if np.allclose(np.diff(x), x[1] - x[0]):
-            drawn = ax.imshow(values, "magma_r", power, origin="lower", aspect="auto", extent=ends)
+            drawn = ax.imshow(
+                values,
+                "magma_r",
+                power,
+                aspect="auto",
+                interpolation="bilinear",
+                origin="lower",
+                extent=ends,
+            )
         else:
             drawn = ax.pcolormesh(x, y, values, cmap="magma_r", norm=power, rasterized=True)
     ax.figure.colorbar(drawn, label=image.label, **bar)

@@ -24,7 +24,9 @@ def save_figure(
     rows = math.ceil(len(panels) / columns)
     with matplotlib.rc_context(cast(Any, STYLE)):
         # A panel is one column of a journal's page wide.
-        figure = Figure(figsize=(3.4 * columns, 2.7 * rows), layout="constrained")
+        # One of a fixed shape needs room for its colour bar beside that.
+        width = 4.0 if any(picture.square for panel in panels for picture in panel) else 3.4
+        figure = Figure(figsize=(width * columns, 2.7 * rows), layout="constrained")
         for index, panel in enumerate(panels):
             ax = figure.add_subplot(rows, columns, index + 1)
             for picture in panel:

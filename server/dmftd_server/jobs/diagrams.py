@@ -49,7 +49,9 @@ def _search(lease: Lease) -> Iterator[None]:
     first = specs.resolve(specs.changed(given, outline.corners()[0]))
     memory = lease.cores.engine.memory_per_slot
     specs.check_memory(outlines.largest_problem(outline, first), memory)
-    script = diagrams.script_for(outline.plan(first.problem), _start(lease, first), diagram)
+    seeding.ensure_start(lease, first.problem, first.settings, first.tables)
+    start = lease.read(lambda session: blobs.load(session, lease.job.id, "checkpoint", 0))
+    script = diagrams.script_for(outline.plan(first.problem), start, diagram)
     calls: list[Call] | None = next(script)
     for record in analyses.records_of(lease, go_back):
         calls = _after(script, record)
@@ -66,18 +68,6 @@ def _search(lease: Lease) -> Iterator[None]:
         lease.write(partial(_store, progress, plain(diagram) | {"complete": calls is None}, runs))
         if calls is not None:
             yield
-
-
-def _start(lease: Lease, first: specs.Resolved) -> Record:
-    job = lease.job
-    if not lease.read(lambda session: session.get(Blob, (job.id, "checkpoint", 0))):
-        if seeding.is_named(first.settings):
-            raise blobs.CorruptBlob(job.id, "checkpoint", 0)
-        start = lease.patiently(
-            partial(seeding.unnamed, lease.store, first.problem, first.settings, first.tables)
-        )
-        lease.write(lambda session, job: session.add(start.attach(job)))
-    return lease.read(lambda session: blobs.load(session, job.id, "checkpoint", 0))
 
 
 def _after(script: Script[None], record: Record) -> list[Call] | None:

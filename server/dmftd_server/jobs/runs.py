@@ -16,11 +16,11 @@ from ..errors import DamagedJob
 from ..physics.problem import Problem
 from ..physics.run import loop
 from ..physics.run.loop import Iteration
-from ..physics.run.settings import Tables, problem_for
+from ..physics.run.settings import problem_for
 from ..physics.work import NumericalFailure, Record
 from ..store import blobs, models, queue
 from ..store.blobs import CorruptBlob
-from ..store.models import Blob, Job, State
+from ..store.models import Job, State
 from . import archive, external, seeding, specs, stored
 from .lease import Lease
 from .plain import all_finite, plain
@@ -57,7 +57,10 @@ def work(lease: Lease) -> Iterator[None]:
     damaged: set[tuple[str, int]] = set()
     while lease.job.state == State.RUNNING:
         try:
-            _start(lease, problem, tables)
+            if lease.job.steps:
+                lease.read(partial(_check_last, lease.job))
+            else:
+                seeding.ensure_start(lease, problem, upgraded(lease.job.settings), tables)
             checkpoints = _Checkpoints(lease)
             while lease.job.state == State.RUNNING:
                 _iterate(lease, problem, checkpoints)
@@ -72,20 +75,6 @@ def work(lease: Lease) -> Iterator[None]:
                 "job %s goes back: its %s %d is corrupt", error.job_id, error.kind, error.number
             )
             lease.write(partial(_go_back, error))
-
-
-def _start(lease: Lease, problem: Problem, tables: Tables) -> None:
-    run = lease.job
-    if run.steps:
-        lease.read(partial(_check_last, run))
-        return
-    if lease.read(lambda session: session.get(Blob, (run.id, "checkpoint", 0))):
-        return
-    if seeding.is_named(run.settings):
-        raise CorruptBlob(run.id, "checkpoint", 0)
-    settings = upgraded(run.settings)
-    start = lease.patiently(lambda: seeding.unnamed(lease.store, problem, settings, tables))
-    lease.write(lambda session, job: session.add(start.attach(job)))
 
 
 def _check_last(run: Job, session: Session) -> None:

@@ -23,6 +23,7 @@ from ..store import blobs, search
 from ..store.database import Database
 from ..store.models import Blob, Job, State
 from . import archive, audit, stored
+from .lease import Lease
 from .plain import build, from_record
 from .specs import Resolved
 
@@ -45,6 +46,17 @@ class Start:
 
 def is_named(settings: Settings) -> bool:
     return settings["seed.from"] not in SEED_WORDS
+
+
+def ensure_start(lease: Lease, problem: Problem, settings: Settings, tables: Tables) -> None:
+    """Store the job's checkpoint 0, unless it is there."""
+    job_id = lease.job.id
+    if lease.read(lambda session: session.get(Blob, (job_id, "checkpoint", 0))):
+        return
+    if is_named(settings):
+        raise blobs.CorruptBlob(job_id, "checkpoint", 0)
+    start = lease.patiently(lambda: unnamed(lease.store, problem, settings, tables))
+    lease.write(lambda session, job: session.add(start.attach(job)))
 
 
 def unnamed(store: Database, problem: Problem, settings: Settings, tables: Tables) -> Start:

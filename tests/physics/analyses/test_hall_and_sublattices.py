@@ -168,8 +168,11 @@ def test_a_dilute_orthorhombic_band_has_drudes_values_in_laboratory_units(with_c
     answer = solve(
         -1j * rate / (D * unit) * FLAT,
         query=TransportQuery(direction="z", **given),
-        lattice="hoppings", hoppings=hoppings, D=D,
-        mu=(fermi - 2 * t.sum()) / (D * unit), T=T / (D * unit),
+        lattice="hoppings",
+        hoppings=hoppings,
+        D=D,
+        mu=(fermi - 2 * t.sum()) / (D * unit),
+        T=T / (D * unit),
     )
     e, hbar, k = constants.e, constants.hbar, constants.k
     masses = hbar**2 / (2 * t * e * (lengths * 1e-10) ** 2)

@@ -17,7 +17,7 @@ from ...lattices import Lattice, centre
 from ...lattices.dispersion import Dispersion
 from ...observables.solution import Solution
 from ...problem import Scaled
-from ...work import Complex, InvalidInput, Real, Record, Work
+from ...work import Complex, InvalidInput, Record, Work
 from .. import errors
 from ..matsubara import self_energy_of
 from . import geometry
