@@ -1,11 +1,15 @@
 """Traces and boundaries of the Hubbard model, at a low resolution."""
 
 from functools import cache
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from dmftd_proto.analyses import StabilityQuery
-from dmftd_server.physics.diagrams import nodes
+from dmftd_server.physics.diagrams import landmarks, nodes
+from dmftd_server.physics.diagrams.cusp import Inflection
+from dmftd_server.physics.diagrams.script import Diagram
 from dmftd_server.physics.library import analyse, search, solve
 from dmftd_server.physics.run import beginning
 from dmftd_server.physics.work import run_here
@@ -92,3 +96,14 @@ def test_a_trace_from_a_symmetric_point_sees_the_mode_that_its_setting_does_not_
     (node,) = run_here(nodes.first(plan, None, 0.0, start)).nodes
     answer = analyse(solve(plan.problem, node.start).solution, StabilityQuery(("symmetric",)))
     assert node.point.eigenvalue == pytest.approx(answer.eigenvalues[0].real, abs=0.15)
+
+
+def test_no_end_point_is_sought_between_a_symmetric_row_and_one_without_symmetry():
+    def row(t2, unknowns, slope, coexistence):
+        point = SimpleNamespace(X=np.zeros(unknowns))
+        return landmarks.Steepest(Inflection(t2, point, slope, 0.5), coexistence)
+
+    plan, diagram = plan_for("U", 2.1, 2.9, "model.t2", (0.0, -0.2), lattice="square"), Diagram()
+    rows = [row(0.0, 8, -0.1, 0.05), row(-0.2, 9, 0.1, None)]
+    assert list(landmarks.end_point(plan, rows, diagram)) == []
+    assert not diagram.end_point and "No end point" in diagram.warnings[0]

@@ -154,6 +154,8 @@ def end_point(plan: Plan, rows: list[Steepest], diagram: Diagram) -> Script[None
         return
     one = min(folded, key=lambda row: row.coexistence or 0.0).inflection
     others = [row.inflection for row in rows if row.inflection is not one]
+    # A row with particle-hole symmetry has no mu among its unknowns, so no line joins it to others.
+    others = [each for each in others if each.point.X.size == one.point.X.size]
     others = [each for each in others if each.slope > 0] or others
 
     def find(q: float, near: Point, guess: Real) -> Script[Inflection | None]:
