@@ -44,7 +44,13 @@ def second_order(U: float, T: float, mu: float) -> dict[str, float]:
     )
     rate = np.pi * U**2 * step**2 * triples
     terms = dos * (1 - (omega + mu) ** 2) / 3 / rate * fermi * (1 - fermi) / T * step
-    return {"resistivity": 1 / terms.sum(), "thermopower": -(terms @ omega) / (T * terms.sum())}
+    sigma, mean = terms.sum(), terms @ omega / (T * terms.sum())
+    return {
+        "resistivity": 1 / sigma,
+        "thermopower": -mean,
+        "lorenz_number": terms @ (omega / T - mean) ** 2 / sigma,
+        "hall_coefficient": terms @ ((omega + mu) / (2 * rate)) / sigma**2,
+    }
 
 
 def against_exact(settings: Settings) -> list[Miss]:
