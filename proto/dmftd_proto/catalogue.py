@@ -223,12 +223,13 @@ class Solver:
         only_if=(_NRG,),
         formerly=False,
     )
-    k_points: int | None = _by_quality(
-        "Points in the Brillouin zone, for the tetrahedron method.",
-        1_000_000,
-        _ZONE,
-        least=10_000,
+    k_points: int = setting(
+        0,
+        "Points in the Brillouin zone, for the tetrahedron method; 0 leaves it to the quality.",
+        least=0,
         most=limits.ZONE_POINTS,
+        only_if=(_ZONE,),
+        formerly=0,
     )
 
 

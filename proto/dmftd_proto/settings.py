@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any, TypeAlias
 
-from . import support
+from . import limits, support
 from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS, WITH_T2
 from .fields import Field, SpecError, shown, suggestion
 
@@ -46,6 +46,11 @@ def check_clashes(settings: Settings) -> None:
     for low, high in (("min_states", "max_states"), ("mesh_min", "mesh_max")):
         if settings.get(f"solver.{low}", 0) > settings.get(f"solver.{high}", float("inf")):
             raise SpecError(f"solver.{low}", f"is above solver.{high}. Lower it.")
+    if 0 < settings.get("solver.k_points", 0) < limits.FEWEST_ZONE_POINTS:
+        raise SpecError(
+            "solver.k_points",
+            f"counts the whole zone's points. Give at least {limits.FEWEST_ZONE_POINTS}, or 0.",
+        )
     source = settings.get("seed.from", "auto")
     if source not in SEED_WORDS and not ID_PATTERN.fullmatch(source):
         meant = suggestion(source, SEED_WORDS)

@@ -122,6 +122,7 @@ def test_transport_lists_its_directions_in_laboratory_units(dmftd, cuprate):
     assert "need --plot" in dmftd(f"transport {cuprate.id} --yscale log").err
 
 
+@pytest.mark.slow
 def test_a_sweeps_picture_takes_logarithmic_axes_and_says_each_warning_once(dmftd, client):
     band = {"model.hoppings": {(1, 1): -0.5, (-1, -1): -0.5}}  # whose every answer has a warning
     sweep = client.sweep(CHEAP | MODEL | band, "model.T", [0.02, 0.06, 0.3, 2.0])

@@ -155,6 +155,11 @@ def test_a_bad_file_is_refused_with_the_cause(saved, text, beside, words):
         read_hoppings(saved(text, **beside))
 
 
+def test_k_points_along_one_axis_are_not_taken_for_the_whole_zones():
+    with pytest.raises(InvalidInput, match="whole zone"):
+        spec_message({"model.U": 1, "solver.k_points": 64})
+
+
 def test_a_file_a_mapping_and_toml_give_one_band(saved, tmp_path):
     lines = (f'"{x}, 0" = [{h.real}, {h.imag}]\n' for (x, _, _), h in BAND.items())
     (tmp_path / "a.toml").write_text("model.U = 1\n[model.hoppings]\n" + "".join(lines))

@@ -23,6 +23,7 @@ def test_the_atomic_limit_is_exact():
     np.testing.assert_allclose(found, 1.5 + 9 / 4 / omega[away], atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_loop_has_a_metal_and_an_insulator_at_one_u(client):
     rough = ipt.SPEC | {"solver.quality": "draft", "convergence.tolerance": 1e-2}
     events = []

@@ -255,7 +255,7 @@ class Solver(google.protobuf.message.Message):
     extend_mesh: builtins.bool
     """Lower mesh_min until the NRG flow has ended. By default true, unless mesh_min is given."""
     k_points: builtins.int
-    """Points in the Brillouin zone, for the tetrahedron method."""
+    """Points in the Brillouin zone, for the tetrahedron method; 0 leaves it to the quality."""
     def __init__(
         self,
         *,

@@ -133,6 +133,7 @@ def test_a_doped_antiferromagnet_conducts_as_its_folded_band_does():
 
 
 @pytest.mark.parametrize(("gap", "mu"), [(0.3, 0.0), (1.0, 1.1)])
+@pytest.mark.slow
 def test_an_antiferromagnet_without_scattering_absorbs_across_its_gap(gap, mu):
     found = bubble(NAMED["bethe"], mu, 0.0, 0.0, gap)
     W, sigma, total = found.optical()

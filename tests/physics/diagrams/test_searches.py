@@ -51,11 +51,13 @@ def test_the_insulator_has_the_more_entropy_at_the_transition():
     assert -25 < S / (metal.double_occupancy - insulator.double_occupancy) < -10
 
 
+@pytest.mark.slow
 def test_the_neel_temperature_is_that_of_the_trial():
     (found,) = search(plan_for("T", 0.05, 0.15, "", (), "staggered", U=2.0, **QUICK)).crossings
     assert found.value == pytest.approx(0.101, abs=0.003)
 
 
+@pytest.mark.slow
 def test_local_moments_order_at_the_temperature_of_their_exchange():
     sharper = {"lattice": "cubic", "errors": False, "tolerance": 1e-4}
     (found,) = search(plan_for("T", 0.003, 0.006, "", (), "staggered", U=30.0, **sharper)).crossings

@@ -56,9 +56,7 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
     # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.
     if "mixing.variable" not in requested and Scaled(model, solver).resonant:
         settings["mixing.variable"] = "self_energy"
-    return settings | {
-        f"solver.{k}": value for k, value in asdict(solver).items() if value is not None
-    }
+    return settings | {f"solver.{name}": value for name, value in asdict(solver).items()}
 
 
 def problem_for(settings: Settings, tables: Tables) -> Problem:
