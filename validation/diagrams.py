@@ -93,13 +93,17 @@ def mott() -> Iterator[Row]:
     )
 
 
+def _s_curve(plan: Plan, found: Diagram, sector: Any) -> Iterator[Row]:
+    name = plan.interval.parameter.removeprefix("model.")
+    counts = len(found.folds), len(found.transitions)
+    yield true(f"two folds and one transition in {name}", counts == (2, 1))
+    yield from _consistent(plan, found, sector)
+
+
 def doping() -> Iterator[Row]:
     plan = plan_for("mu", 0.9, 1.3, U=3.0, T=0.005)
     found = search(plan)
-    yield true(
-        "two folds and one transition in mu", (len(found.folds), len(found.transitions)) == (2, 1)
-    )
-    yield from _consistent(plan, found, "symmetric")
+    yield from _s_curve(plan, found, "symmetric")
     metal, insulator = (run.result for run in both_phases(plan, found, found.transitions[0]))
     yield at_most("filling of the metal there", metal.filling, 0.99)
     yield near("filling of the insulator there", insulator.filling, 1.0, 0.002, "a gap")
@@ -109,10 +113,7 @@ def metamagnet() -> Iterator[Row]:
     """Below U_c1 one curve joins the phases. At U = 2.4 the insulator needs no field."""
     plan = plan_for("B", 0.1, 0.35, U=2.2, T=0.005)
     found = search(plan)
-    yield true(
-        "two folds and one transition in B", (len(found.folds), len(found.transitions)) == (2, 1)
-    )
-    yield from _consistent(plan, found, "uniform")
+    yield from _s_curve(plan, found, "uniform")
 
     plan = plan_for("B", 0.1, 0.26, U=2.4, T=0.002)
     found = search(plan)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from .._errors import InvalidInput
 from .._tabular import printable
 
 Line = Literal["-", "--", ":", ""]  # solid, dashed, dotted or none
-Scale = Literal["auto", "linear", "log"]
-SCALES = get_args(Scale)
+_SCALES = "auto", "linear", "log"
 _DECADES = 30.0  # values of one sign with a larger ratio get a logarithmic axis
 
 
@@ -111,31 +110,35 @@ class Picture:
 
 def with_scales(panel: Sequence[Picture], x: str = "auto", y: str = "auto") -> list[Picture]:
     """The pictures of one panel, with each axis linear, logarithmic, or as their data suggest."""
-    pictures = list(panel)
-    for name, scale in ("x", x), ("y", y):
-        one_of(f"{name}scale", scale, SCALES)
-        axes: list[Axis] = [getattr(picture, name) for picture in panel]
-        if scale == "auto" and not all(axis.may_be_log for axis in axes):
-            continue
-        drawn = [getattr(p.image, name) for p in panel if p.image]
-        drawn += [getattr(curve, name) for picture in panel for curve in picture.curves]
-        values = np.concatenate([np.zeros(0), *map(np.ravel, drawn)])
-        values = np.concatenate([axis.log_limits or values[np.isfinite(values)] for axis in axes])
-        positive = values[values > 0]
-        if scale == "log" and (not positive.size or any(a.ticks or not a.label for a in axes)):
-            raise InvalidInput(f"{name}scale: this axis has no positive values for a log scale.")
-        spans_decades = (
-            positive.size == values.size > 2 - bool(axes[0].log_limits)
-            and positive.max() > _DECADES * positive.min()
-        )
-        log = scale == "log" or (scale == "auto" and bool(spans_decades))
-        for index, axis in enumerate(axes):
-            limits = axis.limits
-            if log:
-                limits = axis.log_limits or (limits if limits and limits[0] > 0 else None)
-            chosen = replace(axis, log=log, linear_within=None, limits=limits)
-            pictures[index] = replace(pictures[index], **cast(Any, {name: chosen}))
-    return pictures
+    axes = zip(panel, _scaled(panel, "x", x), _scaled(panel, "y", y), strict=True)
+    return [replace(picture, x=x_axis, y=y_axis) for picture, x_axis, y_axis in axes]
+
+
+def _scaled(panel: Sequence[Picture], name: str, scale: str) -> list[Axis]:
+    """Each picture's axis of this name."""
+    one_of(f"{name}scale", scale, _SCALES)
+    axes: list[Axis] = [getattr(picture, name) for picture in panel]
+    if scale == "auto" and not all(axis.may_be_log for axis in axes):
+        return axes
+    drawn = [getattr(p.image, name) for p in panel if p.image]
+    drawn += [getattr(curve, name) for picture in panel for curve in picture.curves]
+    values = np.concatenate([np.zeros(0), *map(np.ravel, drawn)])
+    values = np.concatenate([axis.log_limits or values[np.isfinite(values)] for axis in axes])
+    positive = values[values > 0]
+    if scale == "log" and (not positive.size or any(a.ticks or not a.label for a in axes)):
+        raise InvalidInput(f"{name}scale: this axis has no positive values for a log scale.")
+    spans_decades = (
+        positive.size == values.size > 2 - bool(axes[0].log_limits)
+        and positive.max() > _DECADES * positive.min()
+    )
+    if scale == "log" or (scale == "auto" and spans_decades):
+        return [_logarithmic(axis) for axis in axes]
+    return [replace(axis, log=False, linear_within=None) for axis in axes]
+
+
+def _logarithmic(axis: Axis) -> Axis:
+    usable = axis.limits if axis.limits and axis.limits[0] > 0 else None
+    return replace(axis, log=True, linear_within=None, limits=axis.log_limits or usable)
 
 
 def literal(text: str) -> str:

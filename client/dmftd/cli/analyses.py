@@ -66,33 +66,20 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
         raise InvalidInput("--detach and --out are for one run. For a sweep's table, use --csv.")
     found: dict[str, Any]
     found = {answer.run_id: answer for answer in answers_along(options, client, sweep, kind)}
-    query, extras = QUERIES[kind], {each.name for each in LABORATORY.values()}
-    names = [
-        name
-        for name in (curve.name for curve in query.curves)
-        if name not in extras
-        or any(getattr(a, "temperature_k", None) is not None for a in found.values())
-    ]
+    query, names = QUERIES[kind], [curve.name for curve in QUERIES[kind].curves]
+    if all(getattr(answer, "temperature_k", None) is None for answer in found.values()):
+        names = [name for name in names if name not in (each.name for each in LABORATORY.values())]
     # No column ever moves, so values that were added stand after the errors of the first.
     first = query.first_curves or len(names)
     groups = names[:first], names[first:]
+    header = [f"{prefix}{name}" for group in groups for prefix in ("", "error_") for name in group]
     answered = [(p, found[p.run.id]) for p in sweep.points if p.run and p.run.id in found]
     place = ["value", *["along"] * bool(sweep.along_parameter), "branch"]
     rows = [
-        [
-            *(getattr(p, n) for n in place),
-            a.run_id,
-            *(
-                x
-                for group in groups
-                for x in (*(getattr(a, n) for n in group), *map(a.errors.get, group))
-            ),
-        ]
+        [*(getattr(p, n) for n in place), a.run_id, *(_entry(a, column) for column in header)]
         for p, a in answered
     ]
-    shown = [*place, "run_id", *names]
-    header = [f"{prefix}{name}" for group in groups for prefix in ("", "error_") for name in group]
-    table = Rows((*place, "run_id", *header), rows)
+    shown, table = [*place, "run_id", *names], Rows((*place, "run_id", *header), rows)
     chief = next(iter(found.values()))._chief_curves(names) if found else names
     units = next((getattr(answer, "units", None) for answer in found.values()), None)
     if options.csv:
@@ -115,6 +102,11 @@ def _along(options: Options, client: Client, sweep: Sweep, kind: str) -> int:
         draw(options, client, [sweep], options.plot, [curves[0], *second])
         say(f"Wrote {options.plot}")
     return 0 if len(rows) == len(sweep.points) else 3
+
+
+def _entry(answer: Any, column: str) -> Any:
+    name = column.removeprefix("error_")
+    return getattr(answer, name) if name == column else answer.errors.get(name)
 
 
 def add_to(commands: Commands) -> None:

@@ -41,12 +41,10 @@ def panels_of(
             "A picture shows runs, or sweeps, or traces and boundaries, or one analysis. Make one "
             "for each."
         )
-    runs = [run for job in jobs for run in _runs_of(client, job)]
-    # All runs of a job have one band.
-    samples = [client._get_run(_runs_of(client, job)[0], tables=True) for job in jobs]
-    unit = literal(options.unit) if getattr(options, "unit", None) else _unit(samples)
+    of_jobs = [_runs_of(client, job) for job in jobs]
+    unit = literal(options.unit) if getattr(options, "unit", None) else _unit(client, of_jobs)
     if isinstance(first, Run):
-        return _run_panels(client, runs, names, unit)
+        return _run_panels(client, cast(list[Run], jobs), names, unit)
     if isinstance(first, Sweep):
         return _sweep_panels(options, client, cast(list[Sweep], jobs), names, unit)
     if isinstance(first, Search):
@@ -65,10 +63,12 @@ def _runs_of(client: Client, job: Job) -> Sequence[Run]:
     return runs
 
 
-def _unit(runs: Sequence[Run]) -> str | None:
+def _unit(client: Client, of_jobs: Sequence[Sequence[Run]]) -> str | None:
     """Hoppings with a cell are in eV."""
-    if all(getattr(run.spec.get("model.hoppings"), "cell", None) is not None for run in runs):
-        return "eV"
+    runs = [first for first, *_ in of_jobs]  # all runs of a job have one band
+    if all(run.spec["model.lattice"] == "hoppings" for run in runs):
+        bands = (client._get_run(run, tables=True).spec["model.hoppings"] for run in runs)
+        return "eV" if all(band.cell is not None for band in bands) else None
     named = all(run.spec["model.lattice"] in NAMED_LATTICES for run in runs)
     return "D" if named and all(run.spec["model.D"] == 1 for run in runs) else None
 

@@ -36,10 +36,13 @@ class Outline:
     def of(cls, job: Job) -> "Outline":
         return cls(**{name: value for name, value in job.settings.items() if name != "tables"})
 
+    @property
+    def interval(self) -> Interval:
+        return Interval(self.parameter, self.first, self.last)
+
     def plan(self, problem: Problem) -> Plan:
-        interval = Interval(self.parameter, self.first, self.last)
         along = self.along_parameter, tuple(self.along_values)
-        return Plan(problem, interval, *along, cast(Sector, self.sector) or None)
+        return Plan(problem, self.interval, *along, cast(Sector, self.sector) or None)
 
     def settings_at(self, value: float, along: float | None) -> Settings:
         return {self.parameter: value} | ({} if along is None else {self.along_parameter: along})
@@ -47,8 +50,8 @@ class Outline:
     def corners(self) -> list[Settings]:
         """The ends of every row. The first is where the job begins."""
         ends = [self.first, self.last]
-        if self.sector and self.parameter == "model.T":
-            ends.sort(reverse=True)
+        if self.sector and self.interval.hot_end:
+            ends.reverse()
         return [
             self.settings_at(end, along) for along in self.along_values or [None] for end in ends
         ]

@@ -7,13 +7,13 @@ import pytest
 from scipy.integrate import quad
 
 from dmftd_proto.analyses import TransportQuery
-from dmftd_proto.catalogue import Model, Solver
+from dmftd_proto.catalogue import Convergence, Mixing, Model, Solver
 from dmftd_server.physics.analyses.transport import axes_of, bubble_of, transport
 from dmftd_server.physics.analyses.transport.study import Study
 from dmftd_server.physics.lattices import NAMED
 from dmftd_server.physics.library import analyse, make_problem
-from dmftd_server.physics.observables.solution import Displacement
-from dmftd_server.physics.problem import Scaled
+from dmftd_server.physics.observables.solution import Displacement, Solution
+from dmftd_server.physics.problem import Problem
 from tests.physics.cheap import draft, solved
 from validation.transport import second_order
 
@@ -21,19 +21,19 @@ POSITIVE = np.geomspace(1e-7, 100, 1500)
 OMEGA = np.concatenate([-POSITIVE[::-1], POSITIVE])
 
 
+class Stored(Solution):
+    def __post_init__(self):
+        """Its frequencies are those of no solver's mesh."""
+
+
 def solve(sigma, *, query=None, phase="metal", changes=(), D=1.0, **model):
     """Energies are in units of D. `changes` are those of Sigma, by part of the error."""
     model = {"U": 1.0, "mu": 0.0, "T": 0.0, "B": 0.0, "order": "uniform"} | model
     model |= {name: D * model[name] for name in ("U", "mu", "T", "B")}
-    scaled = Scaled(Model(D=D, **model), Solver(quality="draft"))
-    stored = bubble_of(
-        SimpleNamespace(
-            scaled=scaled,
-            is_paramagnet=False,
-            result=SimpleNamespace(mu=model["mu"], phase=phase),
-            spectra=SimpleNamespace(omega=D * OMEGA, self_energy=D * sigma * np.ones((2, 1))),
-        )
-    )
+    problem = Problem(Model(D=D, **model), Solver(quality="draft"), Mixing(), Convergence())
+    result = SimpleNamespace(mu=model["mu"], phase=phase)
+    spectra = SimpleNamespace(omega=D * OMEGA, self_energy=D * sigma * np.ones((2, 1)))
+    scaled, stored = problem.scaled, bubble_of(Stored(problem, result, spectra))
     moves = {part: Displacement(0.0, 0.0, np.array([d, d])) for part, d in dict(changes).items()}
     study = Study.of(stored, moves)
     return transport(scaled, query or TransportQuery(), axes_of(scaled, True), study.bubble, study)

@@ -8,7 +8,7 @@ from .script import Diagram, Script
 
 def first_place(plan: Plan) -> float:
     """Where in the interval the first point lies."""
-    return boundary.first_place(plan) if plan.sector else 0.0
+    return plan.interval.hot_end if plan.sector else 0.0
 
 
 def script_for(plan: Plan, start: Record, diagram: Diagram) -> Script[None]:

@@ -40,25 +40,20 @@ class _Trial(NamedTuple):
 
 
 def boundary(plan: Plan, start: Record, diagram: Diagram) -> Script[None]:
-    """`start` is for the first point of the first row, which lies at `first_place`."""
+    """`start` is for the first point of the first row, which lies at the hot end."""
     firsts: list[list[_Trial]] = []
     seed = None
     for along in plan.rows:
-        begun = start if seed is None else _seeded(plan, along, first_place(plan), seed)
-        firsts.append((yield from _try(plan, along, first_place(plan), begun, diagram)))
+        begun = start if seed is None else _seeded(plan, along, plan.interval.hot_end, seed)
+        firsts.append((yield from _try(plan, along, plan.interval.hot_end, begun, diagram)))
         seed = next(iter(firsts[-1]), seed)
     rows = zip(plan.rows, firsts, strict=True)
     yield from together([_row(plan, along, first, diagram) for along, first in rows])
     diagram.crossings.sort(key=lambda each: (plan.rows.index(each.along), each.value))
 
 
-def first_place(plan: Plan) -> float:
-    interval = plan.interval
-    return float(interval.parameter == "model.T" and interval.last > interval.first)
-
-
 def _row(plan: Plan, along: float | None, trials: list[_Trial], diagram: Diagram) -> Script[None]:
-    for place in np.linspace(first_place(plan), 1 - first_place(plan), SCAN)[1:].tolist():
+    for place in np.linspace(plan.interval.hot_end, 1 - plan.interval.hot_end, SCAN)[1:].tolist():
         if (
             plan.interval.parameter == "model.T"
             and trials

@@ -25,7 +25,6 @@ class Piece:
     """Consecutive points of a curve."""
 
     nodes: list[Node] = field(default_factory=list)
-    points: list[Point] = field(default_factory=list)
     stable: list[bool] = field(default_factory=list)
     is_fold: list[bool] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)  # the arclength to each point from the last
@@ -37,10 +36,13 @@ class Piece:
     def add(self, node: Node, stable: bool, is_fold: bool, step: float) -> None:
         assert node.point is not None
         self.nodes.append(node)
-        self.points.append(node.point)
         self.stable.append(stable)
         self.is_fold.append(is_fold)
         self.steps.append(step + 1e-9)
+
+    @property
+    def points(self) -> list[Point]:
+        return [node.point for node in self.nodes if node.point is not None]
 
     @property
     def folds(self) -> list[Point]:

@@ -19,6 +19,11 @@ class Interval:
     first: float
     last: float
 
+    @property
+    def hot_end(self) -> float:
+        """The place where a boundary's scan begins: that of the higher T, or else the first."""
+        return float(self.parameter == "model.T" and self.last > self.first)
+
     def at(self, place: float) -> float:
         if place in (0, 1):
             return self.last if place else self.first

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ..work import Complex, Real
 
@@ -31,6 +32,11 @@ class Sampled:
         """T times the sum over frequencies of both signs, per spin."""
         total: Real = 2 * summand.real @ self.weights
         return total
+
+
+def fermi(omega: Real, T: float) -> Real:
+    """The function whose poles the Matsubara frequencies are. At T = 0 it is a step."""
+    return np.asarray(expit(-omega / T) if T > 0 else np.heaviside(-omega, 0.5))
 
 
 def frequency_sum(T: float) -> tuple[Real, Real]:

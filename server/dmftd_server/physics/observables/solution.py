@@ -71,6 +71,21 @@ class Solution:
         return not embedding_of(scaled).magnetic or (unordered and scaled.lattice is not None)
 
     @property
+    def is_staggered(self) -> bool:
+        """Whether two sublattices differ."""
+        return embedding_of(self.scaled).sublattices > 1 and not self.is_paramagnet
+
+    @property
+    def potentials(self) -> Real:
+        """mu_sigma, (2,), in units of D."""
+        return self.scaled.potentials(self.scaled.scale_mu(self.result.mu))
+
+    @property
+    def shifts(self) -> Complex:
+        """mu_sigma - Sigma, (2, N), in units of D."""
+        return self.potentials[:, np.newaxis] - self.spectra.self_energy / self.scaled.D
+
+    @property
     def is_mott_insulator(self) -> bool:
         """For a paramagnet."""
         spectra, D = self.spectra, self.scaled.D

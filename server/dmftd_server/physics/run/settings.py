@@ -31,13 +31,12 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
     settings: Settings = _DEFAULTS | requested
     settings |= dict(TABLES[key] for key in tables)
     if band := tables.get(DOS) or tables.get(HOPPINGS):
-        is_table = isinstance(band, Table)
-        width = (
-            half_bandwidth(band) if isinstance(band, Table) else tight_binding.half_bandwidth(band)
-        )
+        if isinstance(band, Table):
+            source, width = "DOS table", half_bandwidth(band)
+        else:
+            source, width = "hoppings", tight_binding.half_bandwidth(band)
         # A resolved spec, which has both, may be sent again.
         if not math.isclose(requested.get("model.D", width), width, rel_tol=1e-9):
-            source = "DOS table" if is_table else "hoppings"
             raise InvalidInput("model.D", f"is set by the {source}, to {width:.6g}. Remove it.")
         settings["model.D"] = FIELDS["model.D"].checked(width)
     if settings["model.lattice"] == "none":

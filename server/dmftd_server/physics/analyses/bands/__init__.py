@@ -11,7 +11,6 @@ from scipy.special import logit
 
 from dmftd_proto.analyses import Bands, BandsQuery, ZoneMap
 
-from ...dmft.embeddings import embedding_of
 from ...frequency.matsubara import Sampled
 from ...lattices import Lattice, centre
 from ...lattices.dispersion import Dispersion
@@ -79,7 +78,7 @@ def bands(
     instrument = Instrument(scaled.T if query.fermi else None, query.resolution / D / _FWHM)
     occupation = partial(
         propagator.occupation,
-        potentials=scaled.potentials(scaled.scale_mu(solution.result.mu)),
+        potentials=solution.potentials,
         sigma=Sampled.of(scaled.T, self_energy_of(solution)),
     )
     path = geometry.path(dispersion, query.path, query.k_points)
@@ -125,14 +124,9 @@ def _dispersion(scaled: Scaled) -> Dispersion:
 
 
 def _propagator(solution: Solution) -> Propagator:
-    scaled, spectra = solution.scaled, solution.spectra
-    potentials = scaled.potentials(scaled.scale_mu(solution.result.mu))
-    return Propagator(
-        spectra.omega / scaled.D,
-        potentials[:, np.newaxis] - spectra.self_energy / scaled.D,
-        embedding_of(scaled).sublattices > 1 and not solution.is_paramagnet,
-        (1, -1)[: _dispersion(scaled).sites],
-    )
+    omega = solution.spectra.omega / solution.scaled.D
+    signs = (1, -1)[: _dispersion(solution.scaled).sites]
+    return Propagator(omega, solution.shifts, solution.is_staggered, signs)
 
 
 def _window(solution: Solution, query: BandsQuery) -> tuple[float, float]:

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
-from ...frequency.matsubara import Sampled
+from ...frequency.matsubara import Sampled, fermi
 from ...work import Complex, Real
 
 _LEAST_RATE = 1e-12  # stands in for Im Sigma = 0
@@ -36,9 +36,7 @@ class Instrument:
     deviation: float  # of the Gaussian in omega
 
     def occupied(self, omega: Real) -> Real:
-        if self.T is None:
-            return np.ones_like(omega)
-        return np.asarray(expit(-omega / self.T) if self.T else np.heaviside(-omega, 0.5))
+        return np.ones_like(omega) if self.T is None else fermi(omega, self.T)
 
 
 @dataclass(frozen=True, eq=False)

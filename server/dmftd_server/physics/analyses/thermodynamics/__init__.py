@@ -12,7 +12,6 @@ import numpy as np
 from dmftd_proto.analyses import Thermodynamics, ThermodynamicsQuery
 from dmftd_proto.error_parts import ERROR_PARTS
 
-from ...dmft.embeddings import embedding_of
 from ...impurity.presets import with_spins_apart
 from ...observables.solution import Solution
 from ...observables.thermal import is_cold
@@ -89,7 +88,7 @@ def _thermodynamics(solution: Solution) -> Probing[Thermodynamics]:
 def _missing(solution: Solution) -> dict[str, str]:
     """By name, why a value cannot be had."""
     scaled = solution.scaled
-    if not solution.is_paramagnet and embedding_of(scaled).sublattices > 1:
+    if solution.is_staggered:
         why = "a field cants Neel order, which a collinear solver cannot describe."
     elif solution.is_paramagnet and is_cold(scaled) and solution.is_mott_insulator:
         why = "at T = 0 the Mott insulator has free spins. Set model.T above 0."

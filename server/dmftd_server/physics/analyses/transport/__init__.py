@@ -10,7 +10,6 @@ import numpy as np
 
 from dmftd_proto.analyses import LABORATORY, Direction, Transport, TransportQuery
 
-from ...dmft.embeddings import embedding_of
 from ...lattices.velocity import Currents
 from ...observables.solution import Solution
 from ...problem import Scaled
@@ -70,23 +69,23 @@ def step(solution: Solution, query: TransportQuery, records: Sequence[Record]) -
 
 def axes_of(scaled: Scaled, with_errors: bool) -> dict[str, Axis]:
     assert scaled.lattice is not None
-    rough = scaled.with_fewer_k_points() if with_errors else scaled
-    fine, coarse = (scaled.lattice.currents(each.k_points) for each in (scaled, rough))
+    fine = coarse = scaled.lattice.currents(scaled.k_points)
+    if with_errors:
+        coarse = scaled.lattice.currents(scaled.with_fewer_k_points().k_points)
     return {axis: Axis(fine[axis], coarse[axis]) for axis in fine}
 
 
 def bubble_of(solution: Solution) -> Bubble:
     """With the stored self-energy, along the first axis."""
-    scaled, spectra = solution.scaled, solution.spectra
-    potentials = scaled.potentials(scaled.scale_mu(solution.result.mu))
+    scaled = solution.scaled
     return Bubble(
         next(iter(axes_of(scaled, False).values())).currents,
         scaled.T,
         scaled.site.coupling != 0,
         solution.result.phase == "metal",
-        embedding_of(scaled).sublattices > 1 and not solution.is_paramagnet,
-        spectra.omega / scaled.D,
-        potentials.reshape(2, 1) - spectra.self_energy / scaled.D,
+        solution.is_staggered,
+        solution.spectra.omega / scaled.D,
+        solution.shifts,
     )
 
 

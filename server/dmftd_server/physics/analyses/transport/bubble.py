@@ -15,8 +15,8 @@ from math import asinh, ceil, nan
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
+from ...frequency.matsubara import fermi
 from ...lattices.velocity import Currents, Density, TransportFunction
 from ...work import Complex, Real
 from .spins import LEAST_RATE, Spin
@@ -88,15 +88,11 @@ class Bubble:
             return np.array([spin.squared(currents, phi, nodes) for spin in self.spins])
 
         overlaps = squared(self.phi)
-        terms, rates = (
-            overlaps * weights,
-            np.array([s.zetas(nodes).imag.max(0) for s in self.spins]),
-        )
+        terms = overlaps * weights
         total = float(terms.sum())
-        clipped, empty = (
-            terms[rates <= LEAST_RATE].sum(),
-            terms[overlaps < _EMPTY * self.phi.size].sum(),
-        )
+        rates = np.array([spin.zetas(nodes).imag.max(axis=0) for spin in self.spins])
+        clipped = terms[rates <= LEAST_RATE].sum()
+        empty = terms[overlaps < _EMPTY * self.phi.size].sum()
         if total == 0 or clipped > 0.01 * total or empty > 0.5 * total:
             return Dc(nan)
         hall = nan
@@ -179,14 +175,10 @@ def _rule(low: float, high: float, scale: float, step: float = _STEP) -> tuple[R
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
 
-def _fermi(omega: Real, T: float) -> Real:
-    return np.asarray(expit(-omega / T) if T > 0 else np.heaviside(-omega, 0.5))
-
-
 def _thermal_rule(T: float) -> tuple[Real, Real]:
     """Nodes and weights for integrals with -f'."""
     nodes, widths = _rule(-_THERMAL * T, _THERMAL * T, min(T, 0.3), _STEP / 8)
-    return nodes, widths * _fermi(nodes, T) * _fermi(-nodes, T) / T
+    return nodes, widths * fermi(nodes, T) * fermi(-nodes, T) / T
 
 
 def _moments(x: Real, weights: Real) -> tuple[float, float]:
@@ -200,7 +192,7 @@ def _conductivity(currents: Currents, spin: Spin, T: float, W: float) -> float:
     step = _STEP / len(spin.shifts)  # so that two sublattices' kernel spans several nodes
     nodes, widths = _rule(-W / 2, _THERMAL * T, 2e-3 * W + min(T, 0.3), step)
     # f(w) - f(w + W), which is the same at the mirrored nodes -W - w.
-    window = _fermi(nodes, T) * _fermi(-nodes - W, T) * (-np.expm1(-W / T) if T > 0 else 1.0)
+    window = fermi(nodes, T) * fermi(-nodes - W, T) * (-np.expm1(-W / T) if T > 0 else 1.0)
     lower, upper = np.concatenate([nodes, -nodes - W]), np.concatenate([nodes + W, -nodes])
     return float(np.pi / W * spin.overlap(currents, lower, upper) @ np.tile(widths * window, 2))
 
@@ -209,4 +201,4 @@ def _curvature(currents: Currents, spin: Spin, T: float) -> float:
     """The mean of e_aa, for one spin. With nearest neighbours it is the axis's share of -E_kin."""
     top = min(_THERMAL * T, float(spin.omega[-1]))
     nodes, widths = _rule(float(spin.omega[0]), top, max(T, 1e-5), _STEP / 80)
-    return float(-currents.curvature(spin(nodes)).imag / np.pi @ (widths * _fermi(nodes, T)))
+    return float(-currents.curvature(spin(nodes)).imag / np.pi @ (widths * fermi(nodes, T)))

@@ -61,9 +61,11 @@ def find_faults(axis: Axis) -> Work[Faults]:
     sharper = _sharpening(axis)
     if np.abs(relative := _following(axis, sharper)).max() > _FAINT:
         yield from feedback.add(relative, 0.0)
-    of_k_mesh = axis.vector(axis.lattice_bath(of=axis.fewer_k_points) - axis.lattice_bath())
     defects = [broadening, sampling, residual, coarser, np.sum(fewer, axis=0)]
-    defects += [of_k_mesh] * (axis.fewer_k_points is not None)
+    of_k_mesh = np.zeros_like(residual)
+    if axis.fewer_k_points is not None:
+        of_k_mesh = axis.vector(axis.lattice_bath(of=axis.fewer_k_points) - axis.lattice_bath())
+        defects.append(of_k_mesh)
     largest, bias = max(size(axis.reachable(d)) for d in defects), broadening + sampling
     goals = [(bias, _OF_BIAS * max(size(bias), largest / 2))]
     yield from feedback.explore(goals + [(defect, _OF_LARGEST * largest) for defect in defects])
