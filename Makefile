@@ -10,11 +10,11 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dmftd needs Python 3.11 or later: try make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[server,plot]'
+	$(BIN)/pip install --quiet --editable '.[server,plot,web,pandas]'
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[server,plot,postgres,dask,dev]'
+	$(BIN)/pip install --quiet --editable '.[server,plot,web,pandas,postgres,dask,dev]'
 	touch $@
 
 # The paper's Fig. 1, in a store of its own that is removed afterwards.

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dmftd_proto import diagrams
 
+from ._columns import COLUMNS
 from ._error_bars import with_error
 from ._jobs import Job, Run, remarks
-from ._listings import COLUMNS, brief, run_row
+from ._listings import brief, run_row
 from ._sweeps import remarks_along
 from ._tabular import Facts, Rows, Summary, warning_lines
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Landmark = diagrams.Landmark
 Transition = diagrams.Transition
@@ -42,6 +46,12 @@ class Search(Job):
     def runs(self) -> tuple[Run, ...]:
         """Those of the samples."""
         return tuple(sample.run for sample in self.samples if sample.run)
+
+    def table(self) -> "DataFrame":
+        """Its points for pandas, with the columns of `dmftd show --csv`."""
+        from ._frames import frame
+
+        return frame(sample_table(self))
 
     @property
     def _names(self) -> tuple[str, str]:

@@ -1,8 +1,10 @@
 """What can go wrong, as the user meets it. Every message says the cause and the mend."""
 
 import importlib
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -36,6 +38,27 @@ class JobFailed(DmftdError):
 
 class MissingExtra(DmftdError, ImportError):
     """An optional part of dmftd is not installed."""
+
+
+_omissions: ContextVar[list[str]] = ContextVar("omissions")
+
+
+def left_out(text: str) -> None:
+    """Say what an outcome lacks: to `omissions`, or else as a `RuntimeWarning`."""
+    if (told := _omissions.get(None)) is None:
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+    else:
+        told.append(f"warning: {text}")
+
+
+@contextmanager
+def omissions() -> Iterator[list[str]]:
+    """Gathers this thread's, which catching warnings could not."""
+    token = _omissions.set(told := list[str]())
+    try:
+        yield told
+    finally:
+        _omissions.reset(token)
 
 
 @contextmanager

@@ -62,6 +62,8 @@ class Failure:
         if self.code == _Code.UNAUTHENTICATED and not self._channel.token:
             address = self._channel.address
             return _errors.AccessDenied(f"{address} needs a token. Put yours in DMFTD_TOKEN.")
+        if self.code == _Code.UNIMPLEMENTED and "Method not found" in self._details:
+            return _errors.DmftdError(f"{self._channel.address} is too old for this. Upgrade it.")
         if not self._own and "http2 header with status: 413" in self._details:
             return _errors.DmftdError(
                 f"A proxy at {self._channel.address} refuses a request of this size. "

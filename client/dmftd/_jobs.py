@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from dmftd_proto.settings import quality_of
+
 from ._results import Ending, Result
 from ._tabular import Facts, Summarised, Summary, cell, note_lines, warning_lines
 
@@ -28,6 +30,8 @@ class Job(Summarised):
     notes: tuple[str, ...]  # how the input was taken, and what befell the job
     versions: Mapping[str, str]
     reused: bool  # in the reply to a submit: nothing new was queued
+    tags: tuple[str, ...] = ()
+    imported: bool = False  # it was computed elsewhere, and cannot go on here
 
     @property
     def finished(self) -> bool:
@@ -35,7 +39,12 @@ class Job(Summarised):
         return self.state not in UNFINISHED
 
     def _title(self) -> str:
-        return "  ".join(filter(None, [f"{type(self).__name__} {self.id}", self.state, self.label]))
+        words = f"{type(self).__name__} {self.id}", self.state, self.label
+        return "  ".join([*filter(None, words), *(f"[{tag}]" for tag in self.tags)])
+
+    @property
+    def _kind(self) -> str:
+        return type(self).__name__.lower()
 
 
 def what_to_do(job: Job) -> str:
@@ -111,7 +120,7 @@ class Run(Job):
         start = "cold" if start == "auto" and self.iterations else start
         facts: Facts = [
             ("model", _describe_model(self)),
-            ("solver", f"{quality_of(self)}, {spec['mixing.method']} mixing"),
+            ("solver", f"{quality_of(spec)}, {spec['mixing.method']} mixing"),
             ("start", f"imported run {self.imported_from}" if self.imported_from else start),
         ]
         if self.result:
@@ -132,10 +141,6 @@ def _describe_model(run: Run) -> str:
     numbers = ", ".join(f"{name} = {cell(spec[f'model.{name}'])}" for name in names)
     lattice = {"none": "one impurity", "table": "tabulated DOS"}.get(spec["model.lattice"])
     return f"{lattice or spec['model.lattice']}, {numbers}, {spec['model.order']}"
-
-
-def quality_of(run: Run) -> str:
-    return "external" if run.spec["solver.method"] == "external" else run.spec["solver.quality"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

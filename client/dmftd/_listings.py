@@ -1,27 +1,20 @@
 """Runs side by side. The full tables, with their column names, are what --csv prints."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
+from dmftd_proto.settings import quality_of
+
+from ._columns import COLUMNS
 from ._error_bars import with_error
-from ._jobs import Run, quality_of
-from ._results import FIRST_COLUMNS, result_columns, tidy
+from ._jobs import Run
+from ._results import result_columns, tidy
 from ._tabular import Rows
 
-_MODEL = ("lattice", "order", "U", "D", "B", "T")
-_RESULT = [*result_columns(None)]
-_BEFORE_T2 = _RESULT.index("error_grand_potential") + 1
-# No column ever moves, so only the first release's observables stand before the label.
-COLUMNS = (
-    *("id", "state", *_MODEL, "quality", "iterations", "residual", "phase"),
-    *_RESULT[:FIRST_COLUMNS],
-    *("seeded_from", "owner", "create_time", "label"),
-    *_RESULT[FIRST_COLUMNS:_BEFORE_T2],
-    "t2",
-    *_RESULT[_BEFORE_T2:],
-)
 _SHORT = {
     "iterations": "iter",
+    "create_time": "created",
     "filling": "n",
     "magnetization": "m",
     "double_occupancy": "d",
@@ -36,24 +29,41 @@ def run_row(run: Run | None) -> list[Any]:
     if run is None:
         return [None] * len(COLUMNS)
     values = vars(run) | result_columns(run.result)
-    values |= {name: run.spec.get(f"model.{name}") for name in (*_MODEL, "t2")}
+    values |= {name: run.spec.get(each.setting) for name, each in COLUMNS.items() if each.setting}
     values |= {
-        "quality": quality_of(run),
+        "quality": quality_of(run.spec),
         "phase": run.result and run.result.phase,
         "create_time": run.create_time.isoformat(timespec="seconds"),
+        "tags": ",".join(run.tags),
     }
-    return [values[name] for name in COLUMNS]
+    return [int(v) if isinstance(v := values[name], bool) else v for name in COLUMNS]
 
 
 def run_table(runs: Sequence[Run]) -> Rows:
-    return Rows(COLUMNS, [run_row(run) for run in runs])
+    return Rows([*COLUMNS], [run_row(run) for run in runs])
 
 
-def brief_runs(runs: Sequence[Run]) -> Rows:
-    names = "id state lattice U filling B T quality iterations phase double_occupancy label"
-    if any(run.spec.get("model.t2") for run in runs):
-        names = names.replace("lattice", "lattice t2")
-    return brief(run_table(runs), names.split(), {})
+def brief_runs(table: Rows) -> Rows:
+    names = "id state lattice t2 U filling B T quality iterations phase double_occupancy"
+    rows = table.records()
+    unused = [name for name in ("t2", "tags") if not any(row[name] for row in rows)]
+    shown = [*names.split(), "create_time", "label", "tags"]
+    return brief(table, [name for name in shown if name not in unused], {})
+
+
+def driver_table(jobs: Sequence[Any]) -> Rows:
+    """Of sweeps, traces or boundaries."""
+    rows = []
+    for job in jobs:
+        ends = (job.values[0], job.values[-1]) if job._kind == "sweep" else (job.first, job.last)
+        names = (n.removeprefix("model.") for n in (job.parameter, job.along_parameter) if n)
+        own = local_time(job.create_time), job.label, ",".join(job.tags)
+        rows.append([job.id, job.state, " along ".join(names), *ends, *own])
+    return Rows(("id", "state", "varies", "first", "last", "created", "label", "tags"), rows)
+
+
+def local_time(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M}"
 
 
 def brief(table: Rows, names: list[str], headings: dict[str, str]) -> Rows:
@@ -61,6 +71,8 @@ def brief(table: Rows, names: list[str], headings: dict[str, str]) -> Rows:
 
     def entry(row: dict[str, Any], name: str) -> Any:
         value, error = row[name], row.get(f"error_{name}")
+        if name == "create_time":
+            return local_time(datetime.fromisoformat(value))
         if name == "magnetization":
             value, error = tidy(value), tidy(error)
         return with_error(value, error, 5) if error else value

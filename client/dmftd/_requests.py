@@ -10,9 +10,11 @@ from dmftd_proto import limits
 from dmftd_proto import spec as specs
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.fields import Field, SpecError, shown
-from dmftd_proto.settings import as_declared
+from dmftd_proto.settings import FILTER_CHOICES, as_declared
+from dmftd_proto.tags import checked_tags
 from dmftd_proto.v1 import analyses_pb2, jobs_pb2, service_pb2, spec_pb2
 
+from ._dates import moment
 from ._errors import InvalidInput
 from ._files.specs import flatten, read_spec
 from ._tabular import warning_lines
@@ -20,8 +22,20 @@ from ._tabular import warning_lines
 SpecLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 Interval: TypeAlias = float | tuple[float | None, float | None]
 
-# The filters of a search that take the words of a setting.
-_CHOICES = {"lattice": "model.lattice", "order": "model.order", "phase": "seed.phase"}
+RANGES = ("U", "filling", "mu", "B", "T", "t2")
+# The other filters of a search for runs, and those of them that other jobs have too.
+WORDS: tuple[str, ...] = (
+    *FILTER_CHOICES,
+    "state",
+    "tag",
+    "label",
+    "label_contains",
+    "owner",
+    "since",
+    "until",
+)
+WORDS += ("sweep", "order_by")
+OF_ANY_JOB = ("state", "tag", "label", "label_contains", "owner", "since", "until")
 
 
 @contextmanager
@@ -160,18 +174,24 @@ def search_message(**filters: Any) -> service_pb2.ListJobsRequest:
             continue
         if name == "state":
             request.states.extend(_state(state) for state in as_list(value))
-        elif name in ("U", "filling", "mu", "B", "T", "t2"):
+        elif name == "tag":
+            with as_invalid_input():
+                request.tags.extend(checked_tags(as_list(value)))
+        elif name in ("since", "until"):
+            getattr(request, name).FromDatetime(moment(name, value, end=name == "until"))
+        elif name in RANGES:
             getattr(request, name).CopyFrom(_range(name, value))
         else:
-            setattr(request, name, text(name, as_declared(_CHOICES.get(name, ""), value)))
+            word = text(name, value)
+            setattr(request, name, word.lower() if name in FILTER_CHOICES else word)
     return request
 
 
 def _state(word: str) -> Any:
     states = jobs_pb2.Job.State.keys()[1:]
-    if str(word).upper() not in states:
+    if str(word).strip().upper() not in states:
         raise InvalidInput(f"state: cannot be {shown(word)}. Give one of {', '.join(states)}.")
-    return jobs_pb2.Job.State.Value(word.upper())
+    return jobs_pb2.Job.State.Value(word.strip().upper())
 
 
 def _range(name: str, value: Interval) -> service_pb2.Range:

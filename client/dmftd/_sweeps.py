@@ -3,12 +3,16 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ._columns import COLUMNS
 from ._error_bars import advice_for_all
 from ._jobs import Job, Run, remarks, without_errors
-from ._listings import COLUMNS, brief, run_row
+from ._listings import brief, run_row
 from ._tabular import Facts, Rows, Summary
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MARK = "<- discontinuous"
 _SHOWN = ("mu", "filling", "magnetization", "double_occupancy", "total_energy")
@@ -43,6 +47,12 @@ class Sweep(Job):
     def runs(self) -> tuple[Run, ...]:
         """The runs so far, converged or not."""
         return tuple(point.run for point in self.points if point.run)
+
+    def table(self) -> "DataFrame":
+        """Its points for pandas, with the columns of `dmftd show --csv`."""
+        from ._frames import frame
+
+        return frame(sweep_table(self))
 
     def _summary(self) -> Summary:
         facts: Facts = [
@@ -94,7 +104,8 @@ def varied(sweep: Sweep) -> str:
 
 
 def sweep_table(sweep: Sweep) -> Rows:
-    old = COLUMNS.index("label") + 1  # the first release's columns end there
+    names = [*COLUMNS]
+    old = names.index("label") + 1  # the first release's columns end there
     rows, along = [], ["along"] * bool(sweep.along_parameter)
     for point in sweep.points:
         run, left = (
@@ -103,7 +114,7 @@ def sweep_table(sweep: Sweep) -> Rows:
         )
         own = [point.value, point.branch, int(point.jump)]
         rows.append([*own, *run[:old], left, *run[old:], *[point.along] * len(along)])
-    header = ("value", "branch", "jump", *COLUMNS[:old], "discontinuous", *COLUMNS[old:], *along)
+    header = ("value", "branch", "jump", *names[:old], "discontinuous", *names[old:], *along)
     return Rows(header, rows)
 
 

@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 Facts: TypeAlias = list[tuple[str, Any]]
@@ -49,13 +50,14 @@ class Rows:
     def csv(self) -> str:
         out = io.StringIO()
         writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerows([self.header, *([_no_formula(v) for v in row] for row in self.rows)])
+        writer.writerow(self.header)
+        for row in self.rows:
+            writer.writerow([_no_formula(v) if isinstance(v, str) else v for v in row])
         return out.getvalue()
 
 
-def _no_formula(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
+@lru_cache(1000)  # most columns repeat a few words
+def _no_formula(value: str) -> str:
     # A spreadsheet that splits at semicolons starts a cell after each one.
     return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", printable(value))
 

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 # The database numbers the rows, and a heartbeat renews a lease without reading its job.
-_UNCHECKED = ("checksum", "serial", "lease_until")
+# A summary is made from the row, and has its own checksum.
+_UNCHECKED = ("checksum", "serial", "lease_until", "summary")
 
 UNREADABLE = b"not JSON"  # no sound column holds bytes, so a row with this fails its checksum
 

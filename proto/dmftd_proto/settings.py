@@ -12,6 +12,13 @@ from .fields import Field, SpecError, shown, suggestion
 Settings: TypeAlias = dict[str, Any]
 
 ID_PATTERN = re.compile(r"[0-9a-f]{1,32}")
+# The filters of a search that take one of a few words.
+FILTER_CHOICES = {
+    "lattice": FIELDS["model.lattice"].choices,
+    "order": FIELDS["model.order"].choices,
+    "phase": FIELDS["seed.phase"].choices,
+    "quality": (*FIELDS["solver.quality"].choices, "external"),
+}
 _BANDS = ("model.dos_file", "model.dos", "model.hoppings_file", "model.hoppings")
 
 
@@ -99,6 +106,23 @@ def check_whole(settings: Settings) -> None:
             raise SpecError("model.filling", "cannot be fixed without a lattice. Set model.mu.")
 
 
+def changed(settings: Settings, changes: Settings) -> Settings:
+    """Settings with some replaced, and without those that the new ones rule out."""
+    lattice = changes.get("model.lattice")
+    bands = {"model.dos": "table", "model.hoppings": "hoppings"}
+    ruled_out = {
+        "model.mu": ["model.filling"],
+        "model.filling": ["model.mu"],
+        "model.lattice": [key for key, word in bands.items() if word != lattice]
+        + ["model.t2"] * (lattice not in WITH_T2),
+        **dict.fromkeys(_BANDS, ("model.lattice", "model.D", "model.t2", *bands)),
+        "seed.file": ["seed.from", "seed.hybridization"],
+        "seed.from": ["seed.hybridization"] * (changes.get("seed.from") != "table"),
+    }
+    dropped = {other for key in changes for other in ruled_out.get(key, ())}
+    return {key: value for key, value in settings.items() if key not in dropped} | changes
+
+
 def without_effect(requested: Iterable[str], resolved: Settings) -> list[str]:
     """Notes on the settings that the user gave and that the run will not use."""
     idle: dict[str, list[str]] = {}
@@ -109,6 +133,10 @@ def without_effect(requested: Iterable[str], resolved: Settings) -> list[str]:
         f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {reason}."
         for reason, keys in idle.items()
     ]
+
+
+def quality_of(resolved: Mapping[str, Any]) -> str:
+    return "external" if resolved["solver.method"] == "external" else resolved["solver.quality"]
 
 
 def upgraded(stored: Settings, fields: Mapping[str, Field] = FIELDS) -> Settings:

@@ -10,10 +10,10 @@ from contextlib import closing
 from sqlalchemy import JSON, MetaData, Text, bindparam, cast, column, delete, select, table, update
 from sqlalchemy.types import NullType
 
-PAGE = 16384
+PAGE = 4096
 # In proportion to how much a wrong value there would matter.
 TABLES = ["jobs"] * 4 + ["iterations", "blobs"] * 3 + ["progress", "seeds", "ledger"]
-TABLES += ["requests", "tokens"]
+TABLES += ["requests", "tokens", "tags"]
 
 
 def _overwrite(random, path, place):

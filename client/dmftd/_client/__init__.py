@@ -1,11 +1,12 @@
 """The `Client`, put together from its groups of methods."""
 
-from .exporting import Exporting
+from .depositing import Depositing
 from .mapping import Mapping
+from .organising import Organising
 from .runs import Runs
 
 
-class Client(Runs, Mapping, Exporting):
+class Client(Runs, Mapping, Organising, Depositing):
     """Talks to a dmftd server, or embeds one.
 
     With `server` ("HOST:PORT", or DMFTD_SERVER) it is remote, and sends `token` (DMFTD_TOKEN).
@@ -19,7 +20,7 @@ class Client(Runs, Mapping, Exporting):
     stops with `close`, or when the client or its program is gone.
 
     A server that goes away is waited for during `patience` seconds. Wherever a method takes a
-    job, its id or a unique prefix will do. Threads may share a client.
+    job, its id, a unique prefix or "last" will do. Threads may share a client.
 
     >>> with Client() as client:
     ...     run = client.run({"model.U": 2.4, "solver.quality": "draft"})

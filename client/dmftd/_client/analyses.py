@@ -12,7 +12,7 @@ from .._decoding import decode
 from .._errors import DmftdError, JobFailed
 from .._jobs import Analysis, Run
 from .._names import find
-from .session import Progress, Session, Solver, id_of
+from .session import Progress, Session, Solver
 
 if TYPE_CHECKING:
     from .._answers.bands import Bands
@@ -36,7 +36,7 @@ class Analyses(Session):
         `kind` names the method that waits for it, such as stability, and takes the same arguments.
         """
         request = rpc.SubmitAnalysisRequest(
-            run_id=id_of(run),
+            run_id=self._id(run, subject=True),
             query=_requests.query_message(kind, arguments),
             request_id=_requests.new_request_id(),
             priority=_requests.priority(priority),

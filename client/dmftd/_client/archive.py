@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from dmftd_proto.catalogue import FIELDS, SEED_WORDS
 from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
+from .._columns import COLUMNS
 from .._comparisons import Comparison, Solutions, comparison, solutions_among
+from .._dates import Moment
 from .._decoding import decode, decode_run
-from .._diagrams import Boundary, Trace
-from .._errors import InvalidInput, Refused
+from .._diagrams import Boundary, Search, Trace
+from .._errors import InvalidInput, Refused, left_out, require
 from .._jobs import Analysis, Job, Run, Seed, what_to_do
 from .._requests import Interval, SpecLike
 from .._results import Iteration
 from .._sweeps import Sweep
-from .session import Session, id_of
+from .session import Session
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from .._functions import Matsubara, Spectra
 
 _RIVALS = 200  # the newest runs at one point, among which its solutions are looked for
 _COMPARED = 100
+_FILTERS = (*_requests.RANGES, *_requests.WORDS)
+_OF_A_NAMED_SEED = ("seed.from", "seed.mode", "seed.push", "seed.phase")
 
 
 class Archive(Session):
@@ -47,66 +53,60 @@ class Archive(Session):
         sweep: Job | str | None = None,
         order_by: str | None = None,
         limit: int | None = None,
+        tag: str | Iterable[str] | None = None,
+        since: Moment | None = None,
+        until: Moment | None = None,
+        quality: str | None = None,
     ) -> list[Run]:
         """Search the stored runs, newest first.
 
         A range is one value, or a pair (low, high) in which None is an open end. `order_by` is
-        create_time, U, filling, mu, B or T, optionally followed by " desc".
+        create_time, U, filling, mu, B or T, optionally followed by " desc". A run must have every
+        `tag`. `since` and `until` are dates, times or their ISO text, and both are included.
         """
-        request = _requests.search_message(
-            U=U,
-            filling=filling,
-            mu=mu,
-            B=B,
-            T=T,
-            t2=t2,
-            lattice=lattice,
-            order=order,
-            phase=phase,
-            state=state,
-            label=label,
-            label_contains=label_contains,
-            owner=owner,
-            sweep_id=None if sweep is None else id_of(sweep),
-            order_by=order_by,
-        )
-        return self._search(request, limit)
+        given = {name: value for name, value in locals().items() if name in _FILTERS}
+        return self._search(self._request("run", given), limit)
 
-    def sweeps(
-        self,
-        *,
-        state: str | Iterable[str] | None = None,
-        label: str | None = None,
-        owner: str | None = None,
-        limit: int | None = None,
-    ) -> list[Sweep]:
-        """Search the sweeps, newest first. They come without their points, which `get` adds."""
-        request = _requests.search_message(kind="sweep", state=state, label=label, owner=owner)
-        return self._search(request, limit)
+    def table(self, *, limit: int | None = None, **filters: Any) -> DataFrame:
+        """What `runs` finds, as a pandas table with the columns of `dmftd list --csv`."""
+        from .._frames import frame
 
-    def traces(
-        self,
-        *,
-        state: str | Iterable[str] | None = None,
-        label: str | None = None,
-        owner: str | None = None,
-        limit: int | None = None,
-    ) -> list[Trace]:
+        require("pandas", "pandas", "A table")
+        return frame(self._columns(filters, limit))
+
+    def sweeps(self, *, limit: int | None = None, **filters: Any) -> list[Sweep]:
+        """Search the sweeps, newest first. They come without their points, which `get` adds.
+
+        The filters are state, tag, label, label_contains, owner, since and until, as for `runs`.
+        """
+        return self._search(self._request("sweep", filters), limit)
+
+    def traces(self, *, limit: int | None = None, **filters: Any) -> list[Trace]:
         """Search the traces, as `sweeps` does. They come without their samples."""
-        request = _requests.search_message(kind="trace", state=state, label=label, owner=owner)
-        return self._search(request, limit)
+        return self._search(self._request("trace", filters), limit)
 
-    def boundaries(
-        self,
-        *,
-        state: str | Iterable[str] | None = None,
-        label: str | None = None,
-        owner: str | None = None,
-        limit: int | None = None,
-    ) -> list[Boundary]:
+    def boundaries(self, *, limit: int | None = None, **filters: Any) -> list[Boundary]:
         """Search the boundaries, as `sweeps` does. They come without their samples."""
-        request = _requests.search_message(kind="boundary", state=state, label=label, owner=owner)
-        return self._search(request, limit)
+        return self._search(self._request("boundary", filters), limit)
+
+    def spec_like(self, job: Job | str) -> dict[str, Any]:
+        """The spec that a run, sweep, trace or boundary was given, to change and submit again.
+
+        It has the tables. In place of a seed that names a job, it has the phase that was found.
+        """
+        found = self.get(self._id(job, subject=True), tables=True)
+        if not isinstance(found, Run | Sweep | Search):
+            raise InvalidInput(f"id: {found.id} is an analysis, which has no spec. Name its run.")
+        spec, first = dict(found.requested_spec), found
+        if isinstance(found, Run):
+            spec |= {key: v for key, v in found.spec.items() if FIELDS[key].kind == "table"}
+        elif found.runs:
+            first = found.runs[0]
+        if spec.get("seed.from", "auto") not in SEED_WORDS:
+            spec = {key: value for key, value in spec.items() if key not in _OF_A_NAMED_SEED}
+            if isinstance(first, Run) and first.result and first.result.phase == "insulator":
+                spec["seed.phase"] = "insulator"
+        return spec
 
     def solutions(self, run: Run | str) -> Solutions:
         """The different stored solutions at a converged run's point, the equilibrium first."""
@@ -132,25 +132,29 @@ class Archive(Session):
 
     def analyses(self, run: Run | str) -> list[Analysis]:
         """What has been asked about a run, newest first."""
-        return self._search(_requests.search_message(kind="analysis", run_id=id_of(run)), None)
+        request = _requests.search_message(kind="analysis", run_id=self._id(run, subject=True))
+        return self._search(request, None)
 
     def seeds(self, spec: SpecLike, *, limit: int = 10) -> list[Seed]:
         """The stored solutions that seed.from = "auto" would use for a spec, nearest first."""
         request = rpc.FindSeedsRequest(
-            spec=_requests.spec_message(spec)[0], limit=_requests.integer("limit", limit, 1, 100)
+            spec=self._spec(spec)[0], limit=_requests.integer("limit", limit, 1, 100)
         )
         found = self._call("FindSeeds", request).seeds
         return [Seed(run=decode_run(seed.job), distance=seed.distance) for seed in found]
 
     def iterations(self, run: Run | str) -> list[Iteration]:
         """The numbers of every iteration so far."""
-        return [decode(Iteration, message) for message in self._iteration_messages(id_of(run))]
+        return [
+            decode(Iteration, message)
+            for message in self._iteration_messages(self._id(run, subject=True))
+        ]
 
     def spectra(self, run: Run | str, iteration: int | None = None) -> Spectra:
         """The functions of one iteration, by default the last, whether converged or not."""
         from .._functions import Spectra
 
-        message = self._iteration_message(id_of(run), iteration)
+        message = self._iteration_message(self._id(run, subject=True), iteration)
         if not message.HasField("spectra"):
             raise Refused(
                 f"Iteration {message.number} has no spectra: they were pruned, or not imported. "
@@ -165,25 +169,52 @@ class Archive(Session):
         from .._functions import Matsubara
 
         request = rpc.GetMatsubaraRequest(
-            run_id=id_of(run),
+            run_id=self._id(run, subject=True),
             beta=None if beta is None else _requests.number("beta", beta, above=0),
             count=None if count is None else _requests.integer("count", count, 1),
         )
         return decode(Matsubara, self._call("GetMatsubara", request))
 
+    def _request(self, kind: str, filters: Mapping[str, Any]) -> rpc.ListJobsRequest:
+        known = _FILTERS if kind == "run" else _requests.OF_ANY_JOB
+        for name in filters.keys() - known:
+            raise InvalidInput(f"{name}: is not a filter here. Give any of {', '.join(known)}.")
+        given = dict(filters)
+        if (sweep := given.pop("sweep", None)) is not None:
+            given["sweep_id"] = self._id(sweep, subject=True)
+        return _requests.search_message(kind=kind, **given)
+
     def _search(self, request: rpc.ListJobsRequest, limit: int | None) -> list[Any]:
-        wanted = 2**31 - 1 if limit is None else _requests.integer("limit", limit, 1)
-        jobs: list[Job] = []
+        pages = self._pages("ListJobs", request, request, limit)
+        return [self._job(job) for page in pages for job in page.jobs]
+
+    def _columns(
+        self, filters: Mapping[str, Any], limit: int | None, names: Iterable[str] = COLUMNS
+    ) -> dict[str, Any]:
+        """Runs by column, as `_frames.from_pages` has them."""
+        from .._frames import from_pages
+
+        names = list(dict.fromkeys(names))
+        keys = [COLUMNS[name].setting or name for name in names]
+        request = rpc.ListColumnsRequest(search=self._request("run", filters), names=keys)
+        return from_pages([*self._pages("ListColumns", request, request.search, limit)], names)
+
+    def _pages(
+        self, method: str, request: Any, search: rpc.ListJobsRequest, limit: int | None
+    ) -> Iterator[Any]:
+        """`search` is the request, or a part of it. The server cuts a page to its own limit."""
+        search.page_size = 2**31 - 1 if limit is None else _requests.integer("limit", limit, 1)
         while True:
-            request.page_size = min(1000, wanted - len(jobs))
-            page = self._call("ListJobs", request)
-            jobs += map(self._job, page.jobs)
+            page = self._call(method, request)
             for job_id in page.damaged:
-                text = f"Job {job_id} is damaged and is left out. `dmftd verify` lists all damage."
-                warnings.warn(text, RuntimeWarning, stacklevel=3)
-            request.page_token = page.next_page_token
-            if not request.page_token or len(jobs) >= wanted:
-                return jobs
+                left_out(
+                    f"Job {job_id} is damaged and is left out. `dmftd verify` lists all damage."
+                )
+            yield page
+            search.page_size -= len(page.jobs) if method == "ListJobs" else page.runs
+            search.page_token = page.next_page_token
+            if not search.page_token or not search.page_size:
+                return
 
     def _iteration_messages(self, run_id: str) -> Iterator[results_pb2.Iteration]:
         request = rpc.ListIterationsRequest(run_id=run_id)
@@ -194,10 +225,13 @@ class Archive(Session):
                 return
             request.page_token = page.next_page_token
 
-    def _iteration_message(self, run_id: str, number: int | None) -> results_pb2.Iteration:
+    def _iteration_message(
+        self, run_id: str, number: int | None, poles: bool = False
+    ) -> results_pb2.Iteration:
         request = rpc.GetIterationRequest(
             run_id=run_id,
             number=None if number is None else _requests.integer("iteration", number, 1),
+            include_poles=poles,
         )
         message: results_pb2.Iteration = self._call("GetIteration", request)
         return message

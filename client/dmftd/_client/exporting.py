@@ -1,11 +1,11 @@
 """Moving jobs in and out of files. The writers load late, since they need NumPy."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-from dmftd_proto.v1 import results_pb2
+from dmftd_proto.v1 import jobs_pb2, results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
@@ -24,8 +24,14 @@ class Exporting(Archive, Analyses):
         require("h5py", "hdf5", "Importing a run")
         from .._files.hdf5_reader import read_run
 
-        job, iterations = read_run(Path(path))
-        header = rpc.ImportRunRequest.Header(job=job, request_id=_requests.new_request_id())
+        return self._import(*read_run(Path(path)))
+
+    def _import(
+        self, job: jobs_pb2.Job, iterations: Sequence[results_pb2.Iteration], keep_id: bool = False
+    ) -> Run:
+        header = rpc.ImportRunRequest.Header(
+            job=job, request_id=_requests.new_request_id(), keep_id=keep_id
+        )
         parts = [rpc.ImportRunRequest(header=header)]
         parts += [rpc.ImportRunRequest(iteration=iteration) for iteration in iterations]
         run: Run = self._job(self._call("ImportRun", lambda: iter(parts)))
@@ -60,7 +66,7 @@ class Exporting(Archive, Analyses):
         if not isinstance(job, Run):
             if format != "text" or beta is not None:
                 raise InvalidInput(
-                    f"{job.id} is not a run, so it exports as text only, with no beta."
+                    f"{job.id} is not a run, so it exports as text or as a deposit, with no beta."
                 )
             return self._export_other(job, path, overwrite)
         if not job.iterations:
@@ -113,5 +119,6 @@ class Exporting(Archive, Analyses):
         for iteration in self._iteration_messages(run_id):
             if iteration.number > last:
                 return
-            wanted = iteration.number == last or (with_spectra and iteration.has_spectra)
-            yield self._iteration_message(run_id, iteration.number) if wanted else iteration
+            if iteration.number == last or (with_spectra and iteration.has_spectra):
+                iteration = self._iteration_message(run_id, iteration.number, poles=True)
+            yield iteration

@@ -10,7 +10,7 @@ from .. import _requests
 from .._errors import InvalidInput
 from .._jobs import Job, Run
 from .._requests import SpecLike, new_request_id, spec_message
-from .session import J, Progress, Session, Solver, id_of
+from .session import J, Progress, Session, Solver
 
 
 class Runs(Session):
@@ -20,7 +20,7 @@ class Runs(Session):
         `spec` is the path of a TOML file, or a mapping with its sections or with dotted names.
         With `reuse`, a converged or unfinished run of the same spec is returned if there is one.
         """
-        message, notes = spec_message(spec)
+        message, notes = self._spec(spec)
         request = rpc.SubmitRunRequest(
             spec=message,
             request_id=new_request_id(),
@@ -62,7 +62,7 @@ class Runs(Session):
         settings = for_solver(changes or {}, solver, False)
         message, notes = spec_message(settings, partial=True)
         request = rpc.RestartRunRequest(
-            run_id=id_of(run),
+            run_id=self._id(run, subject=True),
             iteration=None if iteration is None else _requests.integer("iteration", iteration),
             changes=message,
             keep_history=keep_history,
@@ -111,7 +111,7 @@ class Runs(Session):
                 )
         message, _ = spec_message(settings, partial=True)
         request = rpc.ResumeJobRequest(
-            id=id_of(job),
+            id=self._id(job),
             convergence=message.convergence if settings else None,
             request_id=new_request_id(),
         )
@@ -124,12 +124,12 @@ class Runs(Session):
     def cancel(self, job: str) -> Job: ...
     def cancel(self, job: Job | str) -> Job:
         """Stop a job and keep what it has stored, so that it can be resumed."""
-        cancelled: Job = self._job(self._call("CancelJob", rpc.CancelJobRequest(id=id_of(job))))
+        cancelled: Job = self._job(self._call("CancelJob", rpc.CancelJobRequest(id=self._id(job))))
         return cancelled
 
     def delete(self, job: Job | str, *, with_runs: bool = False) -> None:
         """Delete a finished job for good, a run with its analyses. `with_runs` takes its points."""
-        self._call("DeleteJob", rpc.DeleteJobRequest(id=id_of(job), with_runs=with_runs))
+        self._call("DeleteJob", rpc.DeleteJobRequest(id=self._id(job), with_runs=with_runs))
 
 
 def for_solver(spec: SpecLike, solver: Solver | None, waits: bool) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, overload
 
 from dmftd_proto.v1 import jobs_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
+from dmftd_proto.v1.spec_pb2 import Spec
 
 from .. import _requests
 from .._connection import Connection
@@ -26,10 +27,7 @@ J = TypeVar("J", bound=Job)
 Event: TypeAlias = Job | Iteration | SweepPoint | str
 Progress: TypeAlias = Callable[[Event], object]
 Solver: TypeAlias = "Callable[[Question], Reply]"
-
-
-def id_of(job: Job | str) -> str:
-    return str(_requests.text("id", job.id if isinstance(job, Job) else job))
+LAST = "last"
 
 
 class Session:
@@ -85,7 +83,7 @@ class Session:
     def get(self, job: str, *, tables: bool = False) -> Job: ...
     def get(self, job: Job | str, *, tables: bool = False) -> Job:
         """A job of any kind as it stands. `tables` adds a run's to its spec."""
-        request = rpc.GetJobRequest(id=id_of(job), include_tables=tables)
+        request = rpc.GetJobRequest(id=self._id(job), include_tables=tables)
         found: Job = self._job(self._call("GetJob", request))
         return found
 
@@ -95,7 +93,7 @@ class Session:
         A step is a run's `Iteration`, a sweep's `SweepPoint` or words from another job. The
         last event is the finished job. None is lost when the server restarts.
         """
-        return (event for _, event in self._steps(id_of(job), _requests.integer("after", after)))
+        return (event for _, event in self._steps(self._id(job), _requests.integer("after", after)))
 
     @overload
     def wait(
@@ -121,6 +119,25 @@ class Session:
         assert isinstance(event, Job)
         return event
 
+    def _id(self, job: Job | str, *, subject: bool = False) -> str:
+        """An id or its prefix. For the `subject` of a question or a tag, `last` is no analysis.
+
+        It is looked up once, so that a call which is repeated does not go on to another job.
+        """
+        given = str(_requests.text("id", job.id if isinstance(job, Job) else job))
+        if given.lower() != LAST:
+            return given
+        return str(self._call("GetLastJob", rpc.GetLastJobRequest(without_analyses=subject)).id)
+
+    def _spec(self, spec: _requests.SpecLike, **options: bool) -> tuple[Spec, tuple[str, ...]]:
+        """As `spec_message`, with the id that seed.from = "last" stands for."""
+        settings = _requests.settings_of(spec)
+        if str(settings.get("seed.from")).lower() == LAST:
+            job = self.get(LAST)  # of the analyses, only stability can seed
+            seeds = getattr(job, "kind", None) == "stability"
+            settings["seed.from"] = job.id if seeds else self._id(LAST, subject=True)
+        return _requests.spec_message(settings, **options)
+
     def _job(self, message: jobs_pb2.Job, file_notes: tuple[str, ...] = (), **known: Any) -> Any:
         """The job, with the notes that this client took when it read the job's files."""
         if file_notes:
@@ -129,9 +146,9 @@ class Session:
         return dataclasses.replace(job, notes=self._file_notes.get(job.id, ()) + job.notes)
 
     def _get_run(self, run: Job | str, tables: bool = False) -> Run:
-        job = self.get(run, tables=tables)
+        job = self.get(self._id(run, subject=True), tables=tables)
         if not isinstance(job, Run):
-            raise InvalidInput(f"id: {job.id} is a {type(job).__name__.lower()}. Name a run.")
+            raise InvalidInput(f"id: {job.id} is a {job._kind}. Name a run.")
         return job
 
     def _finish(self, job: J, wait: bool, solver: Solver | None, progress: Progress | None) -> J:
@@ -171,7 +188,7 @@ class Session:
     def _answer_questions(self, job: Job | str, solver: Solver, progress: Progress | None) -> Job:
         from .external import ask
 
-        job_id, seen = id_of(job), _steps_done(job)
+        job_id, seen = self._id(job), _steps_done(job)
         refused: tuple[tuple[str, int], Refused] | None = None
         while True:
             reply = self._call("NextQuestion", rpc.NextQuestionRequest(id=job_id))

@@ -22,7 +22,7 @@ from .hdf5_writer import FORMAT, FORMAT_VERSION, checksum
 
 MAX_BYTES = 2**30
 _ATTRIBUTE_BYTES = 2**20
-_DATASET_NUMBERS = 2 * limits.TABLE_POINTS
+_DATASET_NUMBERS = 8 * limits.TABLE_POINTS
 _ROOT_ATTRIBUTES = ("creator", "format", "format_version", "about")
 _ROOT_GROUPS = ("iterations", "spectra", "matsubara")
 
@@ -129,7 +129,7 @@ class _Reader:
                 f"keeps {name} compressed, in chunks or in another file. Only plain datasets are "
                 "accepted."
             )
-        if dataset.dtype != dtype or dataset.ndim not in (1, 2):
+        if dataset.dtype != dtype or dataset.ndim not in (1, 2, 3):
             raise _Unsound(f"holds {name} with the wrong type or shape.")
         if dataset.size > _DATASET_NUMBERS:
             raise _Unsound(

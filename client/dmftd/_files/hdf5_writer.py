@@ -28,6 +28,7 @@ _ABOUT = (
     "iteration's functions, and /iterations the history. Energies are in the unit of "
     "/run/spec/model's U. A leading axis of 2 is spin (up, down)."
 )
+_PRIVATE = "private: what analyses need after an import"
 _DESCRIPTIONS = {
     "omega": "frequency",
     "hybridization": "Delta as given to the solver; Gamma = -Im Delta",
@@ -92,7 +93,9 @@ def write_run(
 def _write(group: h5py.Group, message: Any) -> None:
     for field in message.DESCRIPTOR.fields:
         name, value = field.name, getattr(message, field.name)
-        if name in ("reused", "has_spectra") or (field.has_presence and not message.HasField(name)):
+        if name in ("reused", "imported", "has_spectra") or (
+            field.has_presence and not message.HasField(name)
+        ):
             continue
         kind = field.message_type.name if field.message_type else None
         if kind == "RealArray":
@@ -119,7 +122,8 @@ def _write(group: h5py.Group, message: Any) -> None:
 
 def _write_array(group: h5py.Group, name: str, array: Any) -> None:
     dataset = group.create_dataset(name, data=array)
-    dataset.attrs.update(description=_fixed(_DESCRIPTIONS[name]), sha256=_fixed(checksum(array)))
+    about = _PRIVATE if "/poles" in group.name else _DESCRIPTIONS[name]
+    dataset.attrs.update(description=_fixed(about), sha256=_fixed(checksum(array)))
 
 
 def checksum(array: Any) -> str:

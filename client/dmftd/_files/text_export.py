@@ -150,7 +150,7 @@ def write_text(
             raise refuse_to_replace(path)
     settings = job.spec if isinstance(job, Run) else getattr(job, "requested_spec", {})
     about = [
-        f"{_MARK[2:]} of {type(job).__name__.lower()} {job.id}, {job.state}",
+        f"{_MARK[2:]} of {job._kind} {job.id}, {job.state}",
         f"label: {job.label}",
         " ".join(f"{key}={value}" for key, value in settings.items() if key != "label"),
         *remarks,

@@ -17,19 +17,28 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     scratch = target.with_name(f".dmftd-{uuid.uuid4().hex}{target.suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        scratch.replace(target)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise DmftdError(f"{path}: cannot be written: {cause}.") from None
+        with as_unwritable(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            scratch.replace(target)
     finally:
         with suppress(OSError):
             scratch.unlink()
 
 
-def refuse_to_replace(path: Path) -> InvalidInput:
+@contextmanager
+def as_unwritable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise DmftdError(f"{path}: cannot be written: {cause}.") from None
+
+
+def refuse_to_replace(
+    path: Path, why: str = "exists, and is not an export of dmftd"
+) -> InvalidInput:
     return InvalidInput(
-        f"{path}: exists, and is not an export of dmftd. Choose another name, or allow it to be "
-        "replaced (--force, or overwrite=True)."
+        f"{path}: {why}. Choose another name, or allow it to be replaced (--force, or "
+        "overwrite=True)."
     )

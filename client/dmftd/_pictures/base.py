@@ -12,6 +12,8 @@ from .._errors import InvalidInput
 from .._tabular import printable
 
 Line = Literal["-", "--", ":", ""]  # solid, dashed, dotted or none
+# Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _SCALES = "auto", "linear", "log"
 _DECADES = 30.0  # values of one sign with a larger ratio get a logarithmic axis
 

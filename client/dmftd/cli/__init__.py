@@ -6,10 +6,16 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from dmftd_proto import shortage
 
 INTERRUPTED = 130
+# The modules that add commands, in the order of the help.
+_GROUPS = (
+    *("template", "inspecting", "running", "mapping", "archive", "organising", "exporting"),
+    *("analyses", "plotting", "web", "service", "completion"),
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,13 +48,14 @@ def _terminated(*_: object) -> None:
 
 def _run(arguments: Sequence[str]) -> int:
     from .._errors import DmftdError, InvalidInput, Refused
-    from . import analyses, archive, inspecting, mapping, plotting, running, service, template
+    from .completion import complete
     from .options import Commands
     from .output import say
 
     commands = Commands()
-    for group in (template, inspecting, running, mapping, archive, analyses, plotting, service):
-        group.add_to(commands)
+    for group in _GROUPS:
+        import_module(f".{group}", __name__).add_to(commands)
+    complete(commands)
     # A batch system ends a job with SIGTERM; an embedded server then hands its work back.
     previous = signal.signal(signal.SIGTERM, _terminated)
     try:

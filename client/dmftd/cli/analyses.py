@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from dmftd_proto.analyses import LABORATORY, QUERIES
 from dmftd_proto.fields import Field
 
+from .._commands import flag_of
 from .._error_bars import advice_for_all
 from .._errors import InvalidInput
+from .._jobs import Job
 from .._listings import brief
 from .._sweeps import Sweep, varied
 from .._tabular import Rows
@@ -24,11 +26,25 @@ if TYPE_CHECKING:
     from .._client import Client
 
 
-def _ask(kind: str, options: Options) -> int:
+def _arguments(kind: str, options: Options) -> dict[str, Any]:
     arguments = {name: getattr(options, name) for name in QUERIES[kind].arguments()}
     for name, field in QUERIES[kind].arguments().items():
         if field.repeated and field.kind == "number" and arguments[name]:
-            arguments[name] = shared.values_of(f"--{field.flag or name}", ",".join(arguments[name]))
+            arguments[name] = shared.values_of(flag_of(name, field), ",".join(arguments[name]))
+    return arguments
+
+
+def _asked(kind: str, options: Options, client: Client) -> list[Job]:
+    """Queue the question, about a run or about each converged point of a sweep."""
+    subject, runs = client.get(client._id(options.id, subject=True)), list[Job]()
+    if isinstance(subject, Sweep) and QUERIES[kind].curves:
+        runs = [run for run in subject.runs if run.converged]
+    more = {"priority": options.priority} | _arguments(kind, options)
+    return [client.submit_analysis(run.id, kind, **more) for run in runs or [subject]]
+
+
+def _ask(kind: str, options: Options) -> int:
+    arguments = _arguments(kind, options)
     check_one_format(options)
     if options.detach and (options.out or options.plot):
         raise InvalidInput(
@@ -45,7 +61,7 @@ def _ask(kind: str, options: Options) -> int:
         raise InvalidInput("--what, --unit, --range, --xscale and --yscale need --plot FILE.")
     options.arguments = {kind: arguments}
     with connected(options) as client:
-        subject = client.get(options.id)
+        subject = client.get(client._id(options.id, subject=True))
         if isinstance(subject, Sweep) and QUERIES[kind].curves:
             return _along(options, client, subject, kind)
         if options.csv:
@@ -113,7 +129,7 @@ def add_to(commands: Commands) -> None:
     for kind, query in QUERIES.items():
         action = partial(_ask, kind)
         action.__doc__ = query.__doc__
-        parser = commands.add(kind, action)
+        parser = commands.add(kind, action, request=partial(_asked, kind))
         shared.add_id(parser, "a converged run" + " or a sweep" * bool(query.curves))
         parser.add_argument("--out", metavar="DIR", help="write the answer as text tables")
         parser.add_argument("--plot", metavar="FILE", help="draw the answer")
@@ -123,8 +139,7 @@ def add_to(commands: Commands) -> None:
         if query.curves:
             parser.add_argument("--csv", action="store_true", help="print a sweep's table as CSV")
         for name, field in query.arguments().items():
-            flag = (field.flag or name).replace("_", "-")
-            parser.add_argument(f"--{flag}", dest=name, **_option(field))
+            parser.add_argument(flag_of(name, field), dest=name, **_option(field))
 
 
 def _option(field: Field) -> dict[str, Any]:

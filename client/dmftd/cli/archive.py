@@ -1,14 +1,13 @@
-"""Commands that read, delete, export and import what is stored."""
+"""Commands that search, show and delete what is stored."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from .._diagrams import Search
-from .._errors import InvalidInput
-from .._jobs import Job, Run, remarks, without_errors
-from .._listings import brief_runs, run_table
-from .._requests import integer
+from .._errors import InvalidInput, omissions
+from .._jobs import Run, without_errors
+from .._listings import brief_runs, driver_table, run_table
+from .._requests import OF_ANY_JOB, RANGES, WORDS, integer
 from .._sweeps import Sweep
 from .._tabular import Rows, printable
 from . import options as shared
@@ -18,9 +17,6 @@ from .options import Commands, Options, connected
 from .output import report, say
 from .running import check_one_format
 
-_RANGES = ("U", "filling", "mu", "B", "T", "t2")
-_WORDS = ("lattice", "order", "phase", "label", "label_contains", "owner", "sweep", "order_by")
-
 
 def show(options: Options) -> None:
     """Print a job as it stands.
@@ -29,7 +25,7 @@ def show(options: Options) -> None:
     """
     check_one_format(options)
     with connected(options) as client:
-        job = client.get(options.id)
+        job = client.get(client._id(options.id, subject=options.iterations or options.csv))
         if options.csv and not isinstance(job, Sweep | Search):
             raise InvalidInput(
                 "--csv: is for a sweep, trace or boundary. For runs, use `dmftd list --csv`."
@@ -68,67 +64,67 @@ def compare(options: Options) -> None:
         output.show(options, found, runs=[client.get(run) for run in found.runs])
 
 
-def search(options: Options) -> None:
-    """Search the stored runs, newest first."""
-    check_one_format(options)
-    filters = {name: value for name in _WORDS if (value := getattr(options, name)) is not None}
-    for name in _RANGES:
+def filters_of(options: Options) -> dict[str, Any]:
+    """Those of `list`, as `Client.runs` takes them."""
+    filters = {name: value for name in WORDS if (value := getattr(options, name)) is not None}
+    for name in RANGES:
         if (text := getattr(options, name)) is not None:
             filters[name] = shared.interval_of(f"--{name}", text)
     if options.state:
         filters["state"] = options.state.split(",")
+    if options.drivers or options.analyses_of:
+        for name in filters.keys() - (OF_ANY_JOB if options.drivers else ()):
+            raise InvalidInput(f"--{name.replace('_', '-')}: is a filter for runs only.")
+    return filters
+
+
+def search(options: Options) -> None:
+    """Search the stored runs, newest first."""
+    check_one_format(options)
+    filters = filters_of(options)
     # A table is for reading; a script that does not say otherwise wants every row.
     usual = None if (options.json or options.csv) and options.page == 1 else 50
     size = usual if options.limit is None else integer("--limit", options.limit, 1, 10**6)
     page = integer("--page", options.page, 1, 2000)
     rows = slice(size * (page - 1), size * page) if size else slice(None)
     limit = size * page + 1 if size else None
-    found: Sequence[Job]
+    found: Sequence[Any]
     notes: list[str] = []
-    with connected(options) as client, warnings.catch_warnings(record=True) as damage:
-        warnings.simplefilter("always", RuntimeWarning)
-        if options.drivers or options.analyses_of:
-            known = {"state", "label", "owner"} if options.drivers else set()
-            for name in filters.keys() - known:
-                raise InvalidInput(f"--{name.replace('_', '-')}: is a filter for runs only.")
+    with connected(options) as client, omissions() as damage:
         if key := options.drivers:
             found = getattr(client, key)(**filters, limit=limit)
-            header = ("id", "state", "varies", "first", "last", "label")
-            table = Rows(header, [_driver_row(job) for job in found[rows]])
+            table = driver_table(found[rows])
         elif options.analyses_of:
-            analyses = client.analyses(options.analyses_of)
-            key, found = "analyses", analyses
+            key, found = "analyses", client.analyses(options.analyses_of)
             table = Rows(
                 ("id", "state", "kind", "arguments"),
-                [[a.id, a.state, a.kind, str(a.arguments)] for a in analyses[rows]],
+                [[a.id, a.state, a.kind, str(a.arguments)] for a in found[rows]],
             )
+        elif options.csv:
+            from .._frames import as_rows
+
+            whole = as_rows(client._columns(filters, limit))
+            key, found, table = "runs", whole.rows, Rows(whole.header, whole.rows[rows])
         else:
-            runs = client.runs(**filters, limit=limit)
-            key, found = "runs", runs
-            table = run_table(runs[rows]) if options.csv else brief_runs(runs[rows])
-            notes = [] if options.csv or options.json else without_errors(runs[rows])
+            key, found = "runs", client.runs(**filters, limit=limit)
+            table = brief_runs(run_table([] if options.json else found[rows]))
+            notes = [] if options.json else without_errors(found[rows])
     more = size is not None and len(found) > size * page
     if options.csv:
         print(table.csv(), end="")
     else:
         facts = {key: found[rows], "next_page": page + 1 if more else None}
         report(options, facts, table.text() if table.rows else "")
-    output.say_once(options, [*notes, *(f"warning: {each.message}" for each in damage)])
-    if more or not table.rows:
+    output.say_once(options, [*notes, *damage])
+    if more or not found[rows]:
         say(f"There are more: add --page {page + 1}." if more else f"No {key} found.")
-
-
-def _driver_row(job: Any) -> list[Any]:
-    ends = (job.values[0], job.values[-1]) if isinstance(job, Sweep) else (job.first, job.last)
-    names = (name.removeprefix("model.") for name in (job.parameter, job.along_parameter) if name)
-    return [job.id, job.state, " along ".join(names), *ends, job.label]
 
 
 def seeds(options: Options) -> None:
     """List the stored solutions that would seed a spec, nearest first."""
     with connected(options) as client:
-        found = client.seeds(shared.spec_of(options), limit=options.limit)
-    runs = brief_runs([seed.run for seed in found])
+        found = client.seeds(shared.spec_of(options, client), limit=options.limit)
+    runs = brief_runs(run_table([seed.run for seed in found]))
     rows = [[seed.distance, *row] for seed, row in zip(found, runs.rows, strict=True)]
     facts = {"runs": [output.document(seed.run) | {"distance": seed.distance} for seed in found]}
     report(options, facts, Rows(("distance", *runs.header), rows).text() if found else "")
@@ -144,37 +140,6 @@ def delete(options: Options) -> None:
     report(options, {"deleted": job.id}, f"Deleted {job.id}")
 
 
-def export(options: Options) -> None:
-    """Write a run as text tables, HDF5 or TRIQS; any other job as text."""
-    with connected(options) as client:
-        job = client.get(options.id)
-        files = client.export(
-            job,
-            options.out,
-            options.format,
-            beta=options.beta,
-            all_iterations=options.all_iterations,
-            overwrite=options.force,
-        )
-    names = [str(file) for file in files]
-    report(options, {"id": job.id, "files": names}, "\n".join(map(printable, names)))
-    output.say_once(options, remarks(job))
-    if isinstance(job, Run):
-        if not job.converged:
-            say(f"warning: the run is {job.state}, so these files hold no converged solution.")
-        if options.beta is None and job.spec["model.T"] == 0:
-            say("note: at T = 0 the Matsubara functions are written only with --beta.")
-
-
-def import_run(options: Options) -> None:
-    """Store a run from an hdf5 export.
-
-    It seeds other runs only where seed.from names it.
-    """
-    with connected(options) as client:
-        output.show(options, client.import_run(options.file))
-
-
 def add_to(commands: Commands) -> None:
     parser = commands.add("show", show)
     shared.add_id(parser)
@@ -184,10 +149,14 @@ def add_to(commands: Commands) -> None:
     commands.add("compare", compare).add_argument("ids", nargs="+", metavar="ID", help="runs")
 
     parser = commands.add("list", search)
-    for name in _RANGES:
+    for name in RANGES:
         parser.add_argument(f"--{name}", metavar="LOW:HIGH", help="or one value, or one end")
-    for name in ("lattice", "order", "phase", "label", "label-contains", "owner"):
+    for name in ("lattice", "order", "phase", "quality", "label", "label-contains", "owner"):
         parser.add_argument(f"--{name}", metavar="TEXT")
+    parser.add_argument("--tag", action="append", metavar="NAME", help="repeat to ask for several")
+    for name in ("since", "until"):
+        days = "2026-12-01, 2026-12-01T14:30, today, yesterday or 7d; included"
+        parser.add_argument(f"--{name}", metavar="DATE", help=days)
     parser.add_argument("--state", metavar="STATE,...", help="such as converged")
     parser.add_argument("--sweep", metavar="ID", help="the runs of this sweep, trace or boundary")
     parser.add_argument(
@@ -218,15 +187,3 @@ def add_to(commands: Commands) -> None:
     parser.add_argument(
         "--with-runs", action="store_true", help="also delete the runs at its points"
     )
-
-    parser = commands.add("export", export)
-    shared.add_id(parser)
-    parser.add_argument("--format", choices=("text", "hdf5", "triqs"), default="text")
-    parser.add_argument(
-        "--out", required=True, metavar="PATH", help="a folder for text, else a file"
-    )
-    parser.add_argument("--beta", type=float, help="of the Matsubara mesh; by default 1/T")
-    parser.add_argument("--all-iterations", action="store_true", help="in hdf5, their spectra too")
-    parser.add_argument("--force", action="store_true", help="replace files that are not exports")
-
-    commands.add("import", import_run).add_argument("file", metavar="FILE")

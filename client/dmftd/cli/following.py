@@ -5,19 +5,23 @@ from __future__ import annotations
 import shlex
 import time
 from collections.abc import Sequence
+from statistics import median
 from typing import TYPE_CHECKING, TypeVar
 
 from .._errors import Refused
 from .._jobs import Analysis, Job, Run, what_to_do
+from .._progress import iterations_left, share_done
 from .._results import Iteration, tidy
 from .._sweeps import MARK, Sweep, SweepPoint, gathered, varied
 from .._tabular import cell, note_lines, warning_lines
+from .bar import Bar
 from .options import Options
 from .output import say, say_once, show
 
 if TYPE_CHECKING:
     from .._answers.base import Answer
     from .._client import Client
+    from .._client.session import Event
 
 _J = TypeVar("_J", bound=Job)
 _EXIT_CODES = {"CONVERGED": 0, "SUCCEEDED": 0, "NOT_CONVERGED": 3}
@@ -34,7 +38,8 @@ def command(options: Options, *words: str) -> str:
     place += {None: [], True: ["--tls"], False: ["--insecure"]}[options.tls]
     for name in ("database", "proxy"):  # a URL may hold a password
         place += [f"--{name}", "URL"] if getattr(options, name) else []
-    return shlex.join(["dmftd", *words, *place])
+    end = words.index("--") if "--" in words else len(words)  # no option may follow it
+    return shlex.join(["dmftd", *words[:end], *place, *words[end:]])
 
 
 def conclude(options: Options, client: Client, job: Job) -> int:
@@ -74,14 +79,22 @@ def present(options: Options, client: Client, job: Job) -> None:
 
 
 def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
-    """The job once it has stopped. `about` names it in place of its label."""
+    """The job once it has stopped. `about` names it as one of many, which have one bar."""
     if job.finished:
         return job
     progress = _Progress(options)
     try:
         progress.tell(f"{_kind(job).capitalize()} {job.id}  {about or job.label}".rstrip())
-        progress(job)
-        return client._finish(job, True, None, progress)
+        with Bar(not (options.quiet or about)) as bar:
+            recent: list[Iteration] = []
+
+            def on(event: Event) -> None:
+                progress(event)
+                if bar.shown:
+                    _estimate(bar, client, job, event, recent)
+
+            on(job)
+            return client._finish(job, True, None, on)
     except KeyboardInterrupt:
         if client._connection.embedded:
             resume = command(options, "resume", job.id)
@@ -90,6 +103,17 @@ def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
             say(f"Detached; the server goes on. Follow it with: {command(options, 'wait', job.id)}")
             say(f"Stop it with: {command(options, 'cancel', job.id)}")
         raise
+
+
+def _estimate(bar: Bar, client: Client, job: Job, event: Event, recent: list[Iteration]) -> None:
+    if isinstance(job, Run) and isinstance(event, Iteration):
+        recent.append(event)
+        left, usual = iterations_left(job, recent), median(each.seconds for each in recent[-5:])
+        bar.update(share_done(job, recent), left and left * usual)
+    elif isinstance(job, Sweep) and isinstance(event, SweepPoint):
+        bar.update((event.index + 1) / len(job.points))
+    elif event is job or isinstance(event, str):
+        bar.update(share_done(job if event is job else client.get(job)))
 
 
 def answers_along(options: Options, client: Client, sweep: Sweep, kind: str) -> list[Answer]:
@@ -107,19 +131,21 @@ def answers_along(options: Options, client: Client, sweep: Sweep, kind: str) -> 
     if not jobs:
         raise Refused(f"Sweep {sweep.id} has no converged run. {what_to_do(sweep)}")
     answers, warnings = [], list[tuple[float, Sequence[str]]]()
-    for value, job in jobs:
-        ended = follow(options, client, job, f"at {varied(sweep)} = {value:g}")
-        lines: tuple[str, ...] = (f"the analysis is {ended.state}. {ended.message}",)
-        if ended.state == "SUCCEEDED":
-            answers.append(client.answer(ended))
-            lines = answers[-1].warnings
-        warnings.append((value, warning_lines(lines)))
+    with Bar(not options.quiet) as bar:
+        for value, job in jobs:
+            bar.update(len(warnings) / len(jobs))
+            ended = follow(options, client, job, f"at {varied(sweep)} = {value:g}")
+            lines: tuple[str, ...] = (f"the analysis is {ended.state}. {ended.message}",)
+            if ended.state == "SUCCEEDED":
+                answers.append(client.answer(ended))
+                lines = answers[-1].warnings
+            warnings.append((value, warning_lines(lines)))
     say_once(options, gathered(varied(sweep), warnings))
     return answers
 
 
 def _kind(job: Job) -> str:
-    return job.kind if isinstance(job, Analysis) else type(job).__name__.lower()
+    return job.kind if isinstance(job, Analysis) else job._kind
 
 
 def _point_result(run: Run) -> str:
@@ -140,7 +166,7 @@ class _Progress:
         if not self._options.quiet:
             say(line)
 
-    def __call__(self, event: Job | Iteration | SweepPoint | str) -> None:
+    def __call__(self, event: Event) -> None:
         if isinstance(event, Job):
             self._job(event)
             return

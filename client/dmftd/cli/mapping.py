@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from dmftd_proto.catalogue import SWEEP_PARAMETERS
@@ -26,20 +27,7 @@ def sweep(options: Options) -> int:
 
     With --vary twice it is a grid: one chain over the first setting for each value of the second.
     """
-    _check(options)
-    if len(options.vary) > 2:
-        raise InvalidInput("--vary: a sweep varies one or two settings. Make one for each other.")
-    first, *second = (_values("--vary", text) for text in options.vary)
-    with connected(options) as client:
-        job = client.sweep(
-            spec_of(options),
-            *first,
-            along=next(iter(second), None),
-            both_ways=options.both_ways,
-            priority=options.priority,
-            wait=False,
-        )
-        return _conclude(options, client, job)
+    return _conclude(options)
 
 
 def trace(options: Options) -> int:
@@ -47,43 +35,49 @@ def trace(options: Options) -> int:
 
     With --along it gives lines of the phase diagram, and their critical end point.
     """
-    interval, along = _interval(options), _along(options)
-    with connected(options) as client:
-        job = client.trace(
-            spec_of(options), *interval, along=along, priority=options.priority, wait=False
-        )
-        return _conclude(options, client, job)
+    return _conclude(options)
 
 
 def boundary(options: Options) -> int:
     """Find where the paramagnet becomes unstable in a sector, such as the Neel temperature."""
-    interval, along = _interval(options), _along(options)
-    with connected(options) as client:
-        job = client.boundary(
-            spec_of(options),
-            *interval,
-            sector=options.sector,
-            along=along,
-            priority=options.priority,
-            wait=False,
-        )
-        return _conclude(options, client, job)
+    return _conclude(options)
 
 
-def _check(options: Options) -> None:
+def _sweep(options: Options, client: Client) -> Job:
+    if len(options.vary) > 2:
+        raise InvalidInput("--vary: a sweep varies one or two settings. Make one for each other.")
+    first, *second = (_values("--vary", text) for text in options.vary)
+    return client.sweep(
+        spec_of(options, client),
+        *first,
+        along=next(iter(second), None),
+        both_ways=options.both_ways,
+        priority=options.priority,
+        wait=False,
+    )
+
+
+def _search(options: Options, client: Client) -> Job:
+    interval, more = _interval(options), {"along": _along(options), "priority": options.priority}
+    if "sector" in options:
+        more["sector"] = options.sector
+    submit: Callable[..., Job] = client.boundary if "sector" in options else client.trace
+    return submit(spec_of(options, client), *interval, **more, wait=False)
+
+
+def _conclude(options: Options) -> int:
     check_one_format(options)
     if options.plot:
         if options.detach:
             raise InvalidInput("--detach: leaves nothing for --plot. Use `dmftd plot` later.")
         check_plot_path(options.plot)
-
-
-def _conclude(options: Options, client: Client, job: Job) -> int:
-    code = conclude(options, client, job)
-    if options.plot and code in (0, 3):
-        draw(options, client, [client.get(job)], options.plot)
-        say(f"Wrote {options.plot}")
-    return code
+    with connected(options) as client:
+        job = options.request(options, client)
+        code = conclude(options, client, job)
+        if options.plot and code in (0, 3):
+            draw(options, client, [client.get(job)], options.plot)
+            say(f"Wrote {options.plot}")
+        return code
 
 
 def _named(option: str, text: str) -> tuple[str, str]:
@@ -102,7 +96,6 @@ def _values(option: str, text: str) -> tuple[str, list[float]]:
 
 
 def _interval(options: Options) -> tuple[str, float, float]:
-    _check(options)
     if len(options.vary) > 1:
         raise InvalidInput("--vary: give it once, and a second setting with --along.")
     parameter, rest = _named("--vary", options.vary[0])
@@ -124,10 +117,11 @@ def _along(options: Options) -> tuple[str, list[float]] | None:
 
 def add_to(commands: Commands) -> None:
     values = "FIRST:LAST:STEP with both ends included, as in model.U=2.0:2.8:0.1, or a list A,B,C"
-    parser = _add(commands.add("sweep", sweep), "KEY=VALUES", f"{values}; twice for a grid")
+    parser = commands.add("sweep", sweep, request=_sweep)
+    _add(parser, "KEY=VALUES", f"{values}; twice for a grid")
     parser.add_argument("--both-ways", action="store_true", help="go out and back")
     for action, example in (trace, "model.U=2.2:2.7"), (boundary, "model.T=0.02:0.15"):
-        parser = commands.add(action.__name__, action)
+        parser = commands.add(action.__name__, action, request=_search)
         _add(parser, "KEY=FIRST:LAST", f"the setting and its interval, as in {example}")
         parser.add_argument(
             "--along", action="append", default=[], metavar="KEY=VALUES", help=f"a second: {values}"
@@ -137,10 +131,9 @@ def add_to(commands: Commands) -> None:
     )
 
 
-def _add(parser: argparse.ArgumentParser, form: str, text: str) -> argparse.ArgumentParser:
+def _add(parser: argparse.ArgumentParser, form: str, text: str) -> None:
     shared.add_spec(parser)
     parser.add_argument("--vary", action="append", required=True, metavar=form, help=text)
     parser.add_argument("--csv", action="store_true", help="print the whole table as CSV")
     parser.add_argument("--plot", metavar="FILE", help="draw it when it has ended")
     shared.add_queueing(parser)
-    return parser

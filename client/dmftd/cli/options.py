@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from dmftd_proto import limits
 from dmftd_proto.fields import Field, shown, suggestion
-from dmftd_proto.settings import field_for
+from dmftd_proto.settings import changed, field_for
 
 from .._errors import InvalidInput
 from .._files.specs import read_spec
-from .._requests import as_invalid_input
+from .._requests import as_invalid_input, settings_of
 from .output import say
 
 if TYPE_CHECKING:
@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 
 Options: TypeAlias = argparse.Namespace
 Action: TypeAlias = Callable[[Options], int | None]
+Request: TypeAlias = "Callable[[Options, Client], Any]"
 
-_DEFAULTS = dict.fromkeys(("server", "data", "database", "workers", "tls", "ca_file", "proxy"))
+PLACE = ("server", "data", "database", "workers", "tls", "ca_file", "proxy")
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,23 +51,28 @@ class Commands:
     """The parser, to which each module adds its commands."""
 
     def __init__(self) -> None:
-        self._parser = Parser(
+        self.parser = Parser(
             prog="dmftd",
             description="Dynamical mean-field theory for the Hubbard model, as a service. "
             "Start with: dmftd run --set model.U=2.4",
             epilog="Exit codes: 0 done; 1 failed, or no server; 2 bad input; 3 not converged.",
         )
-        self._parser.add_argument("--version", action="store_true", help="print the version")
-        add_shared(self._parser)
-        self._commands = self._parser.add_subparsers(title="commands", metavar="COMMAND")
+        self.parser.add_argument("--version", action="store_true", help="print the version")
+        add_shared(self.parser)
+        self._commands = self.parser.add_subparsers(title="commands", metavar="COMMAND")
 
-    def add(self, name: str, action: Action, group: Any = None) -> argparse.ArgumentParser:
-        """A command, described by its action's docstring."""
+    def add(
+        self, name: str, action: Action, group: Any = None, request: Request | None = None
+    ) -> argparse.ArgumentParser:
+        """A command, described by its action's docstring.
+
+        Its `request` is the part of the action that calls the server, which the web page shares.
+        """
         text = action.__doc__ or ""
         parser: argparse.ArgumentParser = (group or self._commands).add_parser(
             name, help=text.split("\n")[0], description=text
         )
-        parser.set_defaults(action=action)
+        parser.set_defaults(action=action, request=request)
         add_shared(parser)
         return parser
 
@@ -78,13 +84,15 @@ class Commands:
                 words[-1] += f"={word}"
             else:
                 words.append(word)
-        options = self._parser.parse_args(words, Options(json=False, quiet=False, **_DEFAULTS))
+        options = self.parser.parse_args(
+            words, Options(json=False, quiet=False, **dict.fromkeys(PLACE))
+        )
         if options.version:
             from importlib.metadata import version
 
             options.action = lambda _: print(f"dmftd {version('dmftd')}")
         elif "action" not in options:
-            raise InvalidInput(f"name a command.\n{self._parser.format_help().rstrip()}")
+            raise InvalidInput(f"name a command.\n{self.parser.format_help().rstrip()}")
         return options
 
 
@@ -107,16 +115,16 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def connected(options: Options) -> Iterator[Client]:
+def connected(options: Options, **more: Any) -> Iterator[Client]:
     from .._client import Client
 
-    with Client(**{name: getattr(options, name) for name in _DEFAULTS}) as client:
+    with Client(**{name: getattr(options, name) for name in PLACE}, **more) as client:
         client._connection.on_outage = say
         yield client
 
 
 def add_id(parser: argparse.ArgumentParser, what: str = "a job") -> None:
-    parser.add_argument("id", metavar="ID", help=f"the id of {what}, or a unique prefix of it")
+    parser.add_argument("id", metavar="ID", help=f"the id of {what}, a unique prefix, or last")
 
 
 def add_set(parser: argparse.ArgumentParser) -> None:
@@ -131,9 +139,10 @@ def add_set(parser: argparse.ArgumentParser) -> None:
 
 def add_spec(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", nargs="?", metavar="SPEC", help="a TOML file")
+    parser.add_argument("--like", metavar="ID", help="start from the spec of a stored job")
     add_set(parser)
     parser.add_argument(
-        "--unset", action="append", default=[], metavar="KEY", help="drop a setting of the file"
+        "--unset", action="append", default=[], metavar="KEY", help="drop a setting of either"
     )
 
 
@@ -147,12 +156,14 @@ def add_detach(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--detach", action="store_true", help="queue the job and do not wait")
 
 
-def spec_of(options: Options) -> dict[str, Any]:
-    """The settings of the spec file, if there is one, under those of --set."""
+def spec_of(options: Options, client: Client | None = None) -> dict[str, Any]:
+    """The settings of --like, under those of the spec file, under those of --set."""
+    like = client.spec_like(options.like) if client and options.like is not None else {}
     settings = read_spec(options.spec) if getattr(options, "spec", None) is not None else {}
     with as_invalid_input():
         for key in getattr(options, "unset", ()):
-            settings.pop(field_for(key).key, None)
+            for source in (like, settings):
+                source.pop(field_for(key).key, None)
         for assignment in options.set:
             key, equals, text = (part.strip() for part in assignment.partition("="))
             if not equals:
@@ -160,7 +171,7 @@ def spec_of(options: Options) -> dict[str, Any]:
                     f"--set: {shown(assignment)} is not KEY=VALUE, as in model.U=2.4."
                 )
             settings[key] = _value(field_for(key).kind, text)
-    return settings
+    return changed(like, settings_of(settings)) if like else settings
 
 
 def _value(kind: str, text: str) -> Any:

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 import sys
+import threading
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
@@ -15,10 +16,23 @@ from .._sweeps import Sweep, sweep_table
 from .._tabular import printable
 
 _OF_A_POINT = ("value", "branch", "jump", "discontinuous", "along")
+_WIPE = "\r\x1b[K"
+_terminal = threading.Lock()
+_last_line = ""
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    with _terminal:
+        print(f"{_WIPE * bool(_last_line)}{printable(message)}", file=sys.stderr)
+        print(_last_line, end="", file=sys.stderr, flush=True)
+
+
+def set_last_line(text: str) -> None:
+    """Show text in a terminal below all that is said, until it is set to nothing."""
+    global _last_line
+    with _terminal:
+        print(_WIPE * bool(_last_line) + text, end="", file=sys.stderr, flush=True)
+        _last_line = text
 
 
 def say_once(options: argparse.Namespace, messages: Iterable[str]) -> None:
@@ -61,7 +75,7 @@ def document(thing: Any) -> dict[str, Any]:
     for name in keys.keys() & {"spec", "requested_spec"}:
         keys[name] = _nested(keys[name])
     if isinstance(thing, Job) and not isinstance(thing, Analysis):
-        keys["kind"] = type(thing).__name__.lower()
+        keys["kind"] = thing._kind
     if isinstance(thing, Sweep):
         keys["runs"] = [
             document(point.run) | {name: getattr(point, name) for name in _OF_A_POINT}

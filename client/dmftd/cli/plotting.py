@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from argparse import ArgumentParser
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InvalidInput, require
 from .._jobs import Job, Run
 from .._tabular import printable
+from .following import answers_along
 from .options import Commands, Options, connected, interval_of
 from .output import report, say
 
@@ -43,9 +45,9 @@ def draw(
     panels: Sequence[str] | None = None,
 ) -> None:
     """`panels` are those to draw without --what."""
+    from .._panels import panels_of
     from .._pictures.base import with_scales
     from ..plot._figure import save_figure
-    from .figures import panels_of
 
     window = None
     if getattr(options, "range", None):
@@ -55,7 +57,9 @@ def draw(
         window = ends
     names = options.what.split(",") if getattr(options, "what", None) else panels
     scales = [getattr(options, name, "auto") for name in ("xscale", "yscale")]
-    pictures = [with_scales(panel, *scales) for panel in panels_of(options, client, jobs, names)]
+    answers = partial(answers_along, options, client)
+    found = panels_of(client, jobs, names, answers, getattr(options, "unit", None))
+    pictures = [with_scales(panel, *scales) for panel in found]
     save_figure(pictures, Path(path), window)
 
 

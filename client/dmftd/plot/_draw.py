@@ -9,13 +9,10 @@ from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 
-from .._pictures.base import Axis, Curve, Image, Picture
-
-# Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+from .._pictures.base import COLOURS, Axis, Curve, Image, Picture
 
 STYLE: dict[str, Any] = {
-    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.useoffset": False,

@@ -95,6 +95,8 @@ class Job(google.protobuf.message.Message):
     NOTES_FIELD_NUMBER: builtins.int
     VERSIONS_FIELD_NUMBER: builtins.int
     REUSED_FIELD_NUMBER: builtins.int
+    TAGS_FIELD_NUMBER: builtins.int
+    IMPORTED_FIELD_NUMBER: builtins.int
     RUN_FIELD_NUMBER: builtins.int
     SWEEP_FIELD_NUMBER: builtins.int
     ANALYSIS_FIELD_NUMBER: builtins.int
@@ -112,6 +114,8 @@ class Job(google.protobuf.message.Message):
     """Higher goes first."""
     reused: builtins.bool
     """Only in the reply to a submit: an existing job was returned and nothing new was queued."""
+    imported: builtins.bool
+    """It was computed elsewhere, and cannot go on here."""
     @property
     def create_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
     @property
@@ -123,6 +127,10 @@ class Job(google.protobuf.message.Message):
     @property
     def versions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
         """What computed it: "dmftd", "numerics", "numpy", "scipy", "python". Empty until it starts."""
+
+    @property
+    def tags(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Sorted."""
 
     @property
     def run(self) -> global___Run: ...
@@ -148,6 +156,8 @@ class Job(google.protobuf.message.Message):
         notes: collections.abc.Iterable[builtins.str] | None = ...,
         versions: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
         reused: builtins.bool = ...,
+        tags: collections.abc.Iterable[builtins.str] | None = ...,
+        imported: builtins.bool = ...,
         run: global___Run | None = ...,
         sweep: global___Sweep | None = ...,
         analysis: global___Analysis | None = ...,
@@ -155,7 +165,7 @@ class Job(google.protobuf.message.Message):
         boundary: global___Boundary | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["analysis", b"analysis", "boundary", b"boundary", "create_time", b"create_time", "kind", b"kind", "run", b"run", "sweep", b"sweep", "trace", b"trace", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "boundary", b"boundary", "create_time", b"create_time", "id", b"id", "kind", b"kind", "label", b"label", "message", b"message", "notes", b"notes", "owner", b"owner", "priority", b"priority", "reused", b"reused", "run", b"run", "state", b"state", "sweep", b"sweep", "trace", b"trace", "update_time", b"update_time", "versions", b"versions"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "boundary", b"boundary", "create_time", b"create_time", "id", b"id", "imported", b"imported", "kind", b"kind", "label", b"label", "message", b"message", "notes", b"notes", "owner", b"owner", "priority", b"priority", "reused", b"reused", "run", b"run", "state", b"state", "sweep", b"sweep", "tags", b"tags", "trace", b"trace", "update_time", b"update_time", "versions", b"versions"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["run", "sweep", "analysis", "trace", "boundary"] | None: ...
 
 global___Job = Job
@@ -262,7 +272,7 @@ class Sweep(google.protobuf.message.Message):
     """For a grid: the setting that tells its rows apart, and its value in each."""
     @property
     def requested_spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
-        """What the user set, without tables."""
+        """What the user set. Tables come only with GetJobRequest.include_tables."""
 
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
@@ -365,7 +375,7 @@ class Search(google.protobuf.message.Message):
     """Steps finished so far."""
     @property
     def requested_spec(self) -> dmftd_proto.v1.spec_pb2.Spec:
-        """What the user set, without tables."""
+        """What the user set. Tables come only with GetJobRequest.include_tables."""
 
     @property
     def along_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]: ...

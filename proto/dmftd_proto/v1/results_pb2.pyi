@@ -375,6 +375,7 @@ class Iteration(google.protobuf.message.Message):
     ENDING_FIELD_NUMBER: builtins.int
     SECONDS_FIELD_NUMBER: builtins.int
     HAS_SPECTRA_FIELD_NUMBER: builtins.int
+    POLES_FIELD_NUMBER: builtins.int
     number: builtins.int
     """From 1."""
     residual: builtins.float
@@ -405,6 +406,10 @@ class Iteration(google.protobuf.message.Message):
     def ending(self) -> global___Ending:
         """Set if the run stopped here, even if it was resumed later."""
 
+    @property
+    def poles(self) -> global___Poles:
+        """Only from GetIteration with include_poles, for the last iteration of an NRG run."""
+
     def __init__(
         self,
         *,
@@ -420,15 +425,91 @@ class Iteration(google.protobuf.message.Message):
         ending: global___Ending | None = ...,
         seconds: builtins.float = ...,
         has_spectra: builtins.bool = ...,
+        poles: global___Poles | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_filling_error", b"_filling_error", "_spectrum_change", b"_spectrum_change", "ending", b"ending", "filling_error", b"filling_error", "result", b"result", "spectra", b"spectra", "spectrum_change", b"spectrum_change"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_filling_error", b"_filling_error", "_spectrum_change", b"_spectrum_change", "actions", b"actions", "auxiliary_solves", b"auxiliary_solves", "ending", b"ending", "filling_error", b"filling_error", "frozen", b"frozen", "has_spectra", b"has_spectra", "number", b"number", "residual", b"residual", "result", b"result", "seconds", b"seconds", "spectra", b"spectra", "spectrum_change", b"spectrum_change"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filling_error", b"_filling_error", "_spectrum_change", b"_spectrum_change", "ending", b"ending", "filling_error", b"filling_error", "poles", b"poles", "result", b"result", "spectra", b"spectra", "spectrum_change", b"spectrum_change"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filling_error", b"_filling_error", "_spectrum_change", b"_spectrum_change", "actions", b"actions", "auxiliary_solves", b"auxiliary_solves", "ending", b"ending", "filling_error", b"filling_error", "frozen", b"frozen", "has_spectra", b"has_spectra", "number", b"number", "poles", b"poles", "residual", b"residual", "result", b"result", "seconds", b"seconds", "spectra", b"spectra", "spectrum_change", b"spectrum_change"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_filling_error", b"_filling_error"]) -> typing.Literal["filling_error"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_spectrum_change", b"_spectrum_change"]) -> typing.Literal["spectrum_change"] | None: ...
 
 global___Iteration = Iteration
+
+@typing.final
+class Poles(google.protobuf.message.Message):
+    """What analyses need of a solution besides its spectra. Pass it on to ImportRun as it is: what
+    its numbers mean is private.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class Displacement(google.protobuf.message.Message):
+        """How one part of the error moves the solution."""
+
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        GAMMA_FIELD_NUMBER: builtins.int
+        MU_FIELD_NUMBER: builtins.int
+        SELF_ENERGY_FIELD_NUMBER: builtins.int
+        mu: builtins.float
+        @property
+        def gamma(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+        @property
+        def self_energy(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
+        def __init__(
+            self,
+            *,
+            gamma: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+            mu: builtins.float = ...,
+            self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["gamma", b"gamma", "self_energy", b"self_energy"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["gamma", b"gamma", "mu", b"mu", "self_energy", b"self_energy"]) -> None: ...
+
+    @typing.final
+    class DisplacementsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Poles.Displacement: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Poles.Displacement | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    ENERGIES_FIELD_NUMBER: builtins.int
+    WEIGHTS_FIELD_NUMBER: builtins.int
+    HARTREE_FIELD_NUMBER: builtins.int
+    DISPLACEMENTS_FIELD_NUMBER: builtins.int
+    @property
+    def energies(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def weights(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def hartree(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+    @property
+    def displacements(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Poles.Displacement]: ...
+    def __init__(
+        self,
+        *,
+        energies: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        weights: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        hartree: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        displacements: collections.abc.Mapping[builtins.str, global___Poles.Displacement] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["energies", b"energies", "hartree", b"hartree", "weights", b"weights"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["displacements", b"displacements", "energies", b"energies", "hartree", b"hartree", "weights", b"weights"]) -> None: ...
+
+global___Poles = Poles
 
 @typing.final
 class Matsubara(google.protobuf.message.Message):

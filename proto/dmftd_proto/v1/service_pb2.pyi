@@ -6,12 +6,14 @@ isort:skip_file
 import builtins
 import collections.abc
 import dmftd_proto.v1.analyses_pb2
+import dmftd_proto.v1.arrays_pb2
 import dmftd_proto.v1.jobs_pb2
 import dmftd_proto.v1.results_pb2
 import dmftd_proto.v1.spec_pb2
 import google.protobuf.descriptor
 import google.protobuf.internal.containers
 import google.protobuf.message
+import google.protobuf.timestamp_pb2
 import typing
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
@@ -213,11 +215,14 @@ class ImportRunRequest(google.protobuf.message.Message):
 
         JOB_FIELD_NUMBER: builtins.int
         REQUEST_ID_FIELD_NUMBER: builtins.int
+        KEEP_ID_FIELD_NUMBER: builtins.int
         request_id: builtins.str
+        keep_id: builtins.bool
+        """Store it under its own id, which must be free, and with its own times."""
         @property
         def job(self) -> dmftd_proto.v1.jobs_pb2.Job:
             """As GetJob gave it with include_tables. The server reads id, state, message, label, notes,
-            versions and run.spec, and run.requested_spec if it is set.
+            tags, versions and run.spec, and run.requested_spec if it is set.
             """
 
         def __init__(
@@ -225,9 +230,10 @@ class ImportRunRequest(google.protobuf.message.Message):
             *,
             job: dmftd_proto.v1.jobs_pb2.Job | None = ...,
             request_id: builtins.str = ...,
+            keep_id: builtins.bool = ...,
         ) -> None: ...
         def HasField(self, field_name: typing.Literal["job", b"job"]) -> builtins.bool: ...
-        def ClearField(self, field_name: typing.Literal["job", b"job", "request_id", b"request_id"]) -> None: ...
+        def ClearField(self, field_name: typing.Literal["job", b"job", "keep_id", b"keep_id", "request_id", b"request_id"]) -> None: ...
 
     HEADER_FIELD_NUMBER: builtins.int
     ITERATION_FIELD_NUMBER: builtins.int
@@ -250,6 +256,145 @@ class ImportRunRequest(google.protobuf.message.Message):
 global___ImportRunRequest = ImportRunRequest
 
 @typing.final
+class ImportJobRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: builtins.int
+    ANSWER_FIELD_NUMBER: builtins.int
+    answer: builtins.bytes
+    """For an analysis: the next bytes of its serialized Answer, which may be too large for one message."""
+    @property
+    def header(self) -> global___ImportRunRequest.Header:
+        """Opens the stream, as GetJob gave it with include_tables. Of a point's job only the id is
+        read. Those runs, or an analysis's run, must be stored already and be the caller's.
+        """
+
+    def __init__(
+        self,
+        *,
+        header: global___ImportRunRequest.Header | None = ...,
+        answer: builtins.bytes = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["answer", b"answer", "header", b"header", "part", b"part"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["answer", b"answer", "header", b"header", "part", b"part"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["part", b"part"]) -> typing.Literal["header", "answer"] | None: ...
+
+global___ImportJobRequest = ImportJobRequest
+
+@typing.final
+class GetLastJobRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    WITHOUT_ANALYSES_FIELD_NUMBER: builtins.int
+    without_analyses: builtins.bool
+    """Pass over analyses."""
+    def __init__(
+        self,
+        *,
+        without_analyses: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["without_analyses", b"without_analyses"]) -> None: ...
+
+global___GetLastJobRequest = GetLastJobRequest
+
+@typing.final
+class UpdateJobsRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: builtins.int
+    ADD_TAGS_FIELD_NUMBER: builtins.int
+    REMOVE_TAGS_FIELD_NUMBER: builtins.int
+    LABEL_FIELD_NUMBER: builtins.int
+    WITH_RUNS_FIELD_NUMBER: builtins.int
+    label: builtins.str
+    with_runs: builtins.bool
+    """Change the runs of each sweep, trace and boundary too."""
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def add_tags(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """A tag is one line of up to 100 characters, without a comma."""
+
+    @property
+    def remove_tags(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        ids: collections.abc.Iterable[builtins.str] | None = ...,
+        add_tags: collections.abc.Iterable[builtins.str] | None = ...,
+        remove_tags: collections.abc.Iterable[builtins.str] | None = ...,
+        label: builtins.str | None = ...,
+        with_runs: builtins.bool = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_label", b"_label", "label", b"label"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_label", b"_label", "add_tags", b"add_tags", "ids", b"ids", "label", b"label", "remove_tags", b"remove_tags", "with_runs", b"with_runs"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_label", b"_label"]) -> typing.Literal["label"] | None: ...
+
+global___UpdateJobsRequest = UpdateJobsRequest
+
+@typing.final
+class UpdateJobsResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    JOBS_FIELD_NUMBER: builtins.int
+    @property
+    def jobs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[dmftd_proto.v1.jobs_pb2.Job]:
+        """Those that were named, as ListJobs gives them."""
+
+    def __init__(
+        self,
+        *,
+        jobs: collections.abc.Iterable[dmftd_proto.v1.jobs_pb2.Job] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["jobs", b"jobs"]) -> None: ...
+
+global___UpdateJobsResponse = UpdateJobsResponse
+
+@typing.final
+class ListTagsRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+
+global___ListTagsRequest = ListTagsRequest
+
+@typing.final
+class ListTagsResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class JobsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.int
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.int = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    JOBS_FIELD_NUMBER: builtins.int
+    @property
+    def jobs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.int]:
+        """By tag, the number of jobs that have it."""
+
+    def __init__(
+        self,
+        *,
+        jobs: collections.abc.Mapping[builtins.str, builtins.int] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["jobs", b"jobs"]) -> None: ...
+
+global___ListTagsResponse = ListTagsResponse
+
+@typing.final
 class GetJobRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -257,7 +402,7 @@ class GetJobRequest(google.protobuf.message.Message):
     INCLUDE_TABLES_FIELD_NUMBER: builtins.int
     id: builtins.str
     include_tables: builtins.bool
-    """Fill in run.spec.model.dos and run.spec.seed.hybridization."""
+    """Fill in the tables and hoppings of run.spec, or of another job's requested_spec."""
     def __init__(
         self,
         *,
@@ -318,6 +463,10 @@ class ListJobsRequest(google.protobuf.message.Message):
     ORDER_FIELD_NUMBER: builtins.int
     PHASE_FIELD_NUMBER: builtins.int
     T2_FIELD_NUMBER: builtins.int
+    TAGS_FIELD_NUMBER: builtins.int
+    SINCE_FIELD_NUMBER: builtins.int
+    UNTIL_FIELD_NUMBER: builtins.int
+    QUALITY_FIELD_NUMBER: builtins.int
     kind: builtins.str
     """run (if empty), sweep, trace, boundary or analysis."""
     page_size: builtins.int
@@ -340,6 +489,8 @@ class ListJobsRequest(google.protobuf.message.Message):
     lattice: builtins.str
     order: builtins.str
     phase: builtins.str
+    quality: builtins.str
+    """draft, standard, paper or external."""
     @property
     def states(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[dmftd_proto.v1.jobs_pb2.Job.State.ValueType]:
         """Any of these."""
@@ -360,6 +511,16 @@ class ListJobsRequest(google.protobuf.message.Message):
     def t2(self) -> global___Range:
         """0 where the lattice has no such setting."""
 
+    @property
+    def tags(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """All of these."""
+
+    @property
+    def since(self) -> google.protobuf.timestamp_pb2.Timestamp:
+        """The ends of a closed interval of create_time."""
+
+    @property
+    def until(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
     def __init__(
         self,
         *,
@@ -382,12 +543,130 @@ class ListJobsRequest(google.protobuf.message.Message):
         order: builtins.str = ...,
         phase: builtins.str = ...,
         t2: global___Range | None = ...,
+        tags: collections.abc.Iterable[builtins.str] | None = ...,
+        since: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        until: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        quality: builtins.str = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "label", b"label", "mu", b"mu", "t2", b"t2"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "mu", b"mu", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "run_id", b"run_id", "states", b"states", "sweep_id", b"sweep_id", "t2", b"t2"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "label", b"label", "mu", b"mu", "since", b"since", "t2", b"t2", "until", b"until"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "mu", b"mu", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "quality", b"quality", "run_id", b"run_id", "since", b"since", "states", b"states", "sweep_id", b"sweep_id", "t2", b"t2", "tags", b"tags", "until", b"until"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_label", b"_label"]) -> typing.Literal["label"] | None: ...
 
 global___ListJobsRequest = ListJobsRequest
+
+@typing.final
+class ListColumnsRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SEARCH_FIELD_NUMBER: builtins.int
+    NAMES_FIELD_NUMBER: builtins.int
+    @property
+    def search(self) -> global___ListJobsRequest:
+        """For runs. Here a page holds up to 10000."""
+
+    @property
+    def names(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """As `dmftd list --csv` has them, but that every setting has its whole name, such as model.U.
+        If empty, all.
+        """
+
+    def __init__(
+        self,
+        *,
+        search: global___ListJobsRequest | None = ...,
+        names: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["search", b"search"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["names", b"names", "search", b"search"]) -> None: ...
+
+global___ListColumnsRequest = ListColumnsRequest
+
+@typing.final
+class ListColumnsResponse(google.protobuf.message.Message):
+    """A column of which no run on the page has a value is left out."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class Texts(google.protobuf.message.Message):
+        """Empty where a run has no value."""
+
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        VALUES_FIELD_NUMBER: builtins.int
+        @property
+        def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+        def __init__(
+            self,
+            *,
+            values: collections.abc.Iterable[builtins.str] | None = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["values", b"values"]) -> None: ...
+
+    @typing.final
+    class NumbersEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class TextsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___ListColumnsResponse.Texts: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___ListColumnsResponse.Texts | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    RUNS_FIELD_NUMBER: builtins.int
+    NUMBERS_FIELD_NUMBER: builtins.int
+    TEXTS_FIELD_NUMBER: builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    DAMAGED_FIELD_NUMBER: builtins.int
+    runs: builtins.int
+    next_page_token: builtins.str
+    """As in ListJobsResponse."""
+    @property
+    def numbers(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, dmftd_proto.v1.arrays_pb2.RealArray]:
+        """NaN where a run has no value. True is 1, and create_time is in seconds since 1970."""
+
+    @property
+    def texts(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___ListColumnsResponse.Texts]: ...
+    @property
+    def damaged(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        runs: builtins.int = ...,
+        numbers: collections.abc.Mapping[builtins.str, dmftd_proto.v1.arrays_pb2.RealArray] | None = ...,
+        texts: collections.abc.Mapping[builtins.str, global___ListColumnsResponse.Texts] | None = ...,
+        next_page_token: builtins.str = ...,
+        damaged: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["damaged", b"damaged", "next_page_token", b"next_page_token", "numbers", b"numbers", "runs", b"runs", "texts", b"texts"]) -> None: ...
+
+global___ListColumnsResponse = ListColumnsResponse
 
 @typing.final
 class ListJobsResponse(google.protobuf.message.Message):
@@ -539,17 +818,20 @@ class GetIterationRequest(google.protobuf.message.Message):
 
     RUN_ID_FIELD_NUMBER: builtins.int
     NUMBER_FIELD_NUMBER: builtins.int
+    INCLUDE_POLES_FIELD_NUMBER: builtins.int
     run_id: builtins.str
     number: builtins.int
     """Unset for the last."""
+    include_poles: builtins.bool
     def __init__(
         self,
         *,
         run_id: builtins.str = ...,
         number: builtins.int | None = ...,
+        include_poles: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_number", b"_number", "number", b"number"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_number", b"_number", "number", b"number", "run_id", b"run_id"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_number", b"_number", "include_poles", b"include_poles", "number", b"number", "run_id", b"run_id"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_number", b"_number"]) -> typing.Literal["number"] | None: ...
 
 global___GetIterationRequest = GetIterationRequest

@@ -84,15 +84,40 @@ class DmftdStub(object):
                 request_serializer=dmftd__proto_dot_v1_dot_service__pb2.ImportRunRequest.SerializeToString,
                 response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
                 _registered_method=True)
+        self.ImportJob = channel.stream_unary(
+                '/dmftd.v1.Dmftd/ImportJob',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.ImportJobRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+                _registered_method=True)
         self.GetJob = channel.unary_unary(
                 '/dmftd.v1.Dmftd/GetJob',
                 request_serializer=dmftd__proto_dot_v1_dot_service__pb2.GetJobRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+                _registered_method=True)
+        self.GetLastJob = channel.unary_unary(
+                '/dmftd.v1.Dmftd/GetLastJob',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.GetLastJobRequest.SerializeToString,
                 response_deserializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
                 _registered_method=True)
         self.ListJobs = channel.unary_unary(
                 '/dmftd.v1.Dmftd/ListJobs',
                 request_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListJobsRequest.SerializeToString,
                 response_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListJobsResponse.FromString,
+                _registered_method=True)
+        self.ListColumns = channel.unary_unary(
+                '/dmftd.v1.Dmftd/ListColumns',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListColumnsRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListColumnsResponse.FromString,
+                _registered_method=True)
+        self.ListTags = channel.unary_unary(
+                '/dmftd.v1.Dmftd/ListTags',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListTagsRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListTagsResponse.FromString,
+                _registered_method=True)
+        self.UpdateJobs = channel.unary_unary(
+                '/dmftd.v1.Dmftd/UpdateJobs',
+                request_serializer=dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsRequest.SerializeToString,
+                response_deserializer=dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsResponse.FromString,
                 _registered_method=True)
         self.WatchJob = channel.unary_stream(
                 '/dmftd.v1.Dmftd/WatchJob',
@@ -219,6 +244,14 @@ class DmftdServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ImportJob(self, request_iterator, context):
+        """Stores another server's sweep, trace, boundary or analysis under its own id, after its runs.
+        Safe to repeat.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetJob(self, request, context):
         """Gives a job as it stands.
         """
@@ -226,8 +259,36 @@ class DmftdServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetLastJob(self, request, context):
+        """Gives the job that the caller has last submitted, reused, resumed or imported.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListJobs(self, request, context):
         """Searches the archive.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListColumns(self, request, context):
+        """Searches the runs, and gives them as the columns of a table. That is many times faster.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTags(self, request, context):
+        """Gives every tag in use.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateJobs(self, request, context):
+        """Changes the tags or the label of jobs in any state. Safe to repeat.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -359,15 +420,40 @@ def add_DmftdServicer_to_server(servicer, server):
                     request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ImportRunRequest.FromString,
                     response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
             ),
+            'ImportJob': grpc.stream_unary_rpc_method_handler(
+                    servicer.ImportJob,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ImportJobRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
+            ),
             'GetJob': grpc.unary_unary_rpc_method_handler(
                     servicer.GetJob,
                     request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.GetJobRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
+            ),
+            'GetLastJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLastJob,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.GetLastJobRequest.FromString,
                     response_serializer=dmftd__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
             ),
             'ListJobs': grpc.unary_unary_rpc_method_handler(
                     servicer.ListJobs,
                     request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListJobsRequest.FromString,
                     response_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListJobsResponse.SerializeToString,
+            ),
+            'ListColumns': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListColumns,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListColumnsRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListColumnsResponse.SerializeToString,
+            ),
+            'ListTags': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListTags,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.ListTagsRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_service__pb2.ListTagsResponse.SerializeToString,
+            ),
+            'UpdateJobs': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateJobs,
+                    request_deserializer=dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsRequest.FromString,
+                    response_serializer=dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsResponse.SerializeToString,
             ),
             'WatchJob': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchJob,
@@ -641,6 +727,33 @@ class Dmftd(object):
             _registered_method=True)
 
     @staticmethod
+    def ImportJob(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/dmftd.v1.Dmftd/ImportJob',
+            dmftd__proto_dot_v1_dot_service__pb2.ImportJobRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetJob(request,
             target,
             options=(),
@@ -656,6 +769,33 @@ class Dmftd(object):
             target,
             '/dmftd.v1.Dmftd/GetJob',
             dmftd__proto_dot_v1_dot_service__pb2.GetJobRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetLastJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/GetLastJob',
+            dmftd__proto_dot_v1_dot_service__pb2.GetLastJobRequest.SerializeToString,
             dmftd__proto_dot_v1_dot_jobs__pb2.Job.FromString,
             options,
             channel_credentials,
@@ -684,6 +824,87 @@ class Dmftd(object):
             '/dmftd.v1.Dmftd/ListJobs',
             dmftd__proto_dot_v1_dot_service__pb2.ListJobsRequest.SerializeToString,
             dmftd__proto_dot_v1_dot_service__pb2.ListJobsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListColumns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/ListColumns',
+            dmftd__proto_dot_v1_dot_service__pb2.ListColumnsRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_service__pb2.ListColumnsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTags(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/ListTags',
+            dmftd__proto_dot_v1_dot_service__pb2.ListTagsRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_service__pb2.ListTagsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dmftd.v1.Dmftd/UpdateJobs',
+            dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsRequest.SerializeToString,
+            dmftd__proto_dot_v1_dot_service__pb2.UpdateJobsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -78,17 +78,49 @@ class DmftdStub:
     ]
     """Stores a finished run from another server: first the header, then iterations in rising order."""
 
+    ImportJob: grpc.StreamUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ImportJobRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Stores another server's sweep, trace, boundary or analysis under its own id, after its runs.
+    Safe to repeat.
+    """
+
     GetJob: grpc.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.GetJobRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
     """Gives a job as it stands."""
 
+    GetLastJob: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.GetLastJobRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Gives the job that the caller has last submitted, reused, resumed or imported."""
+
     ListJobs: grpc.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.ListJobsRequest,
         dmftd_proto.v1.service_pb2.ListJobsResponse,
     ]
     """Searches the archive."""
+
+    ListColumns: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ListColumnsRequest,
+        dmftd_proto.v1.service_pb2.ListColumnsResponse,
+    ]
+    """Searches the runs, and gives them as the columns of a table. That is many times faster."""
+
+    ListTags: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ListTagsRequest,
+        dmftd_proto.v1.service_pb2.ListTagsResponse,
+    ]
+    """Gives every tag in use."""
+
+    UpdateJobs: grpc.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.UpdateJobsRequest,
+        dmftd_proto.v1.service_pb2.UpdateJobsResponse,
+    ]
+    """Changes the tags or the label of jobs in any state. Safe to repeat."""
 
     WatchJob: grpc.UnaryStreamMultiCallable[
         dmftd_proto.v1.service_pb2.WatchJobRequest,
@@ -225,17 +257,49 @@ class DmftdAsyncStub:
     ]
     """Stores a finished run from another server: first the header, then iterations in rising order."""
 
+    ImportJob: grpc.aio.StreamUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ImportJobRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Stores another server's sweep, trace, boundary or analysis under its own id, after its runs.
+    Safe to repeat.
+    """
+
     GetJob: grpc.aio.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.GetJobRequest,
         dmftd_proto.v1.jobs_pb2.Job,
     ]
     """Gives a job as it stands."""
 
+    GetLastJob: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.GetLastJobRequest,
+        dmftd_proto.v1.jobs_pb2.Job,
+    ]
+    """Gives the job that the caller has last submitted, reused, resumed or imported."""
+
     ListJobs: grpc.aio.UnaryUnaryMultiCallable[
         dmftd_proto.v1.service_pb2.ListJobsRequest,
         dmftd_proto.v1.service_pb2.ListJobsResponse,
     ]
     """Searches the archive."""
+
+    ListColumns: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ListColumnsRequest,
+        dmftd_proto.v1.service_pb2.ListColumnsResponse,
+    ]
+    """Searches the runs, and gives them as the columns of a table. That is many times faster."""
+
+    ListTags: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.ListTagsRequest,
+        dmftd_proto.v1.service_pb2.ListTagsResponse,
+    ]
+    """Gives every tag in use."""
+
+    UpdateJobs: grpc.aio.UnaryUnaryMultiCallable[
+        dmftd_proto.v1.service_pb2.UpdateJobsRequest,
+        dmftd_proto.v1.service_pb2.UpdateJobsResponse,
+    ]
+    """Changes the tags or the label of jobs in any state. Safe to repeat."""
 
     WatchJob: grpc.aio.UnaryStreamMultiCallable[
         dmftd_proto.v1.service_pb2.WatchJobRequest,
@@ -387,6 +451,16 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         """Stores a finished run from another server: first the header, then iterations in rising order."""
 
     @abc.abstractmethod
+    def ImportJob(
+        self,
+        request_iterator: _MaybeAsyncIterator[dmftd_proto.v1.service_pb2.ImportJobRequest],
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
+        """Stores another server's sweep, trace, boundary or analysis under its own id, after its runs.
+        Safe to repeat.
+        """
+
+    @abc.abstractmethod
     def GetJob(
         self,
         request: dmftd_proto.v1.service_pb2.GetJobRequest,
@@ -395,12 +469,44 @@ class DmftdServicer(metaclass=abc.ABCMeta):
         """Gives a job as it stands."""
 
     @abc.abstractmethod
+    def GetLastJob(
+        self,
+        request: dmftd_proto.v1.service_pb2.GetLastJobRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.jobs_pb2.Job, collections.abc.Awaitable[dmftd_proto.v1.jobs_pb2.Job]]:
+        """Gives the job that the caller has last submitted, reused, resumed or imported."""
+
+    @abc.abstractmethod
     def ListJobs(
         self,
         request: dmftd_proto.v1.service_pb2.ListJobsRequest,
         context: _ServicerContext,
     ) -> typing.Union[dmftd_proto.v1.service_pb2.ListJobsResponse, collections.abc.Awaitable[dmftd_proto.v1.service_pb2.ListJobsResponse]]:
         """Searches the archive."""
+
+    @abc.abstractmethod
+    def ListColumns(
+        self,
+        request: dmftd_proto.v1.service_pb2.ListColumnsRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.service_pb2.ListColumnsResponse, collections.abc.Awaitable[dmftd_proto.v1.service_pb2.ListColumnsResponse]]:
+        """Searches the runs, and gives them as the columns of a table. That is many times faster."""
+
+    @abc.abstractmethod
+    def ListTags(
+        self,
+        request: dmftd_proto.v1.service_pb2.ListTagsRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.service_pb2.ListTagsResponse, collections.abc.Awaitable[dmftd_proto.v1.service_pb2.ListTagsResponse]]:
+        """Gives every tag in use."""
+
+    @abc.abstractmethod
+    def UpdateJobs(
+        self,
+        request: dmftd_proto.v1.service_pb2.UpdateJobsRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dmftd_proto.v1.service_pb2.UpdateJobsResponse, collections.abc.Awaitable[dmftd_proto.v1.service_pb2.UpdateJobsResponse]]:
+        """Changes the tags or the label of jobs in any state. Safe to repeat."""
 
     @abc.abstractmethod
     def WatchJob(

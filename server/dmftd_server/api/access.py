@@ -29,7 +29,7 @@ _HEALTH = "/grpc.health.v1.Health/"
 # Whatever is not named here needs a token that may submit.
 _READING = ("Get", "List", "WatchJob", "FindSeeds", "ServerReflectionInfo")
 # These may bring tables or spectra. A token's further ones wait, unread, and so take no memory.
-_BULKY, _BULKY_CALLS = ("Submit", "RestartRun", "ImportRun", "SendReply", "FindSeeds"), 4
+_BULKY, _BULKY_CALLS = ("Submit", "RestartRun", "Import", "SendReply", "FindSeeds"), 4
 _TOKEN_SECONDS = 4.0  # a long call ends within twice this time of its token's revocation
 _LONGEST_STATUS = 800  # characters; at 9 bytes each once escaped, gRPC's 8 KB still hold them
 

@@ -4,18 +4,19 @@
 """
 
 from dmftd_proto.spec import from_message
-from dmftd_proto.v1 import jobs_pb2
 from dmftd_proto.v1 import service_pb2 as pb
 from dmftd_proto.v1.spec_pb2 import Spec
 
 from ..errors import BadInput
-from ..jobs import external, importing, submitting, verbs
+from ..jobs import external, organising, submitting, verbs
 from ..jobs.grid import Grid
 from ..jobs.outlines import Outline
 from ..jobs.plain import build
 from ..jobs.requests import Receipt, Ticket
 from ..physics.impurity.external import Reply
-from .convert import plain, refuse_unknown
+from ..store import search
+from .convert import plain
+from .messages import job_message
 
 
 def submit_run(ticket: Ticket, request: pb.SubmitRunRequest, memory: int) -> Receipt:
@@ -77,25 +78,9 @@ def send_reply(ticket: Ticket, request: pb.SendReplyRequest) -> None:
     )
 
 
-def begin_import(ticket: Ticket, job: jobs_pb2.Job) -> importing.Import:
-    if not job.HasField("run"):
-        raise BadInput("header: must come first, and describe a run.")
-    known = job.state in jobs_pb2.Job.State.values()
-    header = importing.Header(
-        id=job.id,
-        state=jobs_pb2.Job.State.Name(job.state) if known else "",
-        message=job.message,
-        notes=list(job.notes),
-        versions=dict(job.versions),
-        seed_sources=list(job.run.seed_sources),
-        settings={"label": job.label} | from_message(job.run.spec),
-        requested=from_message(job.run.requested_spec),
-    )
-    return importing.Import(ticket, header)
-
-
-def import_part(run: importing.Import, part: pb.ImportRunRequest) -> None:
-    refuse_unknown(part)
-    if not part.HasField("iteration"):
-        raise BadInput("iteration: only iterations may follow the header.")
-    run.add(plain(part.iteration))
+def update_jobs(ticket: Ticket, request: pb.UpdateJobsRequest) -> pb.UpdateJobsResponse:
+    label = request.label if request.HasField("label") else None
+    change = organising.Change(request.add_tags, request.remove_tags, label)
+    ids = organising.update(ticket, request.ids, change, request.with_runs)
+    with ticket.store.read() as session:
+        return pb.UpdateJobsResponse(jobs=(job_message(search.find(session, i)) for i in ids))

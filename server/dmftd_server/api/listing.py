@@ -9,27 +9,29 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dmftd_proto.catalogue import FIELDS
+from dmftd_proto.arrays import pack_real
 from dmftd_proto.fields import Field
+from dmftd_proto.settings import FILTER_CHOICES
+from dmftd_proto.tags import checked_tags
 from dmftd_proto.v1 import jobs_pb2
 from dmftd_proto.v1 import service_pb2 as pb
 
 from ..errors import BadInput
 from ..jobs import stored
-from ..store import search
+from ..store import columns, search, tags
 from ..store.models import DRIVERS, SEARCH_KEYS, Job
 from .messages import iteration_message, job_message
 
-_LARGEST_PAGE = 1000
+_LARGEST_PAGE, _LARGEST_TABLE = 1000, 10_000
 _KIND = Field("kind", "text", None, "", choices=("run", *DRIVERS, "analysis"))
 _ORDER_BY = Field("order_by", "text", None, "", choices=("create_time", *SEARCH_KEYS))
-_CHOICES = {"lattice": "model.lattice", "order": "model.order", "phase": "seed.phase"}
+_RANGES = (*SEARCH_KEYS, "t2")
 
 
-def _page_size(asked: int, default: int) -> int:
+def _page_size(asked: int, default: int, most: int = _LARGEST_PAGE) -> int:
     if asked < 0:
         raise BadInput("page_size: cannot be negative.")
-    return min(asked or default, _LARGEST_PAGE)
+    return min(asked or default, most)
 
 
 def _token(subject: object, key: float, serial: int) -> str:
@@ -61,9 +63,9 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
         equal["label"] = _text("label", request.label)
     if request.owner:
         equal["owner"] = _text("owner", request.owner)
-    for name, key in _CHOICES.items():
+    for name, choices in FILTER_CHOICES.items():
         if value := getattr(request, name):
-            equal[name] = _text(name, value, FIELDS[key].choices)
+            equal[name] = _text(name, value, choices)
     for name, parents, child in (("sweep_id", DRIVERS, "run"), ("run_id", ("run",), "analysis")):
         if prefix := getattr(request, name):
             if kind != child:
@@ -73,11 +75,12 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
     _ORDER_BY.checked(key)
     if direction.strip() not in ("", "asc", "desc"):
         raise BadInput('order_by: give a key, and after it nothing or "desc".')
-    ranges = {k: _range(k, getattr(request, k)) for k in SEARCH_KEYS if request.HasField(k)}  # type: ignore[arg-type]
-    t2 = _range("t2", request.t2) if request.HasField("t2") else None
-    for name in (*ranges, *equal, key, *["t2"] * bool(t2)):
-        if kind != "run" and name in (*SEARCH_KEYS, *_CHOICES, "t2"):
+    ranges = {k: _range(k, getattr(request, k)) for k in _RANGES if request.HasField(k)}  # type: ignore[arg-type]
+    for name in (*ranges, *equal, key):
+        if kind != "run" and name in (*_RANGES, *FILTER_CHOICES):
             raise BadInput(f"{name}: applies only to runs.")
+    if request.HasField("since") or request.HasField("until"):
+        ranges["created"] = _period(request)
     if not set(request.states) <= set(jobs_pb2.Job.State.values()[1:]):
         raise BadInput("states: holds a state that this server does not know.")
     return search.Search(
@@ -87,7 +90,7 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
         _text("label_contains", request.label_contains),
         "serial" if key == "create_time" else key,
         direction.strip() == "desc",
-        t2,
+        checked_tags(request.tags),
     )
 
 
@@ -98,20 +101,55 @@ def _range(name: str, message: Any) -> tuple[float | None, float | None]:
     return low, high
 
 
-def jobs(session: Session, request: pb.ListJobsRequest) -> pb.ListJobsResponse:
-    wanted = _search(session, request)
-    size = _page_size(request.page_size, 50)
+def _period(request: pb.ListJobsRequest) -> tuple[float | None, float | None]:
+    """Wider by the rounding of a job's create_time to microseconds."""
+    since = request.since.ToNanoseconds() / 1e9 - 5e-7 if request.HasField("since") else None
+    until = request.until.ToNanoseconds() / 1e9 + 5e-7 if request.HasField("until") else None
+    if since is not None and until is not None and since > until:
+        raise BadInput("since: is later than until. Swap them.")
+    return since, until
+
+
+def _page(session: Session, request: pb.ListJobsRequest, most: int) -> tuple[list[int], str]:
+    """The serials of a page's jobs, and the next page's token."""
+    wanted, size = _search(session, request), _page_size(request.page_size, 50, most)
     found = search.page(session, wanted, size + 1, _cursor(wanted, request.page_token))
+    token = _token(wanted, *found[size - 1]) if len(found) > size else ""
+    return [serial for _, serial in found[:size]], token
+
+
+def jobs(session: Session, request: pb.ListJobsRequest) -> pb.ListJobsResponse:
+    serials, token = _page(session, request, _LARGEST_PAGE)
     # Whole rows are wide, so they are fetched after the sort.
-    places = {serial: place for place, (_, serial) in enumerate(found[:size])}
+    places = {serial: place for place, serial in enumerate(serials)}
     sound, damaged = search.sift(session, select(Job).where(Job.serial.in_(places)))
-    reply = pb.ListJobsResponse(
+    return pb.ListJobsResponse(
         jobs=map(job_message, sorted(sound, key=lambda job: places[job.serial])),
         damaged=search.ids_of(session, damaged),
+        next_page_token=token,
     )
-    if len(found) > size:
-        reply.next_page_token = _token(wanted, *found[size - 1])
+
+
+def run_columns(session: Session, request: pb.ListColumnsRequest) -> pb.ListColumnsResponse:
+    if request.search.kind not in ("", "run") or request.search.run_id:
+        raise BadInput("kind: only runs come as columns. Use ListJobs.")
+    serials, token = _page(session, request.search, _LARGEST_TABLE)
+    found, damaged = columns.read(session, serials, set(request.names))
+    reply = pb.ListColumnsResponse(
+        runs=len(serials) - len(damaged),
+        damaged=search.ids_of(session, damaged),
+        next_page_token=token,
+    )
+    for name, values in found.items():
+        if isinstance(values, list):
+            reply.texts[name].values.extend(values)
+        else:
+            reply.numbers[name].CopyFrom(pack_real(values))
     return reply
+
+
+def all_tags(session: Session, _request: pb.ListTagsRequest) -> pb.ListTagsResponse:
+    return pb.ListTagsResponse(jobs=tags.counts(session))
 
 
 def iterations(session: Session, request: pb.ListIterationsRequest) -> pb.ListIterationsResponse:

@@ -2,12 +2,13 @@
 
 from sqlalchemy.orm import Session
 
+from dmftd_proto.drivers import driver_of
 from dmftd_proto.settings import upgraded
 from dmftd_proto.spec import to_message
 from dmftd_proto.v1 import jobs_pb2, results_pb2
 
 from ..jobs import analyses, diagrams, specs, stored, sweeps
-from ..store.models import DIAGRAM_KINDS, RUN_KINDS, Iteration, Job
+from ..store.models import DIAGRAM_KINDS, DRIVERS, RUN_KINDS, Iteration, Job
 from .convert import fill
 
 
@@ -22,6 +23,8 @@ def job_message(job: Job) -> jobs_pb2.Job:
         priority=-job.niceness,
         notes=job.notes,
         versions=job.versions,
+        tags=job.tags,
+        imported=job.imported_from is not None,
     )
     message.create_time.FromMicroseconds(round(job.created * 1e6))
     message.update_time.FromMicroseconds(round(job.updated * 1e6))
@@ -66,8 +69,9 @@ def whole_job_message(session: Session, job: Job, *, with_tables: bool = False) 
                 listed.job.CopyFrom(job_message(runs[position]))
             elif position in damaged:
                 message.notes.append(_left_out(damaged[position], sample["value"]))
-    elif job.kind == "run" and with_tables:
-        message.run.spec.MergeFrom(to_message(specs.joined({}, stored.tables_of(session, job))))
+    if with_tables and job.kind in ("run", *DRIVERS):
+        spec = message.run.spec if job.kind == "run" else driver_of(message).requested_spec
+        spec.MergeFrom(to_message(specs.joined({}, stored.tables_of(session, job))))
     return message
 
 

@@ -9,7 +9,7 @@ from dmftd_proto.v1 import analyses_pb2, jobs_pb2, results_pb2
 from dmftd_proto.v1 import service_pb2 as pb
 
 from ..errors import BadInput, Corrupt, NotFound, WrongState
-from ..jobs import archive, external, specs, stored
+from ..jobs import archive, external, organising, poles, specs, stored
 from ..jobs.plain import from_record, plain
 from ..physics.analyses import matsubara as imaginary_axis
 from ..store import blobs, search
@@ -26,6 +26,10 @@ def job(session: Session, request: pb.GetJobRequest) -> jobs_pb2.Job:
     return whole_job_message(session, found, with_tables=request.include_tables)
 
 
+def last_job(session: Session, request: pb.GetLastJobRequest, owner: str) -> jobs_pb2.Job:
+    return whole_job_message(session, organising.last(session, owner, not request.without_analyses))
+
+
 def iteration(session: Session, request: pb.GetIterationRequest) -> results_pb2.Iteration:
     run = search.find(session, request.run_id, "run")
     stored.result_of(run)
@@ -37,6 +41,8 @@ def iteration(session: Session, request: pb.GetIterationRequest) -> results_pb2.
     message = iteration_message(row)
     if row.has_spectra:
         fill(message.spectra, blobs.load(session, run.id, "spectra", number))
+    if request.include_poles and run.has_poles and number == run.steps:
+        fill(message.poles, poles.nested(blobs.load(session, run.id, "poles", number)))
     return message
 
 

@@ -28,7 +28,7 @@ from ..store import search
 from ..store.database import Database
 from ..store.models import DRIVERS, UNFINISHED, Job
 from ..store.tokens import Caller
-from . import changing, listing, reading
+from . import changing, imports, listing, reading
 from .access import admission, explaining
 from .convert import refuse_unknown
 from .lanes import Lane, Lanes
@@ -85,6 +85,8 @@ class Service:
 
     GetJob = _reads(reading.job)
     ListJobs = _reads(listing.jobs)
+    ListColumns = _reads(listing.run_columns)
+    ListTags = _reads(listing.all_tags)
     GetIteration = _reads(reading.iteration)
     ListIterations = _reads(listing.iterations)
     GetMatsubara = _reads(reading.matsubara)
@@ -99,6 +101,16 @@ class Service:
     SubmitAnalysis = _changes(changing.submit_analysis)
     CancelJob = _changes(changing.cancel_job, "cancel")
     ResumeJob = _changes(changing.resume_job)
+
+    async def GetLastJob(self, request: pb.GetLastJobRequest, context: Context) -> jobs_pb2.Job:
+        answer = partial(reading.last_job, owner=admission.get().caller.name)
+        return await _reads(answer)(self, request, context)
+
+    async def UpdateJobs(
+        self, request: pb.UpdateJobsRequest, context: Context
+    ) -> pb.UpdateJobsResponse:
+        async with explaining(context):
+            return await self.write(request, lambda ticket: changing.update_jobs(ticket, request))
 
     async def DeleteJob(self, request: pb.DeleteJobRequest, context: Context) -> Empty:
         async with explaining(context):
@@ -124,13 +136,21 @@ class Service:
         first = await anext(parts, pb.ImportRunRequest())
         refuse_unknown(first)
         header = first.header
-        run = await self.write(header, lambda ticket: changing.begin_import(ticket, header.job))
+        run = await self.write(header, lambda ticket: imports.begin_run(ticket, header))
         try:
             async for part in parts:
-                await self._lanes.run("write", partial(changing.import_part, run, part))
+                await self._lanes.run("write", partial(imports.add_to_run, run, part))
             return await self._lanes.run("write", run.finish)
         finally:
             await asyncio.shield(self._lanes.run("write", run.close))
+
+    async def ImportJob(
+        self, requests: AsyncIterator[pb.ImportJobRequest], context: Context
+    ) -> jobs_pb2.Job:
+        async with explaining(context):
+            header, answer = await admission.get().while_valid(imports.gather(requests))
+            receipt = await self.write(header, lambda ticket: imports.job(ticket, header, answer))
+            return await self.acknowledge("import_job", receipt)
 
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> None:
         async with explaining(context):

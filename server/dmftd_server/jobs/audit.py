@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from ..errors import Corrupt, DamagedJob, NotFound
-from ..store import blobs, search
+from ..store import blobs, search, tags
 from ..store.database import Database
 from ..store.models import (
     DIAGRAM_KINDS,
@@ -29,6 +29,7 @@ _Key = tuple[str, int]  # a blob's kind and number
 def problems(store: Database, job_id: str) -> tuple[list[str], int]:
     """What is wrong with a job, and how many blobs were read. Nothing, if it was deleted."""
     found: list[str] = []
+    needed: set[_Key] = set()
     count = 0
     try:
         with store.read() as session:
@@ -41,6 +42,9 @@ def problems(store: Database, job_id: str) -> tuple[list[str], int]:
                 count += 1
                 if not blobs.is_sound(blob):
                     found.append(f"{kind} {number} fails its checksum")
+                elif kind == "spectra":  # `of_rows` has looked for all else that is referred to
+                    needed |= blobs.needs(blob)
+        found += [f"{kind} {number} is missing" for kind, number in sorted(needed - keys)]
     except NotFound:
         return [], 0
     except Corrupt as error:
@@ -77,6 +81,8 @@ def of_rows(session: Session, job: Job) -> Iterator[str]:
             expected |= records
     for kind, number in sorted(expected - _blob_keys(session, job.id)):
         yield f"{kind} {number} is missing"
+    if tags.indexed(session, job) != set(job.tags or ()):
+        yield "a search by tag does not find it rightly"
     try:
         session.scalars(select(Request).where(Request.job_id == job.id)).all()
         if _seeds_others(job) and session.get(Seed, job.id) is None:

@@ -14,7 +14,7 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dmftd_proto.settings import Settings
+from dmftd_proto.settings import Settings, changed
 
 from ..physics import diagrams
 from ..physics.analyses.base import Progress
@@ -46,7 +46,7 @@ def work(lease: Lease) -> Iterator[None]:
 def _search(lease: Lease) -> Iterator[None]:
     outline, diagram = Outline.of(lease.job), Diagram()
     given = lease.read(partial(stored.given_to, lease.job)) | outline.pinned
-    first = specs.resolve(specs.changed(given, outline.corners()[0]))
+    first = specs.resolve(changed(given, outline.corners()[0]))
     memory = lease.cores.engine.memory_per_slot
     specs.check_memory(outlines.largest_problem(outline, first), memory)
     seeding.ensure_start(lease, first.problem, first.settings, first.tables)
@@ -82,9 +82,7 @@ def _run(
     job: Job, given: Settings, diagram: Diagram, position: int, start: Record
 ) -> tuple[Job, list[Blob]]:
     sample = diagram.samples[position]
-    spec = specs.resolve(
-        specs.changed(given, Outline.of(job).settings_at(sample.value, sample.along))
-    )
+    spec = specs.resolve(changed(given, Outline.of(job).settings_at(sample.value, sample.along)))
     run, rows = stored.new_run(seeding.seeded_by(spec, job.id), job.owner, -job.niceness)
     run.parent_id, run.position = job.id, position
     # A paramagnet that would order is still the solution of its own problem.

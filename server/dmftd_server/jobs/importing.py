@@ -1,6 +1,8 @@
 """A run from another server. Nothing in it is trusted, and it seeds others only when named."""
 
+import re
 import threading
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,40 +11,65 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
-from dmftd_proto.catalogue import PHASES
+from dmftd_proto.catalogue import FIELDS, PHASES
 from dmftd_proto.fields import Field
 from dmftd_proto.results import Spectra
 from dmftd_proto.settings import Settings, upgraded
 from dmftd_proto.spec import checked
+from dmftd_proto.tags import checked_tags
 
-from ..errors import OverLimit, Refusal
+from ..errors import OverLimit, Refusal, WrongState
 from ..physics.work import InvalidInput
-from ..store import bulk
-from ..store.models import UNFINISHED, Base, Iteration, State
-from . import specs, stored
+from ..store import blobs, bulk
+from ..store.hdf5 import Places
+from ..store.models import UNFINISHED, Base, Iteration, Job, State
+from . import audit, poles, specs, stored
 from .plain import all_finite, build
 from .requests import Receipt, Ticket
 
 _TEXTS = 200  # in any one list
+_FAR_FUTURE = 1e11  # seconds since 1970
 
 
 @dataclass(frozen=True)
 class Header:
-    """The run as its own server described it."""
+    """A job as its own server described it."""
 
     id: str
     state: str
     message: str
+    label: str
     notes: list[str]
+    tags: list[str]
     versions: dict[str, str]
-    seed_sources: list[str]
-    settings: Settings
-    requested: Settings
+    times: (
+        tuple[float, float] | None
+    )  # of its creation and last change, if it keeps them and its id
+
+    def check(self, states: Collection[str]) -> None:
+        if self.state not in states:
+            raise InvalidInput("job.state", "is not one in which such a job can be imported.")
+        FIELDS["label"].checked(self.label)
+        check_texts("job.id", [self.id], 64)
+        check_texts("job.notes", [self.message, *self.notes])
+        check_texts("job.versions", [*self.versions, *self.versions.values()], 200)
+        if self.times and not re.fullmatch("[0-9a-f]{16}", self.id):
+            raise InvalidInput("job.id", "is not the whole id of a job.")
+        if not all(0 <= time < _FAR_FUTURE for time in self.times or ()):
+            raise InvalidInput("job.create_time", "is impossible.")
+
+    def describe(self, job: Job) -> None:
+        """Make a new row say what this does."""
+        job.imported_from, job.state, job.message = self.id, self.state, self.message
+        job.label, job.notes, job.versions = self.label, self.notes, self.versions
+        job.tags = checked_tags(self.tags) or None
+        if self.times:
+            job.id, (job.created, job.updated) = self.id, self.times
 
 
-def _check_texts(name: str, texts: list[str], longest: int = 5000) -> None:
-    if len(texts) > _TEXTS:
-        raise InvalidInput(name, f"has {len(texts)} entries; the limit is {_TEXTS}.")
+def check_texts(name: str, texts: list[str], longest: int = 5000, most: int = _TEXTS) -> None:
+    if len(texts) > most:
+        raise InvalidInput(name, f"has {len(texts)} entries; the limit is {most}.")
     for text in texts:
         Field(name, "text", None, "", most=longest).checked(text)
 
@@ -50,38 +77,49 @@ def _check_texts(name: str, texts: list[str], longest: int = 5000) -> None:
 class Import:
     """Stores a run's iterations as they come, and shows all or nothing."""
 
-    def __init__(self, ticket: Ticket, header: Header) -> None:
-        if header.state not in State.__members__ or header.state == State.SUCCEEDED:
-            raise InvalidInput("job.state", "is not the state of a run.")
-        _check_texts("job.id", [header.id, *header.seed_sources], 64)
-        _check_texts("job.notes", [header.message, *header.notes])
-        _check_texts("job.versions", [*header.versions, *header.versions.values()], 200)
-        spec = specs.resolve(upgraded(header.settings))
-        self._ticket = ticket
-        self._run, blobs = stored.new_run(spec, ticket.caller.name, 0)
-        self._rows: list[Base] = [*blobs]
+    def __init__(
+        self,
+        ticket: Ticket,
+        header: Header,
+        settings: Settings,
+        requested: Settings,
+        seed_sources: list[str],
+        restart_iteration: int | None,
+    ) -> None:
+        header.check(set(State) - {State.SUCCEEDED})
+        check_texts("job.id", seed_sources, 64)
+        spec = specs.resolve(upgraded(settings))
+        self._ticket, self._problem = ticket, spec.problem
+        self._run = run = stored.new_run(spec, ticket.caller.name, 0)[0]
+        header.describe(run)
+        self._rows: list[Base] = [*stored.table_blobs(run.id, spec.tables)]
+        self._places: Places = {}
         self._bytes = self._staged = self._count = 0
         self._busy = threading.Lock()  # a cancelled call is closed while its last part is stored
         self._last: Iteration | None = None
-        run = self._run
-        if header.requested:
-            run.requested = specs.split(checked(header.requested, partial=True))[0]
-        run.imported_from, run.seed_sources = header.id, header.seed_sources
-        run.state, run.message = header.state, header.message
-        run.notes, run.versions = header.notes, header.versions
+        self._has_poles = False
+        if requested:
+            run.requested = specs.split(checked(requested, partial=True))[0]
+        run.seed_sources, run.restart_iteration = seed_sources, restart_iteration
         run.seconds, run.auxiliary_solves = 0.0, 0
         if header.state in UNFINISHED:
             run.state, run.message = State.CANCELLED, "It was exported before it had finished."
+        with ticket.store.read() as session:
+            self._earlier = ticket.earlier(session)
+        if header.times and not self._earlier:
+            bulk.abandon(ticket.store, run.id)  # what a killed import of it has left
 
     def add(self, scalars: dict[str, Any]) -> None:
         """Take the next iteration, as plain data."""
-        spectra = scalars.pop("spectra")
+        spectra, given_poles = scalars.pop("spectra"), scalars.pop("poles")
         number, least = scalars["number"], self._last.number + 1 if self._last else 1
         name = f"iteration {number}"
         if not least <= number <= limits.ITERATIONS:
             raise InvalidInput(
                 name, f"is out of order: numbers rise from 1 to {limits.ITERATIONS}."
             )
+        if self._has_poles or (given_poles and not spectra):
+            raise InvalidInput(name, "only the last iteration may have poles, with its spectra.")
         _check_scalars(name, scalars)
         scalars["has_spectra"] = spectra is not None
         self._last = Iteration(job_id=self._run.id, **scalars)
@@ -91,9 +129,13 @@ class Import:
         self._run.auxiliary_solves += self._last.auxiliary_solves
         self._bytes += len(str(scalars))
         if spectra is not None:
-            blob = stored.spectra_blob(self._run.id, number, _checked_spectra(name, spectra))
-            self._rows.append(blob)
-            self._bytes += len(blob.data)
+            sound = _checked_spectra(name, spectra)
+            self._rows += stored.spectra_blobs(self._run.id, number, sound, self._places)
+            self._bytes += sum(array.nbytes for array in spectra.values())
+            if given_poles:
+                record = poles.checked(name, given_poles, self._problem, sound.omega)
+                self._rows.append(blobs.encode(self._run.id, "poles", number, record))
+                self._has_poles = True
         if self._bytes > limits.IMPORT_BYTES:
             raise OverLimit(
                 f"The limit for an import is {limits.IMPORT_BYTES >> 20} MiB. "
@@ -105,7 +147,8 @@ class Import:
     def _stage(self) -> None:
         with self._busy:
             self._staged = self._bytes
-            bulk.stage(self._ticket.store, self._run, self._rows)
+            if not self._earlier:
+                bulk.stage(self._ticket.store, self._run, self._rows)
             self._rows = []
 
     def close(self) -> None:
@@ -117,7 +160,7 @@ class Import:
     def finish(self) -> Receipt:
         if self._last is None or not self._last.has_spectra:
             raise InvalidInput("iteration", "the last one must be sent, with its spectra.")
-        stored.show_last(self._run, self._last)
+        stored.show_last(self._run, self._last, has_poles=self._has_poles)
         if self._run.state in (State.CONVERGED, State.NOT_CONVERGED):
             self._run.ending = self._last.ending
         self._run.skipped = self._last.number - self._count
@@ -125,6 +168,8 @@ class Import:
 
         def change(session: Session) -> Receipt:
             bulk.reveal(session, self._run)
+            if any(audit.of_rows(session, self._run)):
+                raise WrongState(f"Another import of {self._run.id} came between. Try again.")
             return Receipt(self._run)
 
         return self._ticket.once(change)
@@ -144,16 +189,16 @@ def _check_scalars(name: str, scalars: dict[str, Any]) -> None:
         raise InvalidInput(name, "has an impossible time or count of solves.")
     if not all(key.isidentifier() and key not in result for key in result["observables"]):
         raise InvalidInput(name, "has an observable whose name is taken, or is not a plain word.")
-    _check_texts(name, list(result["observables"]), 64)
+    check_texts(name, list(result["observables"]), 64)
     _check_errors(name, result)
     ending = (scalars["ending"] or {}).values()
-    _check_texts(name, [*scalars["actions"], *result["warnings"], *ending])
+    check_texts(name, [*scalars["actions"], *result["warnings"], *ending])
 
 
 def _check_errors(name: str, result: dict[str, Any]) -> None:
     estimates = [result["errors"], *result["error_parts"].values()]
     for keyed in (result["error_parts"], *estimates):
-        _check_texts(name, list(keyed), 64)
+        check_texts(name, list(keyed), 64)
         if not all(key.isidentifier() for key in keyed):
             raise InvalidInput(name, "has an error whose name is not a plain word.")
     for error in (error for errors in estimates for error in errors.values()):

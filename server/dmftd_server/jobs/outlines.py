@@ -6,7 +6,7 @@ from typing import cast
 from dmftd_proto import limits, support
 from dmftd_proto.analyses import Sector
 from dmftd_proto.fields import shown
-from dmftd_proto.settings import Settings
+from dmftd_proto.settings import Settings, changed
 
 from ..physics.diagrams.plan import Interval, Plan
 from ..physics.dmft.embeddings import BY_SECTOR
@@ -64,7 +64,7 @@ def completed(kind: str, given: Settings, outline: Outline) -> tuple[Outline, li
     notes = []
     if "model.B" in (outline.parameter, outline.along_parameter):
         pinned["model.order"] = given.get("model.order", "uniform")
-    corners = [specs.resolve(specs.changed(given | pinned, each)) for each in outline.corners()]
+    corners = [specs.resolve(changed(given | pinned, each)) for each in outline.corners()]
     for corner in corners:
         facts = corner.problem.scaled.facts
         support.require(kind, facts, "spec")

@@ -1,5 +1,6 @@
 """Who asks for a change, and making a request take effect once."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -65,6 +66,7 @@ class Ticket:
                         digest=self.digest,
                         job_id=receipt.job.id,
                         reused=receipt.reused,
+                        created=time.time(),
                     )
                 )
         return receipt

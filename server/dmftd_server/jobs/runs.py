@@ -20,6 +20,7 @@ from ..physics.run.settings import problem_for
 from ..physics.work import NumericalFailure, Record
 from ..store import blobs, models, queue
 from ..store.blobs import CorruptBlob
+from ..store.hdf5 import Places
 from ..store.models import Job, State
 from . import archive, external, seeding, specs, stored
 from .lease import Lease
@@ -34,6 +35,7 @@ class _Checkpoints:
     def __init__(self, lease: Lease) -> None:
         self._lease = lease
         self._cached: dict[int, Record] = {}
+        self.places: Places = {}  # of the arrays that were stored since it was made
 
     def __call__(self, number: int) -> Record:
         if number in self._cached:
@@ -85,7 +87,7 @@ def _check_last(run: Job, session: Session) -> None:
     if last is None:
         raise CorruptBlob(run.id, "row", run.steps)
     if last.has_spectra:  # checkpoints are checked as they are loaded
-        blobs.fetch(session, run.id, "spectra", run.steps)
+        blobs.load(session, run.id, "spectra", run.steps)
 
 
 def _iterate(lease: Lease, problem: Problem, checkpoints: _Checkpoints) -> None:
@@ -99,8 +101,8 @@ def _iterate(lease: Lease, problem: Problem, checkpoints: _Checkpoints) -> None:
         job_id=run_id, seconds=time.monotonic() - began, has_spectra=True, **scalars
     )
     rows: list[models.Base] = [
-        stored.spectra_blob(run_id, number, iteration.spectra),
-        blobs.encode(run_id, "checkpoint", number, iteration.checkpoint),
+        *stored.spectra_blobs(run_id, number, iteration.spectra, checkpoints.places),
+        blobs.encode(run_id, "checkpoint", number, iteration.checkpoint, checkpoints.places),
     ]
     if iteration.poles:
         rows.append(blobs.encode(run_id, "poles", number, iteration.poles))
@@ -140,7 +142,7 @@ def _go_back(damage: CorruptBlob, session: Session, run: Job) -> None:
         queue.note(run, "A stored reply was corrupt, and its question was asked again.")
         return
     good = damage.number - 1
-    blobs.drop(session, run.id, "checkpoint", "spectra", "poles", after=good)
+    blobs.drop(session, run.id, "checkpoint", "mesh", "spectra", "poles", after=good)
     table = models.Iteration
     session.execute(delete(table).where(table.job_id == run.id, table.number > good))
     if (last := session.get(table, (run.id, good))) is None and good > 0:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 
-from dmftd_proto.catalogue import SEED_WORDS, WITH_T2, Table
+from dmftd_proto.catalogue import SEED_WORDS, Table
 from dmftd_proto.settings import (
     Settings,
     as_first_stored,
@@ -19,7 +19,7 @@ from ..errors import OverLimit
 from ..physics import NUMERICS_VERSION
 from ..physics.impurity.presets import memory_per_task
 from ..physics.problem import Problem, Scaled, checks
-from ..physics.run.settings import DOS, HOPPINGS, TABLES, Tables, problem_for, resolved
+from ..physics.run.settings import TABLES, Tables, problem_for, resolved
 from ..physics.work import InvalidInput
 
 _PUSH_KEYS = ("seed.mode", "seed.push")
@@ -94,18 +94,3 @@ def fingerprint(settings: Settings, tables: Tables) -> str:
         else:
             digest.update(key.encode() + table.content)
     return digest.hexdigest()
-
-
-def changed(settings: Settings, changes: Settings) -> Settings:
-    """Settings with some replaced, and without those that the new ones rule out."""
-    lattice = changes.get("model.lattice")
-    ruled_out = {
-        "model.mu": ["model.filling"],
-        "model.filling": ["model.mu"],
-        "model.lattice": [key for key in (DOS, HOPPINGS) if TABLES[key][1] != lattice]
-        + ["model.t2"] * (lattice not in WITH_T2),
-        DOS: ["model.lattice", "model.D", "model.t2", HOPPINGS],
-        HOPPINGS: ["model.lattice", "model.D", "model.t2", DOS],
-    }
-    dropped = {other for key in changes for other in ruled_out.get(key, ())}
-    return {key: value for key, value in settings.items() if key not in dropped} | changes

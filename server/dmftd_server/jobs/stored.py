@@ -13,15 +13,16 @@ from sqlalchemy.orm import Session
 
 from dmftd_proto.catalogue import Hoppings, Table
 from dmftd_proto.results import Result, Spectra
-from dmftd_proto.settings import Settings
+from dmftd_proto.settings import Settings, quality_of
 
 from ..errors import DamagedJob, WrongState
 from ..physics.observables.solution import Solution
 from ..physics.problem import Problem
 from ..physics.run.settings import HOPPINGS, TABLES, Tables, problem_for
 from ..physics.work import Record
-from ..store import blobs, search
+from ..store import blobs, hdf5, search
 from ..store.database import Database
+from ..store.hdf5 import Places
 from ..store.models import DRIVERS, RUN_KINDS, SEARCH_KEYS, Blob, Iteration, Job, Progress, State
 from .plain import build
 from .specs import Resolved, joined
@@ -32,23 +33,24 @@ CACHED_CHECKPOINTS = 512
 
 def new_job(kind: str, owner: str, priority: int, **columns: Any) -> Job:
     fresh = {"state": State.QUEUED, "steps": 0, "revision": 0, "notes": [], "seed_sources": []}
-    return Job(
-        id=secrets.token_hex(8), kind=kind, owner=owner, niceness=-priority, **fresh | columns
-    )
+    own = {"id": secrets.token_hex(8), "kind": kind, "owner": owner, "niceness": -priority}
+    return Job(**own | fresh | columns)
 
 
 def new_run(spec: Resolved, owner: str, priority: int) -> tuple[Job, list[Blob]]:
     """A run's row, and the blobs that go with it."""
+    settings = spec.settings
     searchable = {
-        key: spec.settings.get(f"model.{key}") for key in (*SEARCH_KEYS, "lattice", "order")
+        key: settings.get(f"model.{key}") for key in (*SEARCH_KEYS, "t2", "lattice", "order")
     }
     job = new_job(
         "run",
         owner,
         priority,
-        label=spec.settings["label"],
+        label=settings["label"],
+        quality=quality_of(settings),
         requested=spec.requested,
-        settings=spec.settings,
+        settings=settings,
         notes=list(spec.notes),
         **searchable,
     )
@@ -114,8 +116,13 @@ def result_of(run: Job) -> Result:
     return build(Result, run.result)
 
 
-def spectra_blob(run_id: str, number: int, spectra: Spectra) -> Blob:
-    return blobs.encode(run_id, "spectra", number, vars(spectra))
+def spectra_blobs(run_id: str, number: int, spectra: Spectra, places: Places) -> list[Blob]:
+    """The spectra, after their mesh if that has no place yet. It outlasts a `prune`."""
+    found = []
+    if hdf5.digest(spectra.omega) not in places:
+        found.append(blobs.encode(run_id, "mesh", number, {"omega": spectra.omega}, places))
+    meshes = {key: place for key, place in places.items() if place.kind == "mesh"}
+    return [*found, blobs.encode(run_id, "spectra", number, vars(spectra), meshes)]
 
 
 def solution_of(session: Session, run: Job) -> Solution:
@@ -123,9 +130,8 @@ def solution_of(session: Session, run: Job) -> Solution:
     result = result_of(run)
     problem = problem_of(session, run)
     spectra = build(Spectra, blobs.load(session, run.id, "spectra", run.steps))
-    if run.imported_from is not None:
-        return Solution(problem, result, spectra)
-    checkpoint = blobs.load(session, run.id, "checkpoint", run.steps)
+    computed = run.imported_from is None
+    checkpoint = blobs.load(session, run.id, "checkpoint", run.steps) if computed else {}
     poles = blobs.load(session, run.id, "poles", run.steps) if run.has_poles else {}
     return Solution(problem, result, spectra, checkpoint, poles)
 

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from dmftd_proto import limits
 from dmftd_proto.catalogue import SWEEP_PARAMETERS
 from dmftd_proto.fields import shown
-from dmftd_proto.settings import Settings, upgraded
+from dmftd_proto.settings import Settings, changed, upgraded
 from dmftd_proto.spec import checked
 
 from ..errors import WrongState
@@ -126,7 +126,7 @@ def _branched(parent: Job, tables: Tables, changes: Settings) -> specs.Resolved:
     if parent.lattice != "none":
         inherited["seed.from"] = parent.id
         tables = {key: table for key, table in tables.items() if key != GAMMA}
-    given = specs.changed(specs.joined(inherited, tables), changes)
+    given = changed(specs.joined(inherited, tables), changes)
     spec = specs.resolve(given, inherited=("seed.phase",))
     pinned = ["mixing.", "convergence."]
     if not any(key.startswith(("model.", "solver.")) for key in changes):
@@ -137,7 +137,7 @@ def _branched(parent: Job, tables: Tables, changes: Settings) -> specs.Resolved:
 
 
 def sweep(ticket: Ticket, given: Settings, grid: Grid, memory: int) -> Receipt:
-    _check_parameters(grid.parameter, grid.along_parameter, grid.along_values)
+    check_parameters(grid.parameter, grid.along_parameter, grid.along_values)
     count = len(grid.values) * grid.rows
     if not 1 <= count <= limits.SWEEP_POINTS:
         raise InvalidInput(
@@ -173,7 +173,7 @@ def sweep(ticket: Ticket, given: Settings, grid: Grid, memory: int) -> Receipt:
 
 def diagram(ticket: Ticket, kind: str, given: Settings, outline: Outline, memory: int) -> Receipt:
     """A trace or a boundary."""
-    _check_parameters(outline.parameter, outline.along_parameter, outline.along_values)
+    check_parameters(outline.parameter, outline.along_parameter, outline.along_values)
     requested, tables = specs.split(checked(given, partial=True))
     outline, remarks = outlines.completed(kind, given, outline)
     first, notes = _checked_points(given | outline.pinned, outline.corners(), memory)
@@ -195,7 +195,7 @@ def diagram(ticket: Ticket, kind: str, given: Settings, outline: Outline, memory
     return ticket.once(lambda session: ticket.add(session, job, rows))
 
 
-def _check_parameters(parameter: str, along: str, along_values: Sequence[float]) -> None:
+def check_parameters(parameter: str, along: str, along_values: Sequence[float]) -> None:
     for field, name in (("parameter", parameter), ("along", along or parameter)):
         if name not in SWEEP_PARAMETERS:
             choices = ", ".join(SWEEP_PARAMETERS)
@@ -215,7 +215,7 @@ def _checked_points(
 ) -> tuple[specs.Resolved, list[str]]:
     """The first point's spec, and the notes of all."""
     notes: dict[str, None] = {}
-    spec = specs.resolve(specs.changed(given, points[-1]))
+    spec = specs.resolve(changed(given, points[-1]))
     for point in reversed(points):
         spec = specs.varied(spec, point)
         specs.check_memory(spec.problem.scaled, memory)

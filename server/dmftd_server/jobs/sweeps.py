@@ -12,6 +12,8 @@ from functools import partial
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from dmftd_proto.settings import changed
+
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import bulk, queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
@@ -85,9 +87,7 @@ def work(lease: Lease) -> Iterator[None]:
             lease.write(partial(_add, run, rows))
         elif runs := lease.read(partial(_untested, lease.job)):
             row = Grid.of(lease.job).settings_at(lease.job.steps)
-            trials.test(
-                lease, specs.changed(lease.read(partial(stored.given_to, lease.job)), row), runs
-            )
+            trials.test(lease, changed(lease.read(partial(stored.given_to, lease.job)), row), runs)
         if lease.job.state == State.RUNNING:
             _advance(lease)
         yield
@@ -141,9 +141,7 @@ def _pass_finished_points(stop: int, session: Session, sweep: Job) -> None:
 def _next_run(lease: Lease, index: int) -> tuple[Job, list[Blob]]:
     sweep, store = lease.job, lease.store
     spec = specs.resolve(
-        specs.changed(
-            lease.read(partial(stored.given_to, lease.job)), Grid.of(sweep).settings_at(index)
-        )
+        changed(lease.read(partial(stored.given_to, lease.job)), Grid.of(sweep).settings_at(index))
     )
     start, failure = None, ""
     try:

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dmftd_proto.results import Spectra
-from dmftd_proto.settings import Settings
+from dmftd_proto.settings import Settings, changed
 
 from ..errors import Corrupt
 from ..physics import NUMERICS_VERSION
@@ -124,7 +124,7 @@ def _new(
         "convergence.tolerance": min(max(last["convergence.tolerance"], _TIGHTEST), _LOOSEST),
         "seed.from": trial.seed.id,
     }
-    spec = specs.resolve(specs.changed(unseeded, changes))
+    spec = specs.resolve(changed(unseeded, changes))
     # Else the way back from a paramagnet would miss an order that sets in continuously.
     ordered = any(abs(stored.result_of(run).magnetization) > ORDERED for run in runs[:2])
     breaks = ordered or last["seed.break_symmetry"]

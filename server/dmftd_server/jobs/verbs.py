@@ -73,6 +73,8 @@ def _check_resumable(job: Job, changes: Settings) -> None:
         raise WrongState(f"Job {job.id} has converged, which is final. {mend} with other settings.")
     if job.kind == "trial":
         raise WrongState(f"Job {job.id} is a trial of sweep {job.parent_id}. Resume that.")
+    if job.imported_from is not None and job.kind != "run":
+        raise WrongState(f"The {job.kind} {job.id} was imported, and cannot go on. Make a new one.")
     if job.imported_from is not None:
         raise WrongState(
             f"Run {job.id} was imported without its mixer's state, and cannot be resumed. "

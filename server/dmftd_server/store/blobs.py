@@ -5,28 +5,25 @@ are the ones written here.
 """
 
 import hashlib
-import io
-from collections.abc import Mapping
-from functools import cache
 from typing import Any, Literal, TypeAlias
 
-import h5py
 import numpy as np
-from h5py import h5d, h5p, h5s, h5t
 from numpy.typing import NDArray
 from sqlalchemy import bindparam, delete
 from sqlalchemy.orm import Session
 
 from ..errors import Corrupt
+from . import hdf5
+from .hdf5 import Arrays, Places
 from .models import Blob
 
-FORMAT = 1
+FORMAT = 2
 
-Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Kind: TypeAlias = Literal[
-    "tables", "checkpoint", "spectra", "poles", "record", "answer", "question", "reply"
+    "tables", "checkpoint", "mesh", "spectra", "poles", "record", "answer", "question", "reply"
 ]
-
+# Only these stay for as long as their run's later blobs do.
+_LASTING = ("checkpoint", "mesh")
 
 _DROP = delete(Blob).where(
     Blob.job_id == bindparam("job"), Blob.kind == bindparam("of"), Blob.number > bindparam("after")
@@ -44,46 +41,35 @@ class CorruptBlob(Corrupt):
         self.job_id, self.kind, self.number = job_id, kind, number
 
 
-def encode(job_id: str, kind: Kind, number: int, arrays: Arrays) -> Blob:
-    """A row that is ready to add. Call this before the transaction, which should be short."""
-    data = _image(arrays)
+def encode(
+    job_id: str, kind: Kind, number: int, arrays: Arrays, places: Places | None = None
+) -> Blob:
+    """A row that is ready to add. Call this before the transaction, which should be short.
+
+    `places` are those of arrays that the job has stored, and that this blob may refer to. It
+    gains those of this blob, so drop it if the blob is not stored.
+    """
+    data, placed = hdf5.write(arrays, kind, number, places or {})
+    if places is not None and kind in _LASTING:
+        places |= placed
     digest = hashlib.sha256(data).hexdigest()
     return Blob(job_id=job_id, kind=kind, number=number, format=FORMAT, sha256=digest, data=data)
 
 
-def _image(arrays: Arrays) -> bytes:
-    # The low-level calls take a quarter of the time of `create_dataset`, which would otherwise be
-    # half of what the service adds to an iteration.
-    links = h5p.create(h5p.LINK_CREATE)
-    links.set_create_intermediate_group(True)
-    timeless = h5p.create(h5p.DATASET_CREATE)
-    timeless.set_obj_track_times(False)
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver=("v108", "v110")) as file:
-        for name, given in arrays.items():
-            array = np.asarray(given, order="C")
-            kind, space = _hdf5_type(array.dtype), h5s.create_simple(array.shape)
-            dataset = h5d.create(file.id, name.encode(), kind, space, dcpl=timeless, lcpl=links)
-            dataset.write(h5s.ALL, h5s.ALL, array, kind)
-    return buffer.getvalue()
-
-
-@cache
-def _hdf5_type(dtype: np.dtype[Any]) -> Any:
-    if dtype.kind not in "biufc":
-        raise TypeError(f"a blob holds numbers, not {dtype}")
-    return h5t.py_create(dtype, logical=True)
-
-
 def is_sound(blob: Blob) -> bool:
     return (
-        blob.format == FORMAT
+        blob.format in range(1, FORMAT + 1)
         and isinstance(blob.data, bytes)
         and hashlib.sha256(blob.data).hexdigest() == blob.sha256
     )
 
 
-def fetch(session: Session, job_id: str, kind: Kind, number: int) -> Blob:
+def needs(blob: Blob) -> set[tuple[str, int]]:
+    """The kinds and numbers of the blobs that a sound one refers to."""
+    return {(place.kind, place.number) for place in hdf5.left_out(blob.data).values()}
+
+
+def fetch(session: Session, job_id: str, kind: str, number: int) -> Blob:
     """A blob that must exist, checked."""
     blob = session.get(Blob, (job_id, kind, number))
     if blob is None or not is_sound(blob):
@@ -93,14 +79,12 @@ def fetch(session: Session, job_id: str, kind: Kind, number: int) -> Blob:
 
 def load(session: Session, job_id: str, kind: Kind, number: int) -> dict[str, NDArray[Any]]:
     """The arrays of a blob that must exist."""
-    arrays: dict[str, NDArray[Any]] = {}
-
-    def take(name: str, node: object) -> None:
-        if isinstance(node, h5py.Dataset):
-            arrays[name] = node[...]
-
-    with h5py.File(io.BytesIO(fetch(session, job_id, kind, number).data), "r") as file:
-        file.visititems(take)
+    arrays, elsewhere = hdf5.read(fetch(session, job_id, kind, number).data)
+    held: dict[tuple[str, int], Arrays] = {(kind, number): arrays}
+    for name, place in elsewhere.items():
+        if (key := (place.kind, place.number)) not in held:
+            held[key] = hdf5.read(fetch(session, job_id, *key).data)[0]
+        arrays[name] = held[key][place.name]
     return as_loaded(arrays)
 
 

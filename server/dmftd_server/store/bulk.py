@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, delete, func, insert, select, tuple_, upda
 from sqlalchemy.orm import Session
 
 from ..errors import Refusal
-from . import checksums, queue, search
+from . import checksums, queue, search, tags
 from .database import Database
 from .models import HIDDEN, Base, Blob, Entry, Iteration, Job, Progress, Request, Seed
 
@@ -51,6 +51,7 @@ def stage(store: Database, job: Job, rows: Iterable[Base]) -> None:
     """Store some rows of a new job that nobody is to see yet."""
     with store.write_bulk() as session:
         if session.scalar(select(Job.serial).where(*_hidden(job.id))) is None:
+            search.require_free(session, job.id)
             checksums.complete(job)
             values = checksums.sealed(job) | _AS_HIDDEN | {"not_before": time.time() + _ABANDONED}
             del values["serial"]
@@ -68,6 +69,7 @@ def reveal(session: Session, job: Job) -> None:
     job.serial = serial
     session.connection().execute(update(Job).where(*_hidden(job.id)), checksums.sealed(job))
     queue.insert_all(session, [Entry(job_id=job.id, job_serial=serial, owner=job.owner)])
+    tags.index(session, job)
 
 
 def abandon(store: Database, job_id: str) -> None:

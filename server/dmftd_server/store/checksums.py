@@ -10,6 +10,7 @@ from sqlalchemy import event
 from sqlalchemy.orm import QueryContext
 
 from dmftd_migrations.checksums import checksum
+from dmftd_migrations.summaries import summary
 
 from ..errors import Corrupt, DamagedJob
 from .models import Base, Checked, Entry, Iteration, Job, Progress, Request, Seed, Token
@@ -25,9 +26,13 @@ _NOUNS = {
 
 
 def sealed(row: Base) -> dict[str, Any]:
-    """A complete row's values, with their checksum."""
+    """A complete row's values, with their checksum and a run's summary."""
     values = {name: getattr(row, name) for name in row.__table__.columns.keys()}  # noqa: SIM118
-    return values | {"checksum": checksum(values)} if isinstance(row, Checked) else values
+    if isinstance(row, Checked):
+        values["checksum"] = checksum(values)
+    if isinstance(row, Job):
+        values["summary"] = summary(values)
+    return values
 
 
 def complete(row: Base) -> None:
@@ -42,7 +47,10 @@ def complete(row: Base) -> None:
 @event.listens_for(Checked, "before_update", propagate=True)
 def _seal(_mapper: object, _connection: object, row: Checked) -> None:
     complete(row)
-    row.checksum = sealed(row)["checksum"]
+    values = sealed(row)
+    row.checksum = values["checksum"]
+    if isinstance(row, Job):
+        row.summary = values["summary"]
 
 
 @event.listens_for(Checked, "load", propagate=True, restore_load_context=True)

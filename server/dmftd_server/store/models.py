@@ -26,7 +26,8 @@ RUN_KINDS = ("run", "trial")  # a trial is a run that a sweep makes for itself, 
 DIAGRAM_KINDS = ("trace", "boundary")
 DRIVERS = ("sweep", *DIAGRAM_KINDS)  # the jobs whose points are runs
 SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
-_FILTERS = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
+_FILTERS: tuple[str, ...] = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
+_FILTERS += ("t2", "quality", "created")
 _SEED_REST = ("B", "T", "preference", "job_id")
 HIDDEN = "hidden"  # the kind and state of a job while `bulk` stores or deletes it
 
@@ -116,7 +117,10 @@ class Job(Checked):
     lattice: Mapped[str | None]
     order: Mapped[str | None]
     phase: Mapped[str | None]
+    t2: Mapped[float | None]
+    quality: Mapped[str | None]  # or "external"
     label: Mapped[str] = mapped_column(default="")
+    tags: Mapped[list[str] | None]  # sorted
 
     residual: Mapped[float | None]
     seconds: Mapped[float] = mapped_column(default=0.0)
@@ -132,11 +136,25 @@ class Job(Checked):
     result: Mapped[dict[str, Any] | None]  # of a run's last iteration, or a diagram so far
     ending: Mapped[dict[str, Any] | None]
     has_poles: Mapped[bool | None]  # whether that iteration's were stored
-    skipped: Mapped[int | None]  # iterations that an import came without
+    skipped: Mapped[int | None]  # steps that an import came without
 
     # Of a sweep's point: the run from which the step to it was tested, and the verdict.
     stepped_from: Mapped[str | None]
     discontinuous: Mapped[bool | None]
+
+    summary: Mapped[bytes | None]  # of a run, which `checksums` keeps up to date
+
+
+class Tag(Base):
+    """An index of the tags that the jobs' rows hold."""
+
+    __tablename__ = "tags"
+    __table_args__ = (Index("ix_tags_job", "job_serial"),)
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    job_serial: Mapped[int] = mapped_column(
+        BigInteger, ForeignKey("jobs.serial", ondelete="CASCADE"), primary_key=True
+    )
 
 
 class Entry(Checked):
@@ -217,13 +235,17 @@ class Request(Checked):
     """A request that has taken effect, so that sending it again does nothing more."""
 
     __tablename__ = "requests"
-    __table_args__ = (Index("ix_requests_job", "job_id"),)
+    __table_args__ = (
+        Index("ix_requests_job", "job_id"),
+        Index("ix_requests_time", "owner", "created"),
+    )
 
     owner: Mapped[str] = mapped_column(primary_key=True)
     id: Mapped[str] = mapped_column(primary_key=True)
     digest: Mapped[str]
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"))
     reused: Mapped[bool]
+    created: Mapped[float | None]
 
 
 class Token(Checked):

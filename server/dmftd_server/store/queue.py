@@ -11,7 +11,7 @@ from itertools import groupby
 from sqlalchemy import BigInteger, ColumnElement, and_, cast, func, insert, or_, select, update
 from sqlalchemy.orm import InstrumentedAttribute, Session, make_transient
 
-from . import checksums, search
+from . import checksums, search, tags
 from .database import Database
 from .models import DRIVERS, RUN_KINDS, UNFINISHED, Base, Entry, Job, State
 
@@ -70,7 +70,7 @@ def wake_sweeps(session: Session) -> None:
 def _set_aside(session: Session, damaged: Sequence[int]) -> None:
     """Take the rows with these serials out of the queue. They keep failing their checksums."""
     if damaged:
-        failed = {"state": State.FAILED, "revision": Job.revision + 1}
+        failed = {"state": State.FAILED, "revision": Job.revision + 1, "summary": None}
         session.connection().execute(update(Job).where(Job.serial.in_(damaged)).values(failed))
         wake_sweeps(session)
 
@@ -192,6 +192,8 @@ def add(session: Session, job: Job, rows: Iterable[Base] = ()) -> None:
     session.add(job)
     session.flush()
     insert_all(session, [Entry(job_id=job.id, job_serial=job.serial, owner=job.owner), *rows])
+    if job.tags:
+        tags.index(session, job)
 
 
 def add_again(session: Session, job: Job, rows: Iterable[Base]) -> None:

@@ -6,22 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Double,
-    Select,
-    UnaryExpression,
-    case,
-    cast,
-    func,
-    select,
-    tuple_,
-)
+from sqlalchemy import ColumnElement, Double, Select, UnaryExpression, cast, func, select, tuple_
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.operators import custom_op
 
-from ..errors import BadInput, Corrupt, DamagedJob, NotFound
-from .models import DRIVERS, HIDDEN, Entry, Iteration, Job, Progress, State
+from ..errors import BadInput, Corrupt, DamagedJob, NotFound, WrongState
+from .models import DRIVERS, HIDDEN, Entry, Iteration, Job, Progress, State, Tag
 
 _ID = re.compile(r"[0-9a-f]{1,32}")
 _FEW = 1000  # rows that are read in a few milliseconds
@@ -58,6 +48,18 @@ def find(session: Session, prefix: str, *kinds: str) -> Job:
         wanted = " or ".join(_NOUNS[kind] for kind in kinds)
         raise BadInput(f"id: {job.id} is {_NOUNS[job.kind]}. Give the id of {wanted}.")
     return job
+
+
+def is_taken(session: Session, job_id: str) -> bool:
+    """Whether a job that users can see has this whole id, damaged or not."""
+    stored = select(Job.id).where(Job.id == job_id, Job.kind != HIDDEN)
+    entered = select(Entry.job_id).where(Entry.job_id == job_id)
+    return bool(session.scalar(stored) or session.scalar(entered))
+
+
+def require_free(session: Session, job_id: str) -> None:
+    if is_taken(session, job_id):
+        raise WrongState(f"This store has a job {job_id} already.")
 
 
 def sift(session: Session, query: Select[Any]) -> tuple[Sequence[Job], Sequence[int]]:
@@ -133,9 +135,7 @@ class Search:
     label_contains: str = ""
     order_by: str = "serial"
     descending: bool = True
-    t2: tuple[float | None, float | None] | None = (
-        None  # a range of this setting, which has no column
-    )
+    tags: Sequence[str] = ()  # all of these
 
 
 def page(
@@ -150,9 +150,7 @@ def page(
 
     def column(name: str) -> Any:
         plain = getattr(Job, name).expression
-        if leading is None or name in leading:
-            return plain
-        return UnaryExpression(plain, operator=custom_op("+"), type_=plain.type)  # uses no index
+        return plain if leading is None or name in leading else _unindexed(plain)
 
     keys = [column(name) for name in dict.fromkeys([search.order_by, "serial"])]
     query = select(cast(keys[0], Double), Job.serial).where(keys[0].is_not(None))
@@ -160,8 +158,9 @@ def page(
         query = query.where(*_conditions(search, name, column(name)))
     if search.label_contains:
         query = query.where(_in_label(search.label_contains, on_sqlite))
-    if search.t2 is not None:
-        query = query.where(*_between(_t2(on_sqlite), *search.t2))
+    for tag in search.tags:  # SQLite would visit each tagged job's wide row, and not the index
+        serial = _unindexed(Job.serial.expression) if on_sqlite else Job.serial
+        query = query.where(serial.in_(select(Tag.job_serial).where(Tag.name == tag)))
     if after is not None:
         row, last = tuple_(*keys), after[-len(keys) :]
         query = query.where(row < last if search.descending else row > last)
@@ -169,12 +168,9 @@ def page(
     return [(key, serial) for key, serial in session.execute(query.order_by(*order).limit(size))]
 
 
-def _t2(on_sqlite: bool) -> ColumnElement[float]:
-    """0 in a run from before the setting. SQLite would fail on the text of a damaged row."""
-    stored = Job.settings["model.t2"].as_float()
-    return func.coalesce(
-        case((func.json_valid(Job.settings), stored)) if on_sqlite else stored, 0.0
-    )
+def _unindexed(column: Any) -> Any:
+    """For SQLite."""
+    return UnaryExpression(column, operator=custom_op("+"), type_=column.type)
 
 
 def _in_label(part: str, on_sqlite: bool) -> ColumnElement[bool]:
@@ -194,10 +190,7 @@ def _conditions(search: Search, name: str, column: Any) -> list[ColumnElement[bo
         return [column == search.equal[name]]
     if name not in search.ranges:
         return [column.in_(search.states)]
-    return _between(column, *search.ranges[name])
-
-
-def _between(column: Any, low: float | None, high: float | None) -> list[ColumnElement[bool]]:
+    low, high = search.ranges[name]
     return [
         *([] if low is None else [column >= low]),
         *([] if high is None else [column <= high]),

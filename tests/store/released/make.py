@@ -60,6 +60,7 @@ def fill(server):
     jobs = {"converged": api.converged(COARSE | {"label": "Néel? No.", "mixing.method": "auto"})}
     run_id = jobs["converged"].id
     jobs["table"] = api.run(COARSE | forced(1), dos=pack_table([-1, 0, 1], [0, 1, 0]))
+    api.UpdateJobs(ids=[run_id], add_tags=["Fig. 1", "Néel"])
     query = Query(stability={"sectors": ["staggered"]})
     jobs["answered"] = api.wait(api.SubmitAnalysis(run_id=run_id, query=query))
     jobs["external"] = api.submit(COARSE | EXTERNAL)

@@ -36,7 +36,7 @@ class Displacement(NamedTuple):
 class Solution:
     """The last iteration of a stored run, as seeds and analyses take it.
 
-    An imported run may have an empty checkpoint and no poles.
+    An imported run has an empty checkpoint, and may have no poles.
     """
 
     problem: Problem  # on the mesh that the run ended on

@@ -112,7 +112,7 @@ class SQLite(Database):
         new = self.path.with_suffix(".new")
         new.unlink(missing_ok=True)
         with self._opener(new.as_uri()) as connection:
-            connection.exec_driver_sql("PRAGMA page_size=16384")  # most bytes are in large blobs
+            connection.exec_driver_sql("PRAGMA page_size=4096")  # larger ones stay part empty
             connection.exec_driver_sql("PRAGMA auto_vacuum=INCREMENTAL")
             _upgrade(connection)
         new.replace(self.path)

@@ -1,6 +1,6 @@
-"""The panels of `dmftd plot`."""
+"""The panels that `dmftd plot` and the web page draw for jobs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TypeAlias, cast
@@ -9,21 +9,21 @@ from dmftd_proto.analyses import QUERIES
 from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
 
-from .._answers.base import Answer
-from .._client import Client
-from .._diagrams import Search, Trace
-from .._errors import InvalidInput, Refused
-from .._jobs import Analysis, Job, Run, what_to_do
-from .._pictures import diagrams
-from .._pictures.base import Picture, literal
-from .._pictures.runs import FUNCTIONS, convergence, dispersion, function
-from .._pictures.sweeps import QUANTITIES, along
-from .._sweeps import Sweep
-from .._tabular import cell
-from .following import answers_along
-from .options import Options
+from ._answers.base import Answer
+from ._client import Client
+from ._diagrams import Search, Trace
+from ._errors import InvalidInput, Refused
+from ._jobs import Analysis, Job, Run, what_to_do
+from ._pictures import diagrams
+from ._pictures.base import Picture, literal
+from ._pictures.runs import FUNCTIONS, convergence, dispersion, function
+from ._pictures.sweeps import QUANTITIES, along
+from ._sweeps import Sweep
+from ._tabular import cell
 
 Panel: TypeAlias = list[Picture]  # on the same axes
+AnswersAlong: TypeAlias = Callable[[Sweep, str], Sequence[Answer]]  # of one kind, at its points
+RUN_PANELS = (*FUNCTIONS, "convergence", "dispersion")
 
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
 _SYMBOLS["t2"] = "$t'/t$"
@@ -32,8 +32,14 @@ _WORDS |= {name: lattice.title for name, lattice in NAMED_LATTICES.items()}
 
 
 def panels_of(
-    options: Options, client: Client, jobs: Sequence[Job], names: Sequence[str] | None
+    client: Client,
+    jobs: Sequence[Job],
+    names: Sequence[str] | None,
+    answers: AnswersAlong,
+    unit: str | None = None,
+    iteration: int | None = None,
 ) -> list[Panel]:
+    """Without `names`, the usual ones. `iteration` is that of runs, by default the last."""
     first = jobs[0]
     kinds = {Search if isinstance(job, Search) else type(job) for job in jobs}
     if len(kinds) > 1 or (isinstance(first, Analysis) and len(jobs) > 1):
@@ -42,11 +48,11 @@ def panels_of(
             "for each."
         )
     of_jobs = [_runs_of(client, job) for job in jobs]
-    unit = literal(options.unit) if getattr(options, "unit", None) else _unit(client, of_jobs)
+    unit = literal(unit) if unit else _unit(client, of_jobs)
     if isinstance(first, Run):
-        return _run_panels(client, cast(list[Run], jobs), names, unit)
+        return _run_panels(client, cast(list[Run], jobs), names, unit, iteration)
     if isinstance(first, Sweep):
-        return _sweep_panels(options, client, cast(list[Sweep], jobs), names, unit)
+        return _sweep_panels(cache(answers), cast(list[Sweep], jobs), names, unit)
     if isinstance(first, Search):
         return _search_panels(cast(list[Search], jobs), names, unit)
     answer = client.answer(first.id)
@@ -73,7 +79,9 @@ def _unit(client: Client, of_jobs: Sequence[Sequence[Run]]) -> str | None:
     return "D" if named and all(run.spec["model.D"] == 1 for run in runs) else None
 
 
-def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str]:
+def _names(
+    jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search], iteration: int | None = None
+) -> list[str]:
     """What tells the jobs apart: a few settings, or else their labels, or else their ids."""
     specs = [job.spec if isinstance(job, Run) else job.requested_spec for job in jobs]
     differing = [
@@ -105,6 +113,8 @@ def _names(jobs: Sequence[Run] | Sequence[Sweep] | Sequence[Search]) -> list[str
     choices = (by_settings, labels, with_phase, [job.id[:8] for job in jobs])
     names = next((c for c in choices if len(set(c)) == len(jobs) and all(c)), choices[-1])
     names = names if len(jobs) > 1 else [""]
+    if iteration is not None:
+        return [f"{name} (iteration {iteration})".strip() for name in names]
     return [
         f"{name} (not converged)".strip() if isinstance(job, Run) and not job.converged else name
         for name, job in zip(names, jobs, strict=True)
@@ -121,15 +131,22 @@ def _checked(names: Sequence[str], known: Sequence[str]) -> Sequence[str]:
 
 
 def _run_panels(
-    client: Client, runs: Sequence[Run], names: Sequence[str] | None, unit: str | None
+    client: Client,
+    runs: Sequence[Run],
+    names: Sequence[str] | None,
+    unit: str | None,
+    iteration: int | None,
 ) -> list[Panel]:
     lone_impurity = all(run.spec["model.lattice"] == "none" for run in runs)
     last = "hybridization" if lone_impurity else "convergence"
     usual = ("spectral", "self_energy", "re_self_energy", last)
-    curves = [*zip(runs, map(client.spectra, runs), _names(runs), strict=True)]
+    labelled = zip(runs, _names(runs, iteration), strict=True)
+    curves = [(run, client.spectra(run, iteration), label) for run, label in labelled]
     panels: list[Panel] = []
-    for name in _checked(names or usual, [*FUNCTIONS, "convergence", "dispersion"]):
+    for name in _checked(names or usual, RUN_PANELS):
         if name == "dispersion":
+            if iteration not in (None, runs[0].iterations):
+                raise InvalidInput("dispersion: is drawn for the last iteration only.")
             panels += [
                 [replace(dispersion(run, spectra, spin, unit), title=label)]
                 for run, spectra, label in curves
@@ -148,8 +165,7 @@ def _run_panels(
 
 
 def _sweep_panels(
-    options: Options,
-    client: Client,
+    answers: AnswersAlong,
     sweeps: Sequence[Sweep],
     names: Sequence[str] | None,
     unit: str | None,
@@ -159,10 +175,6 @@ def _sweep_panels(
     if len(sweeps) > 1 and any(sweep.along_parameter for sweep in sweeps):
         raise InvalidInput("A grid's colour map has no room for another sweep. Draw it alone.")
     names = names or _usual(sweeps)
-
-    @cache
-    def answers(sweep: Sweep, kind: str) -> list[Answer]:
-        return answers_along(options, client, sweep, kind)
 
     def picture(name: str, sweep: Sweep, label: str) -> Picture:
         kinds = [kind for kind, query in QUERIES.items() if QUANTITIES[name] in query.curves]
