@@ -15,7 +15,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from sqlalchemy import insert, text
+from sqlalchemy import Text, cast, insert, literal, select, text
 
 from dmftd_proto.v1.jobs_pb2 import Job as JobMessage
 from dmftd_proto.v1.service_pb2 import Range
@@ -23,13 +23,14 @@ from dmftd_server.jobs import archive, stored
 from dmftd_server.physics.run.settings import problem_for
 from dmftd_server.store import search
 from dmftd_server.store.checksums import sealed
-from dmftd_server.store.models import Job, Seed
+from dmftd_server.store.models import Job, Seed, Tag
 from tests.api.harness import Api, Server, spec
 from tests.conftest import new_postgres
 
 SIZES = (10_000, 100_000)
 REPEATS = 31
 SWEEP = "5" * 16  # of the oldest runs
+COMMON, RARE = "survey", "paper"  # the tags of 30% and of 0.1% of the runs
 
 
 def place(random: Random, scattered: bool) -> dict[str, Any]:
@@ -69,6 +70,8 @@ def fill(server: Server, count: int) -> None:
             )
             job["settings"] = template["settings"] | {f"model.{k}": v for k, v in at.items()}
             job["result"] = template["result"] | found
+            job["created"] = template["created"] - 300.0 * (count - 1000 * batch - index)
+            job["tags"] = [COMMON] if index % 10 < 3 else [RARE] if index == 999 else None
             if batch == 0 and index < 100:
                 job |= {"parent_id": SWEEP, "position": index}
             jobs.append(sealed(Job(**job)))
@@ -79,6 +82,10 @@ def fill(server: Server, count: int) -> None:
         with server.store.write() as session:
             session.execute(insert(Job), jobs)
             session.execute(insert(Seed), seeds)
+    with server.store.write() as session:
+        for name in (COMMON, RARE):
+            tagged = select(literal(name), Job.serial).where(cast(Job.tags, Text).contains(name))
+            session.execute(insert(Tag).from_select(["name", "job_serial"], tagged))
     if server.database:
         with server.store.write() as session:
             session.execute(text("ANALYZE"))  # as autovacuum would have done by now
@@ -110,6 +117,8 @@ CALLS: dict[str, Callable[[Api, Random], Any]] = {
     ),
     "list, a sweep's runs": lambda api, r: api.ListJobs(sweep_id=SWEEP),
     "list, broad filters (none)": lambda api, r: api.ListJobs(U=Range(max=2), phase="insulator"),
+    "list, a common tag": lambda api, r: api.ListJobs(tags=[COMMON]),
+    "list, a rare tag": lambda api, r: api.ListJobs(tags=[RARE]),
     "list, failed (none)": lambda api, r: api.ListJobs(states=[JobMessage.FAILED]),
     "list, part of a label": lambda api, r: api.ListJobs(
         label_contains=f"y {r.randrange(10, 100)}"

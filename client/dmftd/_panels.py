@@ -153,7 +153,7 @@ def _run_panels(
                 for spin in range(2 if run.spec["model.order"] == "uniform" else 1)
             ]
         elif name == "convergence":
-            histories = ((client.iterations(run), label) for run, _, label in curves)
+            histories = zip(map(client.iterations, runs), _names(runs), strict=True)
             panels.append(
                 [convergence(steps, "residual", label or None) for steps, label in histories]
             )

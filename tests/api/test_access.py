@@ -55,6 +55,7 @@ def test_a_read_token_can_change_nothing(server):
             "ImportRun",
         ),
         *("CancelJob", "ResumeJob", "DeleteJob", "NextQuestion", "SendReply"),
+        *("ImportJob", "UpdateJobs"),
     }
 
 

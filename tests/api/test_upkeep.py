@@ -50,7 +50,7 @@ def test_verify_names_each_corrupt_or_missing_blob(each_server):
         return upkeep.verify(each_server.data, database=each_server.database)
 
     job = each_server.api.run(forced(2))
-    assert verify() == upkeep.Verification(blobs=3 + 2 + 1, problems=[])  # with the last poles
+    assert verify() == upkeep.Verification(blobs=3 + 2 + 2, problems=[])  # with mesh and poles
     each_server.corrupt(job, "poles", 2)
     with each_server.store.write() as session:
         session.execute(delete(Blob).where(Blob.kind == "checkpoint", Blob.number == 1))

@@ -14,7 +14,7 @@ from dmftd_server.physics.run import loop
 
 # Fields that only one side has, on purpose.
 ONE_SIDED = {
-    "Iteration": {"checkpoint", "poles", "seconds", "has_spectra"},
+    "Iteration": {"checkpoint", "seconds", "has_spectra"},
     "Question": {"job_id", "number"},
 }
 MESSAGES = {
@@ -29,7 +29,7 @@ CLASSES = {
 
 
 # Messages that only wrap others, or that the physics never sees.
-WRAPPERS = {"Spec", "Query", "Answer", "Quantity", "ErrorPart"}
+WRAPPERS = {"Spec", "Query", "Answer", "Quantity", "ErrorPart", "Poles"}
 
 
 @pytest.mark.parametrize("name", sorted(MESSAGES.keys() - WRAPPERS))

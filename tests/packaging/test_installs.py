@@ -1,6 +1,7 @@
 """The project as users install it: into a new environment, away from the checkout."""
 
 import json
+import math
 import subprocess
 import sys
 import tarfile
@@ -12,6 +13,7 @@ import pytest
 from dmftd_server.local import find_server
 from tests.engines.tasks import until
 from tests.packaging.environments import CLEAN, ROOT, call, install
+from tests.web.page import chromium, plotted, visiting, web
 
 pytestmark = pytest.mark.packaging
 
@@ -21,7 +23,7 @@ PACKAGES = [
     "server/dmftd_server",
     "migrations/dmftd_migrations",
 ]
-HEAVY = {"scipy", "numba", "sqlalchemy", "h5py"}
+HEAVY = {"scipy", "numba", "sqlalchemy", "h5py", "pandas", "plotly"}
 RUN = ["run", "--json", "--set", "model.U=1", "--set", "solver.quality=draft"]
 
 
@@ -30,6 +32,18 @@ def assert_solved(done):
     assert run["state"] == "CONVERGED"
     # NRG Ljubljana gives d = 0.1668 at U = 1, and draft quality promises 10%.
     assert run["result"]["double_occupancy"] == pytest.approx(0.1668, rel=0.1)
+
+
+def assert_page_works(programs, folder, *options, **variables):
+    """In a browser that can look up no name, and whose every request is checked."""
+    with (
+        web(*options, command=[programs / "dmftd"], cwd=folder, env=CLEAN | variables) as url,
+        chromium() as browser,
+        visiting(browser, url) as page,
+    ):
+        assert plotted(page, "#map")[0][0]["x"] == [1]
+        page.locator("tbody a.id").click()
+        assert max(plotted(page)[0][0]["y"]) == pytest.approx(2 / math.pi, rel=0.05)  # Friedel
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +68,10 @@ def test_wheel_holds_every_file_of_the_four_packages_and_nothing_else(built):
         assert not [name for name in contents.getnames() if "/.venv/" in name]
 
 
-def test_wheel_runs_with_the_server_extra(built, tmp_path):
-    programs = install(tmp_path, f"{built[1]}[server]")
+def test_wheel_runs_with_the_server_and_the_page(built, tmp_path):
+    programs = install(tmp_path, f"{built[1]}[server,web]")
     assert_solved(call(programs / "dmftd", *RUN, "--data", "data", cwd=tmp_path))
+    assert_page_works(programs, tmp_path, "--data", "data")
 
     serve = "serve", "--data", "data", "--listen", "127.0.0.1:0"
     for extra, option, value in [
@@ -69,12 +84,13 @@ def test_wheel_runs_with_the_server_extra(built, tmp_path):
         assert "Traceback" not in refusal.stderr
 
 
-def test_git_url_runs_with_the_server_extra(tmp_path):
+def test_git_url_runs_with_the_server_and_the_page(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips insist on a host
-    programs = install(tmp_path, f"dmftd[server] @ {url}")
+    programs = install(tmp_path, f"dmftd[server,web] @ {url}")
     assert_solved(call(programs / "dmftd", *RUN, "--data", "data", cwd=tmp_path))
+    assert_page_works(programs, tmp_path, "--data", "data")
 
 
 def test_plain_install_is_a_light_client(built, tmp_path):
@@ -96,6 +112,10 @@ def test_plain_install_is_a_light_client(built, tmp_path):
             assert_solved(done)
             export = "export", json.loads(done.stdout)["id"], "--format", "text", "--out", "tables"
             call(programs / "dmftd", *export, cwd=tmp_path, **remote)
+
+            assert "web]" in call(programs / "dmftd", "web", cwd=tmp_path, check=False).stderr
+            call(programs / "pip", "install", "--no-compile", f"{built[1]}[web]", cwd=tmp_path)
+            assert_page_works(programs, tmp_path, **remote)
         finally:
             server.terminate()
     assert (tmp_path / "tables" / "spectral.dat").stat().st_size

@@ -20,12 +20,15 @@ POSTGRES = {name: value for name, value in os.environ.items() if re.match("DMFTD
 TESTS = [
     "tests/released",
     "tests/client/test_embedded.py",
+    "tests/client/test_frames.py",
     "tests/client/test_remote.py",
     "tests/client/test_tables.py",
     "tests/engines/test_contract.py",
+    "tests/store/test_blobs.py",
     "tests/store/test_queue.py",
     "tests/store/test_released.py",
     "tests/store/test_schema.py",
+    "tests/web/test_pages.py",
 ]
 
 
@@ -36,7 +39,7 @@ def test_every_dependency_has_a_lower_bound():
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest versions lack its wheels")
 def test_the_oldest_versions_work_together(tmp_path):
     oldest = [need.replace(">=", "==") for need in REQUIREMENTS]
-    programs = install(tmp_path, ROOT, *oldest, "pytest", "hypothesis", "cryptography")
+    programs = install(tmp_path, ROOT, *oldest, "pytest", "hypothesis", "cryptography", "httpx")
     pytest_there = programs / "python", "-m", "pytest", "-q", "-p", "no:cacheprovider"
     done = call(*pytest_there, "--disable-warnings", *TESTS, cwd=ROOT, check=False, **POSTGRES)
     assert done.returncode == 0, done.stdout + done.stderr

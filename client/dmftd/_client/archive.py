@@ -74,11 +74,20 @@ class Archive(Session):
         require("pandas", "pandas", "A table")
         return frame(self._columns(filters, limit))
 
-    def sweeps(self, *, limit: int | None = None, **filters: Any) -> list[Sweep]:
+    def sweeps(
+        self,
+        *,
+        state: str | Iterable[str] | None = None,
+        label: str | None = None,
+        owner: str | None = None,
+        limit: int | None = None,
+        **filters: Any,
+    ) -> list[Sweep]:
         """Search the sweeps, newest first. They come without their points, which `get` adds.
 
-        The filters are state, tag, label, label_contains, owner, since and until, as for `runs`.
+        The other filters are tag, label_contains, since and until, as for `runs`.
         """
+        filters |= {"state": state, "label": label, "owner": owner}
         return self._search(self._request("sweep", filters), limit)
 
     def traces(self, *, limit: int | None = None, **filters: Any) -> list[Trace]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -39,11 +39,12 @@ class Depositing(Exporting):
         tag: str | None = None,
         all_iterations: bool = False,
         overwrite: bool = False,
+        progress: Callable[[float], object] = lambda share: None,
     ) -> list[Path]:
         """Write jobs, and those with `tag`, with every run, spectrum and answer. Gives the files.
 
         `path` is a new folder or a .zip file, which only `overwrite` replaces. A `RuntimeWarning`
-        names each run and analysis that has nothing to give.
+        names each run and analysis that has nothing to give. `progress` is given the share done.
         """
         require("h5py", "hdf5", "A deposit")
         from .._files.deposit import layout, readme, writer
@@ -51,7 +52,8 @@ class Depositing(Exporting):
         with writer.new_deposit(path := Path(path), overwrite) as folder:
             contents, lacking = self._contents(_requests.as_list(jobs), tag)
             ids = defaultdict[str, list[str]](list)
-            for job in contents:
+            for done, job in enumerate(contents):
+                progress(done / len(contents))
                 ids[job._kind].append(job.id)
                 if isinstance(job, Run):
                     file = folder / layout.file_of("run", job.id)
@@ -67,7 +69,12 @@ class Depositing(Exporting):
             left_out(line)
         return [path] if writer.is_zip(path) else sorted(filter(Path.is_file, path.rglob("*")))
 
-    def import_deposit(self, path: str | os.PathLike[str]) -> list[Job]:
+    def import_deposit(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        progress: Callable[[float], object] = lambda share: None,
+    ) -> list[Job]:
         """Store every job of a deposit under its own id, and give them.
 
         Those that are stored already stay as they are, and are `reused`. So an import that was
@@ -78,9 +85,13 @@ class Depositing(Exporting):
 
         with opened(Path(path)) as deposit:
             # Every file is read before anything is stored.
-            there = {item.job.id: self._stored_twin(item.job) for item in deposit}
+            there: dict[str, jobs_pb2.Job | None] = {}
+            for item in deposit:
+                progress(len(there) / len(deposit) / 2)
+                there[item.job.id] = self._stored_twin(item.job)
             jobs: list[Job] = []
             for item in deposit:
+                progress((1 + len(jobs) / len(deposit)) / 2)
                 try:
                     jobs.append(self._restore(item, there.get(item.job.id)))
                 except DmftdError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from .._errors import InvalidInput, omissions
 from .._jobs import Job, Run, remarks
 from .._tabular import printable
+from .bar import Bar
 from .options import Commands, Options, connected
 from .output import report, say, say_once, show
 
@@ -23,7 +24,9 @@ def _exported(options: Options, client: Client) -> tuple[Job | None, list[Path]]
     if form == "deposit":
         if options.beta is not None:
             raise InvalidInput("--beta: a deposit has each run's Matsubara functions at its own T.")
-        return None, client.deposit(options.ids, options.out, tag=options.tag, **common)
+        with Bar(not options.quiet) as bar:
+            common |= {"tag": options.tag, "progress": bar.update}
+            return None, client.deposit(options.ids, options.out, **common)
     if len(options.ids) != 1 or options.tag is not None:
         raise InvalidInput(
             f"--format {form}: takes one ID. For several or for --tag, use --format deposit."
@@ -62,7 +65,8 @@ def import_(options: Options) -> None:
         if not (path.is_dir() or path.suffix.lower() in (".zip", ".json")):
             show(options, client.import_run(path))
             return
-        jobs = client.import_deposit(path)
+        with Bar(not options.quiet) as bar:
+            jobs = client.import_deposit(path, progress=bar.update)
     counts = Counter(job._kind for job in jobs if not job.reused)
     lines = [f"Imported: {', '.join(f'{kind} {n}' for kind, n in counts.items()) or 'nothing'}"]
     if there := len(jobs) - counts.total():

@@ -1,5 +1,6 @@
 """Tags and labels, and which job a user has asked for last."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from dmftd_proto.catalogue import FIELDS
 from dmftd_proto.tags import checked_tags
 
 from ..errors import BadInput, NotFound
-from ..store import bulk, queue, search, tags
+from ..store import bulk, search, tags
 from ..store.models import DRIVERS, RUN_KINDS, Job, Request
 from .requests import Ticket
 
@@ -34,7 +35,7 @@ class Change:
                 job.requested = job.requested | {"label": self.label}
             if job.kind in RUN_KINDS:
                 job.settings = job.settings | {"label": self.label}
-        queue.touch(job)
+        job.updated = time.time()
 
 
 def update(ticket: Ticket, prefixes: Sequence[str], asked: Change, with_runs: bool) -> list[str]:

@@ -25,7 +25,10 @@ class LeaseLost(Exception):
 
 
 def touch(job: Job) -> None:
-    """Tell watchers that the job has changed."""
+    """Tell watchers that the job has changed.
+
+    While it stays RUNNING only its holder may, who tells by the revision whether a write arrived.
+    """
     job.revision += 1
     job.updated = time.time()
 

@@ -62,6 +62,9 @@ class Deposit:
                 raise InvalidInput(f"{path}: {MANIFEST} has no list of ids as {name}. {_AGAIN}")
             self._kinds |= dict.fromkeys(ids, kind)
 
+    def __len__(self) -> int:
+        return len(self._kinds)
+
     def __iter__(self) -> Iterator[Item]:
         """Runs first. Each is read anew, so that a deposit need not fit into memory."""
         for job_id, kind in self._kinds.items():
@@ -122,11 +125,9 @@ class _Zipped(Deposit):
         # Windows has written zip files with backslashes.
         self._members = {PurePosixPath(i.filename.replace("\\", "/")): i for i in packed.infolist()}
         roots = [member.parent for member in self._members if member.name == MANIFEST]
-        if len(roots) != 1:
-            raise InvalidInput(
-                f"{path}: holds {len(roots)} deposits. Name one with one {MANIFEST}."
-            )
-        self._root = roots[0]
+        if len(roots) > 1:
+            raise InvalidInput(f"{path}: holds {len(roots)} deposits. Unpack it, and name one.")
+        self._root = next(iter(roots), PurePosixPath())
         super().__init__(path)
 
     @contextmanager

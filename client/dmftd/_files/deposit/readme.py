@@ -39,7 +39,7 @@ The numerics' version rises whenever a computed number changes.
 ## Reading it
 
     import h5py, pandas
-    runs = pandas.read_csv("runs.csv", dtype={{"id": str}}, float_precision="round_trip")
+    runs = pandas.read_csv("runs.csv", dtype={{"id": str}})
     spectra = h5py.File(f"runs/{{runs.id[0]}}.h5")["spectra"]
     omega, A = spectra["omega"][...], -spectra["green"][...].imag / 3.141592653589793
 
@@ -78,7 +78,7 @@ def readme(jobs: Sequence[Job], tag: str | None, left_out: Sequence[str]) -> str
     counts = Counter(job._kind for job in jobs)
     contents = [f"tag: {tag}"] * (tag is not None) + [f"{k}: {n}" for k, n in counts.items()]
     for job in drivers:
-        contents += ["", job._title(), *job._summary().findings]
+        contents += ["", job._title(), *(job._findings() if isinstance(job, Search) else ())]
     commands = [*map(again, drivers), ["run", "--like", runs[0].id]]
     asked = dict.fromkeys(
         _command(question(job.kind, "last", job.arguments))

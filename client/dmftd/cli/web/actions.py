@@ -91,8 +91,8 @@ async def preview(site: Site, request: Request) -> Response:
     async with request.form(max_fields=2000) as form:
         try:
             words = await run_in_threadpool(_shown, site, request.path_params["action"], form)
-        except DmftdError as error:
-            return JSONResponse({"command": f"# {error}"})
+        except DmftdError:  # the form says why, once it is sent
+            return JSONResponse({"command": ""})
     return JSONResponse({"command": site.command(*words)})
 
 
@@ -140,6 +140,7 @@ def _next_address(action: str, form: FormData, jobs: Sequence[Job]) -> str:
 
 def _download(site: Site, words: Sequence[str]) -> Response:
     options, scratch = site.parse(words), tempfile.TemporaryDirectory(prefix="dmftd-")
+    options.quiet = True
     options.out = path = Path(scratch.name, options.out)
     try:
         options.request(options, site.client)

@@ -34,7 +34,7 @@ def layout(x: Json, y: Json) -> Json:
         "xaxis": both | {"automargin": True} | x,
         "yaxis": both | {"automargin": True} | y,
         "margin": {"l": 60, "r": 15, "t": 35, "b": 45},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "#0000"},
         "font": {"family": "system-ui, sans-serif", "size": 13},
         "hovermode": "closest",
         "uirevision": "kept",  # the zoom, when newer data arrive
@@ -60,6 +60,8 @@ def figure(panel: Sequence[Picture]) -> Json:
         shapes += [_guide(guide, colours.get(guide.group)) for guide in picture.guides]
     first = panel[0]
     made = layout(_axis([p.x for p in panel]), _axis([p.y for p in panel]))
+    if first.x.integer and np.ptp([0, *(x for p in panel for c in p.curves for x in c.x)]) < 8:
+        made["xaxis"]["dtick"] = 1
     if first.complex_plane:
         circle = {"type": "circle", "x0": -1, "x1": 1, "y0": -1, "y1": 1, "layer": "below"}
         shapes.insert(0, circle | {"fillcolor": "#eee", "line": {"color": GREY, "width": 1}})
@@ -168,6 +170,4 @@ def _axis(axes: Sequence[Axis]) -> Json:
             axis["range"] = _numbers(np.log10(ends) if first.log else ends)
     if first.tick_labels:
         axis |= {"tickvals": _numbers(first.ticks), "ticktext": [*map(as_html, first.tick_labels)]}
-    if first.integer:
-        axis["tickformat"] = ",d"
     return axis

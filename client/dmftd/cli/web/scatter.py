@@ -16,7 +16,8 @@ from .site import Site
 from .tex import as_text
 
 _MOST = 3000  # more points would only hide each other, and take seconds to draw
-_PARAMETERS = ("U", "filling", "T", "B", "t2", "mu")
+_PARAMETERS = ("U", "T", "filling", "mu", "B", "t2")
+_FIXED = {"filling": "model.filling", "mu": "model.mu"}
 _OBSERVABLES = [name for name in result_columns(None) if not name.startswith("error_")]
 _NUMBERS = [name for name, column in COLUMNS.items() if column.kind in ("number", "integer")]
 AXES = list(dict.fromkeys([*_PARAMETERS, *_OBSERVABLES, *_NUMBERS]))
@@ -31,12 +32,15 @@ def figure(site: Site, request: Request) -> Response:
     one_of("colour", shade, SHADES)
     for name in filter(None, (x, y)):
         one_of("axis", name, AXES)
-    names = ["id", "state", "label", shade, f"error_{shade}", *_PARAMETERS, x, y]
+    names = ["id", "state", "label", shade, f"error_{shade}", *_PARAMETERS, *_FIXED.values(), x, y]
     runs = site.client._columns(filters(site, query), _MOST + 1, (n for n in names if n in COLUMNS))
     count, runs = len(runs["id"]), {name: values[:_MOST] for name, values in runs.items()}
-    # mu follows U at a fixed filling, so it comes last among those that vary.
-    varied = [name for name in _PARAMETERS if np.unique(runs[name].round(4)).size > 1]
-    usual = [name for name in dict.fromkeys([*varied, "U", "T"]) if name not in (x, y, "mu")]
+    # Of the filling and mu, only the one that the spec fixes counts as varied.
+    varied = {name: np.unique(runs[_FIXED.get(name, name)]).size for name in _PARAMETERS}
+    usual = sorted(
+        (n for n in _PARAMETERS if n not in (x, y)), key=varied.__getitem__, reverse=True
+    )
+    usual = [name for name in _PARAMETERS if name in usual[: 2 - bool(x or y)]]
     x = x or usual.pop(0)
     y = y or usual.pop(0)
     placed = np.isfinite(runs[x]) & np.isfinite(runs[y])

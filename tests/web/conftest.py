@@ -1,0 +1,1 @@
+from tests.client.serving import client, served, solved  # noqa: F401
