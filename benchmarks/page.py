@@ -1,7 +1,7 @@
-"""The web page and pandas among 100,000 stored runs: `python -m benchmarks.page`. It needs Chromium.
+"""The web page and pandas among 100,000 stored runs: `python -m benchmarks.page`.
 
-The store is that of `benchmarks.archive`, behind a real `dmftd serve`. A view is timed from the
-click until its table is there, and until its map is drawn. Each first view has an empty cache.
+The store is that of `benchmarks.archive`, behind a real `dmftd serve`. A view is timed in Chromium,
+until its table and map are painted. Each first view has an empty cache.
 """
 
 import os
@@ -10,13 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 from benchmarks.archive import COMMON, RARE, SWEEP, fill
+from dmftd import Client
 from tests.api.harness import Server
 from tests.client import serving
 from tests.conftest import new_postgres
@@ -35,37 +36,41 @@ FILTERS = (
 _TABLE = f"import dmftd; assert len(dmftd.Client().table(tag={COMMON!r})) == 30_000"
 
 
-def view(page: Any, address: str) -> tuple[float, float]:
+def view(page: Any, address: str) -> float:
     start = time.perf_counter()
-    page.goto(address, wait_until="domcontentloaded")
-    table = time.perf_counter() - start
-    page.wait_for_function("() => document.querySelector('#map:not([data-drawn])') === null")
-    return table, time.perf_counter() - start
+    assert page.goto(address).ok
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+    return time.perf_counter() - start
 
 
-def report(name: str, measure: Callable[[], Sequence[float]]) -> None:
-    times = [*zip(*(measure() for _ in range(REPEATS)), strict=True)]
-    medians = "".join(f"{statistics.median(each):8.2f}" for each in times)
-    print(f"{name:44}{medians}   slowest {max(times[-1]):.2f}", flush=True)
+def report(name: str, measure: Callable[[], float]) -> None:
+    times = [measure() for _ in range(REPEATS)]
+    print(f"{name:44}{statistics.median(times):8.2f}{max(times):8.2f}", flush=True)
 
 
 def measure(data: Path) -> None:
-    def command(*words: str) -> list[float]:
+    def command(*words: str) -> float:
         start, environment = time.perf_counter(), os.environ | {"DMFTD_DATA": str(data)}
         subprocess.run(words, env=environment, stdout=subprocess.DEVNULL, check=True)
-        return [time.perf_counter() - start]
+        return time.perf_counter() - start
 
-    report("pandas, 30,000 runs", lambda: command(sys.executable, "-c", _TABLE))
+    def table() -> float:
+        with Client(data=data) as client:
+            start = time.perf_counter()
+            client.table(tag=COMMON)
+            return time.perf_counter() - start
+
+    report("pandas, 30,000 runs", table)
+    report("the same, as a whole program", lambda: command(sys.executable, "-c", _TABLE))
     report(
         "list --csv, the same", lambda: command(*serving.COMMAND, "list", "--csv", "--tag", COMMON)
     )
     with web("--data", data) as url, chromium() as browser:
 
-        def first() -> tuple[float, float]:
+        def first() -> float:
             with browser.new_context() as tabs:
                 return view(tabs.new_page(), url)
 
-        print(f"{'':44}   table     map")
         report("first view", first)
         view(page := browser.new_page(), url)
         for query in FILTERS:
@@ -80,7 +85,7 @@ def main() -> None:
             with Server(data, url, private=True) as server:
                 fill(server, RUNS)
             stack.enter_context(serving.Server(data, *(["--database", url] if url else [])))
-            print(f"{name}, seconds", flush=True)
+            print(f"{name + ', seconds':44}  median slowest", flush=True)
             measure(data)
 
 

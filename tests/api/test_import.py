@@ -7,7 +7,7 @@ import pytest
 
 from dmftd_proto.arrays import unpack_complex, unpack_real
 from dmftd_proto.v1.jobs_pb2 import Job
-from dmftd_proto.v1.service_pb2 import ImportRunRequest
+from dmftd_proto.v1.service_pb2 import ImportJobRequest, ImportRunRequest
 from tests.api.harness import Server, refused, spec
 
 
@@ -76,3 +76,55 @@ def test_a_damaged_run_is_refused_whole(api, exported):
         with refused("INVALID_ARGUMENT", words):
             api.send("ImportRun", iter(stream))
     assert not api.ids()
+
+
+def test_poles_must_fit_the_run(api):
+    job = api.converged()
+    last = api.GetIteration(run_id=job.id, include_poles=True)
+    for words, damage in {
+        "do not fit": lambda poles: poles.weights.CopyFrom(poles.energies),
+        "not finite": lambda poles: setattr(poles.displacements["residual"], "mu", math.nan),
+        "does not know": lambda poles: poles.displacements.get_or_create("other"),
+    }.items():
+        stream = parts(job, [last])
+        damage(stream[1].iteration.poles)
+        with refused("INVALID_ARGUMENT", words):
+            api.send("ImportRun", iter(stream))
+    stream = parts(job, [last])
+    stream[0].header.keep_id = True
+    with refused("FAILED_PRECONDITION", "already"):
+        api.send("ImportRun", iter(stream))
+    assert api.ids() == [job.id] and api.GetIteration(run_id=job.id, include_poles=True) == last
+
+
+def test_a_trace_keeps_the_order_of_its_two_pieces_and_takes_only_fitting_runs(api):
+    run = api.converged(U=1.0)
+    samples = [{"value": U, "piece": int(U > 1.2)} for U in (1.0, 1.1, 1.3, 1.5, 1.4)]
+    search = {"requested_spec": spec(), "parameter": "model.U", "first": 1, "last": 1.5}
+    trace = {"search": search | {"samples": samples, "steps": 9}, "folds": [{"value": 1.5}]}
+
+    def send(change=lambda job: None):
+        job = Job(id="ab" * 8, state=Job.NOT_CONVERGED, trace=trace)
+        job.trace.search.samples[0].job.id = run.id
+        change(job)
+        return api.send("ImportJob", iter([ImportJobRequest(header={"job": job})]))
+
+    for words, damage in {
+        "does not lie where": lambda job: setattr(job.trace.search.samples[0], "value", 1.05),
+        "in no row": lambda job: setattr(job.trace.search.samples[1], "along", 0.1),
+        "not finite": lambda job: setattr(job.trace.folds[0], "error", math.inf),
+        "job.state": lambda job: setattr(job, "state", Job.QUEUED),
+        "whole id": lambda job: setattr(job, "id", "ab"),
+        "cannot be 'U'": lambda job: setattr(job.trace.search, "parameter", "U"),
+    }.items():
+        with refused("INVALID_ARGUMENT", words):
+            send(damage)
+    with refused("FAILED_PRECONDITION", "another job"):
+        send(lambda job: setattr(job, "id", run.id))
+    assert not api.ids(kind="trace") and not api.now(run).run.sweep_id
+
+    stored = api.wait(send())
+    assert [each.value for each in stored.trace.search.samples] == [1.0, 1.1, 1.3, 1.5, 1.4]
+    assert api.ids(sweep_id=stored.id) == [run.id] and send().reused
+    with refused("FAILED_PRECONDITION", "was imported"):
+        api.ResumeJob(id=stored.id)

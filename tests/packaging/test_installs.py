@@ -41,8 +41,7 @@ def assert_page_works(programs, folder, *options, **variables):
         chromium() as browser,
         visiting(browser, url) as page,
     ):
-        assert plotted(page, "#map")[0][0]["x"] == [1]
-        page.locator("tbody a.id").click()
+        page.locator("#map circle").click()
         assert max(plotted(page)[0][0]["y"]) == pytest.approx(2 / math.pi, rel=0.05)  # Friedel
 
 

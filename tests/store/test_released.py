@@ -1,8 +1,10 @@
 """Stores that releases have written must open whole, resume and seed for ever."""
 
 import pytest
+from google.protobuf.json_format import MessageToDict
 from sqlalchemy import MetaData, NullPool, create_engine, insert, make_url, null, text
 
+from dmftd import Client
 from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
@@ -109,3 +111,15 @@ def test_an_old_solution_seeds_branches_and_answers(old):
     assert api.wait(poles).state == Job.SUCCEEDED
     pushed = {"seed.from": record["names"]["answered"], "convergence.max_iterations": 1}
     assert abs(api.run(COARSE | pushed, order="neel").run.result.magnetization) > 1e-6
+
+
+def test_a_deposit_of_format_1_opens_whole(tmp_path):
+    """It was made of the first release's store, whose record says what it must hold."""
+    record = record_of("0001")
+    with Server(tmp_path) as server, Client(server.api.address, token=server.api.token) as client:
+        run, answer = (record["names"][name] for name in ("converged", "answered"))
+        assert [job.id for job in client.import_deposit(HERE / "deposit-1.zip")] == [run, answer]
+        assert_includes(described(server.api, answer), record["jobs"][answer], "answer")
+        now = MessageToDict(server.api.GetJob(id=run), preserving_proto_field_name=True)
+        assert_includes(now, record["jobs"][run]["job"], "run")
+        assert client.broadening(run, 0.6).spectra.spectral.max() > 0.3

@@ -82,20 +82,26 @@ def test_the_archive_filters_maps_and_opens_a_run(page, remote):
     bookmark = page.url
     page.goto("/queue")
     page.goto(bookmark)
-    ((points,),) = plotted(page, "#map")
-    assert (points["x"], points["y"]) == ([0.7, 0.9], [run.result.entropy for run in runs[1:]])
-    assert points["marker"]["color"] == pytest.approx([r.result.kinetic_energy for r in runs[1:]])
+    older, newer = (each.bounding_box() for each in page.locator("#map circle").all())
+    assert newer["x"] > older["x"] and newer["y"] < older["y"]  # the entropy rises with U
+    told = page.locator("#map title").last.text_content()
+    assert f"entropy = {runs[2].result.entropy:.6g}, kinetic_energy = -0." in told
+    assert "<img src=x" in told
     with page.expect_download() as download:
         page.get_by_text("All rows as CSV").click()
     with download.value.path().open(encoding="utf-8") as file:
         assert [row["id"] for row in csv.DictReader(file)] == listed(page)
 
-    page.locator("#map .scatterlayer .point").last.hover(force=True)
-    assert "<img src=x" in page.locator(".hovertext").text_content()
-    plotted(page, "#map")
+    page.locator("#map").scroll_into_view_if_needed()
+    frame = page.locator("#map").bounding_box()
+    page.mouse.move(frame["x"] + frame["width"] / 2, frame["y"] + frame["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(frame["x"] + frame["width"] + 9, frame["y"] - 9, steps=3)
     with page.expect_navigation():
-        page.mouse.down()
         page.mouse.up()
+    assert page.input_value("[name=U]") == "0.8:0.908" and listed(page) == [runs[2].id]
+    with page.expect_navigation():
+        page.locator("#map circle").click()
     assert job_id(page) == runs[2].id
 
 

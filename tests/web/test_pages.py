@@ -106,7 +106,7 @@ def test_bad_input_gets_its_reason_and_no_fault(user, solved):
         ("/?kind=sweeps&T=0", 400, "for runs only"),
         ("/?page=-1", 400, "page"),
         ("/?tag=%00", 400, "NUL"),
-        ("/map.json?colour=<b>", 400, "colour"),
+        ("/?colour=<b>", 400, "colour"),
         ("/jobs/<b>", 404, "No job has the id"),
         (f"/jobs/{solved.id}?iteration=999", 400, "no iteration 999"),
         (f"/figures.json?id={solved.id}&what=nonsense", 400, "no panel"),
@@ -132,6 +132,18 @@ def test_figures_hold_the_stored_numbers(user, client, solved):
     assert [trace["y"] for trace in figures[0]["data"]] == spectra.spectral.tolist()
     assert figures[0]["data"][0]["x"] == spectra.omega.tolist()
     assert figures[3]["data"][0]["y"] == [step.residual for step in client.iterations(solved)]
+
+
+def test_only_a_solution_has_a_colour_on_the_map(user, client):
+    spec = CHEAP | {"label": "mapped", "model.T": 0.1}
+    runs = [client.run(spec | {"model.U": U}) for U in (0.2, 0.3)]
+    runs.append(client.run(spec | {"model.U": 0.6, "convergence.max_iterations": 1}))
+    text = user.get("/?label=mapped&x=U&y=T").text
+    found = re.findall(r'/jobs/(\w+)"[^>]*><circle cx="(.*?)%" cy="50.0%" r="6" \w+="(.*?)"', text)
+    ids, places, marks = zip(*found, strict=True)
+    assert [*ids] == [run.id for run in runs] and marks == ("#fde725", "#440154", "unsolved")
+    low, middle, high = map(float, places)
+    assert (middle - low) / (high - low) == pytest.approx(0.25, abs=1e-3)
 
 
 def test_tex_becomes_markup_and_a_label_stays_text():

@@ -42,9 +42,9 @@ def _transposed(runs: Sequence[list[bytes]], wanted: Collection[str]) -> dict[st
         blocks[of_numbers, of_texts].append(index)
     columns: dict[str, Any] = {}
     for names, listed in blocks.items():
-        texts = json.loads(b"[" + b",".join(runs[index][2] for index in listed) + b"]")
+        texts = json.loads(b"[" + b",".join(runs[index][2][1:-1] for index in listed) + b"]")
         numbers = np.frombuffer(b"".join(runs[index][3] for index in listed), "<f8")
-        both = numbers.reshape(len(listed), -1), np.array(texts, dtype=object)
+        both = (each.reshape(len(listed), -1) for each in (numbers, np.array(texts, dtype=object)))
         rows = np.array(listed)
         for line, block, absent in zip(names, both, (np.nan, ""), strict=True):
             for name, values in zip(line.decode().split(","), block.T, strict=True):

@@ -16,14 +16,13 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from ..._errors import AccessDenied, DmftdError, InvalidInput, NotFound, Refused, Unavailable
-from . import actions, archive, forms, jobs, scatter
+from . import actions, archive, forms, jobs
 from .guard import Guard
 from .site import Site
 
 _VIEWS: dict[str, Callable[[Site, Request], Response]] = {
     "/": archive.search,
     "/runs.csv": archive.as_csv,
-    "/map.json": scatter.figure,
     "/queue": archive.queue,
     "/jobs/{id}": jobs.job,
     "/compare": jobs.compare,
@@ -43,7 +42,7 @@ _FAILURES: dict[type[Exception], tuple[int, str]] = {
 
 def application(site: Site, secret: str, port: int) -> ASGIApp:
     script = f"/plotly-{get_plotlyjs_version()}.js"
-    site.templates.globals.update(plotly_script=script, axes=scatter.AXES, shades=scatter.SHADES)
+    site.templates.globals["plotly_script"] = script
     routes = [
         *(Route(path, partial(view, site)) for path, view in _VIEWS.items()),
         Route("/do/{action}", partial(actions.perform, site), methods=["POST"]),

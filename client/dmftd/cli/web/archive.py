@@ -19,6 +19,7 @@ from ..._listings import brief_runs, driver_table
 from ..._requests import OF_ANY_JOB, RANGES, WORDS, integer
 from ..._tabular import Rows
 from ..archive import filters_of
+from . import scatter
 from .site import Site
 
 _PAGE = 50
@@ -33,38 +34,40 @@ _CHOICES = {
 }
 
 
-def given_filters(query: QueryParams) -> list[tuple[str, str]]:
+def _given_filters(query: QueryParams) -> list[tuple[str, str]]:
     """Those of an address, which are named as `Client.runs` names them."""
     return [
         (name, text) for name, text in query.multi_items() if name in (*RANGES, *WORDS) and text
     ]
 
 
-def list_words(query: QueryParams) -> list[str]:
+def _list_words(query: QueryParams) -> list[str]:
     """The `dmftd list` that an address stands for."""
     if (kind := query.get("kind", "runs")) not in _KINDS:
         raise InvalidInput(f"kind: give one of {', '.join(_KINDS)}.")
-    options = (option(f"--{name.replace('_', '-')}", text) for name, text in given_filters(query))
+    options = (option(f"--{name.replace('_', '-')}", text) for name, text in _given_filters(query))
     return ["list", *[f"--{kind}"] * (kind != "runs"), *(word for each in options for word in each)]
 
 
-def filters(site: Site, query: QueryParams) -> dict[str, Any]:
-    return filters_of(site.parse(list_words(query)))
+def _filters(site: Site, query: QueryParams) -> dict[str, Any]:
+    return filters_of(site.parse(_list_words(query)))
 
 
 def search(site: Site, request: Request) -> Response:
     query, client = request.query_params, site.client
-    words, kind = list_words(query), query.get("kind", "runs")
+    words, kind = _list_words(query), query.get("kind", "runs")
     page = integer("page", int(p) if (p := query.get("page", "1")[:9]).isdecimal() else p, 1, 2000)
     rows, limit = slice(_PAGE * (page - 1), _PAGE * page), _PAGE * page + 1
-    table, count, problem = Rows((), ()), 0, None
+    table, count, problem, drawn = Rows((), ()), 0, None, None
     with omissions() as damage:
         try:
+            wanted = _filters(site, query)
             if kind == "runs":
-                whole = as_rows(client._columns(filters(site, query), limit))
+                drawn = scatter.of_runs(client, wanted, query)
+                whole = as_rows(client._columns(wanted, limit))
                 table, count = brief_runs(Rows(whole.header, whole.rows[rows])), len(whole.rows)
             else:
-                found = getattr(client, kind)(**filters(site, query), limit=limit)
+                found = getattr(client, kind)(**wanted, limit=limit)
                 table, count = driver_table(found[rows]), len(found)
         except InvalidInput as error:
             problem = str(error)
@@ -79,14 +82,18 @@ def search(site: Site, request: Request) -> Response:
         ranges=RANGES,
         choices=_CHOICES,
         tags=client.tags(),
-        given=given_filters(query),
+        given=_given_filters(query),
         kept=urlencode(kept),
         words=words,
         table=table,
+        map=drawn,
+        axes=scatter.AXES,
+        shades=scatter.SHADES,
+        gradient=scatter.GRADIENT,
         page=page,
         more=count > _PAGE * page,
         problem=problem,
-        damage=damage,
+        damage=dict.fromkeys(damage),
     )
 
 
@@ -96,7 +103,7 @@ def _of_kind(kind: str, kept: Iterable[tuple[str, str]]) -> str:
 
 
 def as_csv(site: Site, request: Request) -> Response:
-    table = as_rows(site.client._columns(filters(site, request.query_params), None))
+    table = as_rows(site.client._columns(_filters(site, request.query_params), None))
     named = {"Content-Disposition": 'attachment; filename="runs.csv"'}
     return Response(table.csv(), headers=named, media_type="text/csv")
 

@@ -14,7 +14,6 @@ from .tex import as_html
 
 Json: TypeAlias = dict[str, Any]
 
-GREY = "#888888"
 _DASHES = {"-": "solid", "--": "dash", ":": "dot"}
 _MARKERS = {
     "o": "circle",
@@ -28,7 +27,7 @@ _PIXELS = 1.6  # for each point of a printed picture
 _FRAME = {"showline": True, "mirror": True, "linecolor": "#555", "ticks": "inside"}
 
 
-def layout(x: Json, y: Json) -> Json:
+def _layout(x: Json, y: Json) -> Json:
     both = _FRAME | {"zeroline": False, "showgrid": False, "exponentformat": "power"}
     return {
         "xaxis": both | {"automargin": True} | x,
@@ -59,12 +58,12 @@ def figure(panel: Sequence[Picture]) -> Json:
             data.append(_trace(curve, colour, number))
         shapes += [_guide(guide, colours.get(guide.group)) for guide in picture.guides]
     first = panel[0]
-    made = layout(_axis([p.x for p in panel]), _axis([p.y for p in panel]))
+    made = _layout(_axis([p.x for p in panel]), _axis([p.y for p in panel]))
     if first.x.integer and np.ptp([0, *(x for p in panel for c in p.curves for x in c.x)]) < 8:
         made["xaxis"]["dtick"] = 1
     if first.complex_plane:
         circle = {"type": "circle", "x0": -1, "x1": 1, "y0": -1, "y1": 1, "layer": "below"}
-        shapes.insert(0, circle | {"fillcolor": "#eee", "line": {"color": GREY, "width": 1}})
+        shapes.insert(0, circle | {"fillcolor": "#eee", "line": {"color": _grey(0.5), "width": 1}})
     if first.square or (first.complex_plane and not first.x.linear_within):
         made["yaxis"]["scaleanchor"] = "x"
         for name in ("xaxis", "yaxis") if first.square else ():

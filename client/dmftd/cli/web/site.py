@@ -22,7 +22,7 @@ _REMEMBERED = 200  # commands that were carried out
 
 
 def _as_text(value: Any) -> Any:
-    """Spells out the characters that turn text around. A field's value passes as it is, by `| e`."""
+    """Spells out the characters that turn text around. A field's value skips this, by `| e`."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 

@@ -23,7 +23,7 @@ _TOKEN = re.compile(r"\\[a-zA-Z]+ ?|\\.|.")
 _TAGS = {"_": "sub", "^": "sup", r"\mathbf": "b"}
 
 
-def as_text(text: str) -> str:
+def _text(text: str) -> str:
     """Without this, Plotly would take a label for a link or for markup."""
     return html.escape(printable(text), quote=False).replace("$", "&#36;")
 
@@ -31,7 +31,7 @@ def as_text(text: str) -> str:
 def as_html(text: str) -> str:
     """What stands between unescaped dollar signs is TeX, and the rest is text."""
     parts = enumerate(re.split(r"(?<!\\)\$", text))
-    return "".join(_math(part) if i % 2 else as_text(part.replace(r"\$", "$")) for i, part in parts)
+    return "".join(_math(part) if i % 2 else _text(part.replace(r"\$", "$")) for i, part in parts)
 
 
 def _math(text: str) -> str:
@@ -53,7 +53,7 @@ def _atom(token: str, rest: Iterator[str], italic: bool) -> str:
         return f"<{tag}>{_atom(next(rest, ''), rest, italic and tag != 'b')}</{tag}>"
     if word.startswith("\\"):
         return _SYMBOLS.get(word[1:]) or _greek(word[1:])
-    text = as_text({"-": "−", "'": "′"}.get(word, word))
+    text = _text({"-": "−", "'": "′"}.get(word, word))
     return f"<i>{text}</i>" if italic and word.isalpha() else text
 
 
@@ -61,4 +61,4 @@ def _greek(name: str) -> str:
     case = "CAPITAL" if name[:1].isupper() else "SMALL"
     with suppress(KeyError):  # Unicode spells lambda without the b
         return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMB', 'LAM')}")
-    return as_text(f"\\{name}")
+    return _text(f"\\{name}")

@@ -31,11 +31,7 @@ async function draw(holder) {
   const note = Object.assign(document.createElement("p"), { className: "note", textContent: message });
   holder.replaceChildren(...plots, ...(message ? [note] : []));
   for (const [index, figure] of figures.entries()) {
-    const plot = await Plotly.react(plots[index], figure.data, figure.layout, CONFIG);
-    plot.removeAllListeners("plotly_click");
-    plot.on("plotly_click", ({ points: [{ customdata: id }] }) => {
-      if (id) location.href = `/jobs/${encodeURIComponent(id)}`;
-    });
+    await Plotly.react(plots[index], figure.data, figure.layout, CONFIG);
   }
   holder.dataset.drawn = address;
 }
@@ -108,6 +104,34 @@ document.addEventListener("input", ({ target }) => {
   else if (target.form?.matches(".action")) showCommands(target.form);
 });
 document.addEventListener("toggle", ({ target }) => bringToLife(target), true);
+
+// A box that is dragged on the map becomes the filters of those axes that have one.
+document.getElementById("map")?.addEventListener("pointerdown", (start) => {
+  const map = start.currentTarget;
+  if (start.button || start.pointerType === "touch" || start.target.closest("a")) return;
+  const frame = map.getBoundingClientRect();
+  const within = (from, to, origin, size) =>
+    [from, to].map((at) => Math.min(Math.max((at - origin) / size, 0), 1)).sort((a, b) => a - b);
+  let x, y;
+  map.setPointerCapture(start.pointerId);
+  map.onpointermove = (now) => {
+    x = within(start.clientX, now.clientX, frame.left, frame.width);
+    y = within(start.clientY, now.clientY, frame.bottom, -frame.height);
+    const box = { x: x[0], y: 1 - y[1], width: x[1] - x[0], height: y[1] - y[0] };
+    for (const name in box) map.querySelector(".chosen").setAttribute(name, `${100 * box[name]}%`);
+  };
+  map.onpointerup = () => {
+    map.onpointermove = map.onpointerup = null;
+    if (!x || x[1] - x[0] < 0.005 || y[1] - y[0] < 0.005) return;
+    const form = document.getElementById("filters");
+    for (const [axis, shares] of [[map.dataset.x, x], [map.dataset.y, y]].filter(([axis]) => axis)) {
+      const [name, low, high] = axis.split(" ");
+      const digits = Math.max(0, 3 - Math.floor(Math.log10(high - low)));
+      form.elements[name].value = shares.map((s) => +(+low + s * (high - low)).toFixed(digits)).join(":");
+    }
+    form.requestSubmit();
+  };
+});
 
 // An address to bookmark has no empty fields, and does not repeat the news of an action.
 document.addEventListener("submit", (event) => {
