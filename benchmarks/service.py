@@ -116,7 +116,12 @@ def cost(data: Path, database: str | None) -> None:
         def replay(_problem: Any, number: int, load: Any, real: Any = real) -> Any:
             load(number - 1)
             yield [callable]
-            return replace(real, number=number)
+            # The store would leave out arrays that it has already.
+            fresh = {
+                name: array * (1 + 1e-9 * number) if array.dtype == float and array.ndim else array
+                for name, array in real.checkpoint.items()
+            }
+            return replace(real, number=number, checkpoint=fresh)
 
         with (
             mock.patch.object(loop, "iterate", replay),

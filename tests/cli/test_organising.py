@@ -133,7 +133,7 @@ def test_only_a_terminal_shows_the_bar_and_it_leaves_no_trace(dmftd, tmp_path):
             while part := os.read(ours, 4096):
                 seen += part
     os.close(ours)
-    assert re.search(rb"\[#+-+\] +\d+%  \d+ s so far, (about \d+ s left|due now)", seen)
+    assert re.search(rb"\[#+-+\] +\d+%  \d+ s so far, (about \d+ s left|overdue)", seen)
     left = [line.rpartition(b"\r\x1b[K")[2] for line in seen.split(b"\r\n")]
     assert sum(line.startswith(b"  point") for line in left) == 12
     assert not any(b"so far" in line for line in left)

@@ -44,8 +44,6 @@ class Bar:
         """Without the seconds `left`, the rest is taken to go as fast as the part watched did."""
         now = time.monotonic()
         if left is None and share is not None:
-            if share == self._share:
-                return
             since, before = self._first = self._first or (now, share)
             left = (now - since) * (1 - share) / (share - before) if share > before else None
         self._share, self._end = share, None if left is None else now + left
@@ -56,7 +54,8 @@ class Bar:
         done = "" if self._share is None else f" {share:3.0%}"
         left = "time left unknown"
         if self._end is not None:
-            left = f"about {duration(self._end - now)} left" if self._end - now > 1 else "due now"
+            seconds = self._end - now
+            left = f"about {duration(max(seconds, 1))} left" if seconds > -1 else "overdue"
         return f"[{filled:-<{_WIDTH}}]{done}  {duration(now - self._begun)} so far, {left}"
 
     def _tick(self) -> None:

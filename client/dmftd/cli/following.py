@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .._client.session import Event
 
 _J = TypeVar("_J", bound=Job)
+_ESTIMATING = 2  # about so many iterations' time go into the error estimate
 _EXIT_CODES = {"CONVERGED": 0, "SUCCEEDED": 0, "NOT_CONVERGED": 3}
 
 
@@ -109,7 +110,8 @@ def _estimate(bar: Bar, client: Client, job: Job, event: Event, recent: list[Ite
     if isinstance(job, Run) and isinstance(event, Iteration):
         recent.append(event)
         left, usual = iterations_left(job, recent), median(each.seconds for each in recent[-5:])
-        bar.update(share_done(job, recent), left and left * usual)
+        more = _ESTIMATING * (job.spec["solver.errors"] and job.spec["solver.method"] == "nrg")
+        bar.update(share_done(job, recent), left and (left + more) * usual)
     elif isinstance(job, Sweep) and isinstance(event, SweepPoint):
         bar.update((event.index + 1) / len(job.points))
     elif event is job or isinstance(event, str):
