@@ -250,6 +250,7 @@ def test_a_corrupt_blob_is_reported_and_the_run_goes_on_from_the_last_good_one(
     assert api.trace(job) == api.trace(unbroken)
 
 
+@pytest.mark.slow
 def test_a_run_of_over_20_megabytes_downloads(start):
     api = start().api
     job = api.run(forced(4) | {"solver.mesh_ratio": 1.0005})

@@ -17,6 +17,7 @@ def dask(tmp_path):
         yield processes
 
 
+@pytest.mark.slow
 def test_work_waits_out_a_lost_worker_and_a_lost_scheduler(dask, tmp_path, caplog):
     with closing(open_engine(1, dask.address)) as engine:
         started = engine.submit(tasks.hold(tmp_path))

@@ -137,6 +137,7 @@ def reachable(api, job):
         return None
 
 
+@pytest.mark.slow
 def test_losing_the_dask_scheduler_for_a_while_pauses_work_and_loses_none(
     start, tmp_path, unbroken
 ):

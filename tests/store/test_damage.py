@@ -20,7 +20,9 @@ def template(tmp_path_factory):
         yield url.rpartition("/")[2]
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize(
+    "seed", [*range(70), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(70, 200))]
+)
 def test_damage_is_reported_or_harmless(seed, before, tmp_path):
     trial(seed, tmp_path, before, thorough=seed % 16 == 0)
 

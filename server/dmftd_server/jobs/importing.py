@@ -42,9 +42,8 @@ class Header:
     notes: list[str]
     tags: list[str]
     versions: dict[str, str]
-    times: (
-        tuple[float, float] | None
-    )  # of its creation and last change, if it keeps them and its id
+    # Of its creation and its last change. With them, it keeps its id too.
+    times: tuple[float, float] | None
 
     def check(self, states: Collection[str]) -> None:
         if self.state not in states:

@@ -24,6 +24,7 @@ def mott():
     return plan, search(plan)
 
 
+@pytest.mark.slow
 def test_the_mott_curve_turns_twice_and_its_free_energies_cross_between():
     _, found = mott()
     assert [fold.value for fold in found.folds] == pytest.approx([2.385, 2.531], abs=0.03)

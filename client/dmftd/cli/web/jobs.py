@@ -10,6 +10,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 
 from dmftd_proto.analyses import QUERIES
+from dmftd_proto.catalogue import SEED_WORDS
 
 from ..._answers.base import Answer
 from ..._client import Client
@@ -90,6 +91,7 @@ def _of_run(client: Client, run: Run, number: int | None) -> dict[str, Any]:
     return {
         "history": history,
         "chosen": chosen,
+        "seed_words": SEED_WORDS,
         "drawn": bool(history),
         "panels": RUN_PANELS,
         "kinds": QUERIES if run.converged else {},

@@ -85,10 +85,10 @@ def of_runs(client: Client, filters: dict[str, Any], query: QueryParams) -> Map:
 
     # Of the filling and mu, only the one that the spec fixes counts as varied.
     free = [name for name in _PARAMETERS if name not in (x, y)]
-    varied = sorted(free, key=lambda name: -np.unique(runs[_FIXED.get(name, name)]).size)
+    counts = {name: np.unique(runs[_FIXED.get(name, name)]).size for name in free}
+    varied = sorted(free, key=lambda name: -counts[name])
     usual = [name for name in free if name in varied[: 1 if x or y else 2]]
-    x = x or usual.pop(0)
-    y = y or usual.pop(0)
+    x, y = x or usual[0], y or usual[-1]
     placed = np.isfinite(runs[x]) & np.isfinite(runs[y])
     notes = [f"The table's first {_MOST} runs are drawn. Narrow the filters for others."] * more
     if not placed.all():
