@@ -87,6 +87,7 @@ async function follow() {
     if (failed && reply && reply.status !== 503) return location.reload();
     away.hidden = Boolean(reply?.ok || (failed && reply));
     if (reply?.ok) {
+      if (document.querySelector("main :active")) continue; // or that click would be lost
       update(page);
       live = page.querySelector("[data-live]");
     } else {
