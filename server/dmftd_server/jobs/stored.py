@@ -33,8 +33,9 @@ CACHED_CHECKPOINTS = 512
 
 def new_job(kind: str, owner: str, priority: int, **columns: Any) -> Job:
     fresh = {"state": State.QUEUED, "steps": 0, "revision": 0, "notes": [], "seed_sources": []}
-    own = {"id": secrets.token_hex(8), "kind": kind, "owner": owner, "niceness": -priority}
-    return Job(**own | fresh | columns)
+    return Job(
+        id=secrets.token_hex(8), kind=kind, owner=owner, niceness=-priority, **fresh | columns
+    )
 
 
 def new_run(spec: Resolved, owner: str, priority: int) -> tuple[Job, list[Blob]]:
@@ -118,11 +119,13 @@ def result_of(run: Job) -> Result:
 
 def spectra_blobs(run_id: str, number: int, spectra: Spectra, places: Places) -> list[Blob]:
     """The spectra, after their mesh if that has no place yet. It outlasts a `prune`."""
-    found = []
-    if hdf5.digest(spectra.omega) not in places:
+    found, mesh = [], hdf5.digest(spectra.omega)
+    if mesh not in places:
         found.append(blobs.encode(run_id, "mesh", number, {"omega": spectra.omega}, places))
-    meshes = {key: place for key, place in places.items() if place.kind == "mesh"}
-    return [*found, blobs.encode(run_id, "spectra", number, vars(spectra), meshes)]
+    # A tiny mesh gets no place, and spectra must not be lost with a damaged checkpoint.
+    if mesh not in places or places[mesh].kind != "mesh":
+        return [blobs.encode(run_id, "spectra", number, vars(spectra))]
+    return [*found, blobs.encode(run_id, "spectra", number, vars(spectra), {mesh: places[mesh]})]
 
 
 def solution_of(session: Session, run: Job) -> Solution:
