@@ -38,7 +38,7 @@ class Remote:
         if not re.fullmatch(r"[!-~]*", token):
             raise InvalidInput("token: holds spaces or odd characters. Copy it again.")
         # Behind a proxy, localhost is the proxy's machine.
-        here = _is_loopback(parts[1]) and not self.proxy
+        here = is_loopback(parts[1]) and not self.proxy
         if not token and here and (local := local_server()):
             same = local.address == self.server.replace("localhost", "127.0.0.1")
             token = local.token if same else ""
@@ -73,7 +73,7 @@ def _checked(proxy: str) -> str:
     return proxy
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:

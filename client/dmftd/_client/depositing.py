@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +46,8 @@ class Depositing(Exporting):
         names each run and analysis that has nothing to give. `progress` is given the share done.
         """
         require("h5py", "hdf5", "A deposit")
+        from importlib.metadata import version
+
         from .._files.deposit import layout, readme, writer
 
         with writer.new_deposit(path := Path(path), overwrite) as folder:
@@ -101,16 +102,16 @@ class Depositing(Exporting):
 
     def _contents(self, named: list[Any], tag: str | None) -> tuple[list[Job], list[str]]:
         """Each job once, and a line on each that is left out."""
-        wanted = [self._id(job, subject=True) for job in named]
+        wanted = [self.get(self._id(job, subject=True)) for job in named]
         for kind in ("sweep", "trace", "boundary", "analysis", "run") if tag is not None else ():
-            wanted += [job.id for job in self._search(self._request(kind, {"tag": tag}), None)][
-                ::-1
-            ]
+            tagged = reversed(self._search(self._request(kind, {"tag": tag}), None))
+            # A search leaves out the points.
+            wanted += [self.get(job) if isinstance(job, Sweep | Search) else job for job in tagged]
         if not wanted:
             cause = "give at least one, or a tag" if tag is None else "none has that tag"
             raise InvalidInput(f"jobs: {cause}. `dmftd tags` lists the tags.")
         found: dict[str, Job] = {}
-        for job in map(self.get, wanted):
+        for job in wanted:
             run = [self.get(job.run_id)] if isinstance(job, Analysis) else ()
             found |= {each.id: each for each in (job, *getattr(job, "runs", run))}
         for job in [*found.values()]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 import time
 from collections.abc import Sequence
-from statistics import median
 from typing import TYPE_CHECKING, TypeVar
 
 from .._errors import Refused
@@ -108,6 +107,8 @@ def follow(options: Options, client: Client, job: _J, about: str = "") -> _J:
 
 def _estimate(bar: Bar, client: Client, job: Job, event: Event, recent: list[Iteration]) -> None:
     if isinstance(job, Run) and isinstance(event, Iteration):
+        from statistics import median  # slow to import, and only a terminal needs it
+
         recent.append(event)
         left, usual = iterations_left(job, recent), median(each.seconds for each in recent[-5:])
         more = _ESTIMATING * (job.spec["solver.errors"] and job.spec["solver.method"] == "nrg")

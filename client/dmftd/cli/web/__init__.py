@@ -1,7 +1,5 @@
 """`dmftd web`: the archive in a browser. It is one more client of the service."""
 
-import ipaddress
-import secrets
 import socket
 from contextlib import suppress
 from functools import partial
@@ -21,6 +19,8 @@ def web(commands: Commands, options: Options) -> None:
 
     The address holds a secret: whoever has it can do all that you can.
     """
+    import secrets
+
     with needing("web", "The web page"):
         import uvicorn
 
@@ -53,6 +53,8 @@ def web(commands: Commands, options: Options) -> None:
 
 
 def _listener(listen: str | None) -> socket.socket:
+    from ..._remote import is_loopback  # which loads gRPC
+
     if listen is None:
         with suppress(OSError):
             return socket.create_server(("127.0.0.1", _USUAL_PORT))
@@ -61,7 +63,7 @@ def _listener(listen: str | None) -> socket.socket:
     if not (host and port.isascii() and port.isdigit() and int(port[:6]) < 65536):
         raise InvalidInput(f"--listen: give HOST:PORT, such as 127.0.0.1:{_USUAL_PORT}.")
     host = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
-    if not _is_loopback(host):
+    if not is_loopback(host):
         raise InvalidInput(
             f"--listen: {shown(host)} is not loopback, and the page has no TLS. On another machine "
             f"run `dmftd web --server`, or forward the port: ssh -L {port}:127.0.0.1:{port} HOST"
@@ -71,13 +73,6 @@ def _listener(listen: str | None) -> socket.socket:
         return socket.create_server((host, int(port)), family=family)
     except OSError as error:
         raise DmftdError(f"--listen: {error.strerror}. Give another port, or 0 for any.") from None
-
-
-def _is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return False
 
 
 def add_to(commands: Commands) -> None:

@@ -16,11 +16,11 @@ from ..._errors import InvalidInput, omissions
 from ..._frames import as_rows
 from ..._jobs import UNFINISHED, Analysis, Job, Run
 from ..._listings import brief_runs, driver_table
-from ..._requests import OF_ANY_JOB, RANGES, WORDS, integer
+from ..._requests import OF_ANY_JOB, RANGES, WORDS
 from ..._tabular import Rows
 from ..archive import filters_of
 from . import scatter
-from .site import Site
+from .site import Site, counted
 
 _PAGE = 50
 _KINDS = ("runs", "sweeps", "traces", "boundaries")
@@ -56,7 +56,7 @@ def _filters(site: Site, query: QueryParams) -> dict[str, Any]:
 def search(site: Site, request: Request) -> Response:
     query, client = request.query_params, site.client
     words, kind = _list_words(query), query.get("kind", "runs")
-    page = integer("page", int(p) if (p := query.get("page", "1")[:9]).isdecimal() else p, 1, 2000)
+    page = counted(query, "page", 2000) or 1
     rows, limit = slice(_PAGE * (page - 1), _PAGE * page), _PAGE * page + 1
     table, count, problem, drawn = Rows((), ()), 0, None, None
     with omissions() as damage:

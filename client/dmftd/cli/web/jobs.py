@@ -22,19 +22,12 @@ from ..._pictures import diagrams
 from ..._pictures.base import with_scales
 from ..._pictures.sweeps import QUANTITIES
 from ..._progress import share_done
-from ..._requests import integer
 from ..._sweeps import Sweep
 from . import plots
-from .site import Site
+from .site import Site, counted
 
 _OF_FIGURES = ("what", "iteration", "xscale", "yscale")
 _OVERLAID = 100
-
-
-def _iteration(query: QueryParams) -> int | None:
-    if not (text := query.get("iteration")):
-        return None
-    return int(integer("iteration", int(text) if text.isdecimal() and len(text) < 9 else text, 1))
 
 
 def _figures_at(jobs: Sequence[Job], query: QueryParams | None = None) -> str:
@@ -52,7 +45,7 @@ def job(site: Site, request: Request) -> Response:
         return RedirectResponse(request.url.replace(path=f"/jobs/{found.id}"), 303)
     values: dict[str, Any] = {"told": found._summary(), "history": (), "panels": (), "kinds": {}}
     if isinstance(found, Run):
-        values |= _of_run(client, found, _iteration(query))
+        values |= _of_run(client, found, counted(query, "iteration"))
     elif isinstance(found, Sweep):
         along = {kind: each for kind, each in QUERIES.items() if each.curves}
         values |= {"panels": QUANTITIES, "kinds": along, "drawn": _has_results(found)}
@@ -130,7 +123,7 @@ def figures(site: Site, request: Request) -> Response:
     jobs = [client.get(job_id, tables=True) for job_id in ids]
     notes: list[str] = []
     answers, names = partial(_stored_answers, client, notes), query.getlist("what") or None
-    found = panels_of(client, jobs, names, answers, iteration=_iteration(query))
+    found = panels_of(client, jobs, names, answers, iteration=counted(query, "iteration"))
     scales = [query.get(name) or "auto" for name in ("xscale", "yscale")]
     drawn = [plots.figure(with_scales(panel, *scales)) for panel in found]
     return JSONResponse({"figures": drawn, "message": " ".join(notes)})

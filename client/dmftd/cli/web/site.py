@@ -6,6 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
@@ -14,6 +15,7 @@ from dmftd_proto.v1.service_pb2 import WatchJobRequest
 from ..._client import Client
 from ..._jobs import Job, Run
 from ..._listings import local_time
+from ..._requests import integer
 from ..._tabular import cell, printable
 from ..following import command
 from ..options import Commands, Options
@@ -24,6 +26,13 @@ _REMEMBERED = 200  # commands that were carried out
 def _as_text(value: Any) -> Any:
     """Spells out the characters that turn text around. A field's value skips this, by `| e`."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def counted(query: QueryParams, name: str, most: int = 2**31 - 1) -> int | None:
+    """A whole number from 1, if the address gives one."""
+    if not (text := query.get(name)):
+        return None
+    return int(integer(name, int(text) if text.isdecimal() and len(text) < 9 else text, 1, most))
 
 
 class Site:
