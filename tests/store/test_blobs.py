@@ -9,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import delete, select
 
+from dmftd_proto.results import Spectra
 from dmftd_proto.spec import to_message
 from dmftd_server import upkeep
+from dmftd_server.jobs.stored import spectra_blobs
 from dmftd_server.store import blobs, hdf5
 from dmftd_server.store.models import Blob
 from tests.api.harness import Server, forced, refused
@@ -63,6 +65,20 @@ def test_a_paramagnet_takes_less_than_half_the_room_with_the_usual_filters(tmp_p
         green = file["green"]
         assert (green.compression, green.shuffle, len(green)) == ("gzip", True, 1)
         assert "omega" not in file
+
+
+@pytest.mark.parametrize(
+    ("points", "holder", "needed"),
+    [(40, None, set()), (400, None, {("mesh", 1)}), (400, "checkpoint", set())],
+)
+def test_spectra_need_no_blob_but_a_mesh_and_no_mesh_is_stored_in_vain(points, holder, needed):
+    omega, places = np.linspace(-1, 1, points), {}
+    spectra = Spectra(omega, *np.random.default_rng(0).random((6, 2, points)))
+    if holder:
+        blobs.encode("run", holder, 0, {"omega": omega}, places)
+    made = [blob for number in (1, 2) for blob in spectra_blobs("run", number, spectra, places)]
+    assert {(b.kind, b.number) for b in made} == {("spectra", 1), ("spectra", 2)} | needed
+    assert [blobs.needs(b) for b in made if b.kind == "spectra"] == [needed, needed]
 
 
 @pytest.mark.parametrize("fate", ["lost", "corrupt"])
