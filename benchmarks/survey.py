@@ -2,6 +2,7 @@
 
 python -m benchmarks.survey [--methods auto broyden linear] [--points 150] [--seed 1]
 python -m benchmarks.survey --studied --quality standard --points 100 --max-iterations 30
+python -m benchmarks.survey --model kondo --points 40 --methods auto
 """
 
 import argparse
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dmftd_proto.models import MODELS
 from dmftd_server.physics.library import make_problem, solve
 from dmftd_server.physics.work import NumericalFailure
 
@@ -55,6 +57,31 @@ def studied_points(count: int, seed: int) -> list[dict[str, Any]]:
     ]
 
 
+# The ranges of each model's parameters and filling. eps_f is in units of U.
+RANGES = {
+    "kondo": {"J": (-0.6, 1.6), "filling": (0.4, 1.0)},
+    "anderson": {"U": (0.5, 4), "V": (0.25, 0.7), "eps_f": (-0.9, -0.1), "filling": (1.3, 2.7)},
+    "holstein": {"U": (0, 3), "g": (0.05, 0.5), "omega0": (0.2, 1.0), "filling": (0.5, 1.0)},
+}
+
+
+def model_points(kind: str, count: int, seed: int) -> list[dict[str, Any]]:
+    """A third at half filling, half of those symmetric; a third at T = 0, else 0.001 to 0.1."""
+    rng, found = np.random.default_rng(seed), []
+    half_filled, cold = (rng.permutation(count) < count / 3 for _ in range(2))
+    for index in range(count):
+        drawn = {name: round(rng.uniform(*ends), 3) for name, ends in RANGES[kind].items()}
+        B, T = round(rng.uniform(0, 0.2), 3), round(10 ** rng.uniform(-3, -1), 5)
+        if kind == "anderson":
+            drawn["eps_f"] = drawn["U"] * (
+                -0.5 if half_filled[index] and index % 2 else drawn["eps_f"]
+            )
+        if half_filled[index]:
+            drawn["filling"] = float(MODELS[kind].orbitals)
+        found.append(_point(index, 0.0, 1.0, B, 0.0 if cold[index] else T) | drawn | {"kind": kind})
+    return found
+
+
 def attempt(quality: str, method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
     """The outcome, and the iterations taken."""
     problem = make_problem(
@@ -72,13 +99,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", default=["auto", "broyden", "linear"])
     parser.add_argument("--studied", action="store_true", help="keep to low T and light doping")
+    parser.add_argument("--model", choices=RANGES, help="another model than Hubbard's")
     parser.add_argument("--quality", default="draft")
     parser.add_argument("--points", type=int, default=150)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--max-iterations", type=int, default=100)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
-    survey = (studied_points if arguments.studied else points)(arguments.points, arguments.seed)
+    draw = studied_points if arguments.studied else points
+    draw = partial(model_points, arguments.model) if arguments.model else draw
+    survey = draw(arguments.points, arguments.seed)
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         for method in arguments.methods:
             outcomes, counts = Counter[str](), []

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from . import limits
 from .fields import Condition, Field, fields_of, setting
+from .models import MODELS, PARAMETERS
 from .results import Complex, Phase, Real
 
 
@@ -47,7 +48,9 @@ def band_edges(lattice: str, t2: float) -> tuple[float, float]:
 Order = Literal["paramagnetic", "uniform", "neel"]
 PHASES = get_args(Phase)
 SEED_WORDS = ("auto", "free", "insulator", "polarized", "table")
-SWEEP_PARAMETERS = ("model.U", "model.filling", "model.mu", "model.B", "model.T", "model.t2")
+SWEEP_PARAMETERS = tuple(
+    f"model.{name}" for name in ("U", "filling", "mu", "B", "T", "t2", *PARAMETERS)
+)
 FILE_OPTIONS = ("column", "energy_column", "window")  # after model.dos_ or seed.
 AUTO_HISTORY = 8  # older increments describe a map that the run has left
 
@@ -69,6 +72,7 @@ _ZONE = Condition(
     lambda s: s["model.lattice"] not in ("bethe", "hypercubic", "flat", "table", "none"),
     "the lattice has no dispersion",
 )
+_PHONONS = Condition(lambda s: s["model.kind"] == "holstein", "the model has no phonons")
 _AUTO = Condition(lambda s: s["seed.from"] == "auto", "seed.from is not auto")
 _SPONTANEOUS = Condition(
     lambda s: s["model.order"] != "paramagnetic" and s["model.B"] == 0,
@@ -112,7 +116,12 @@ class Hoppings:
 class Model:
     """The Hamiltonian and its state. Once resolved, exactly one of `filling` and `mu` is set."""
 
-    U: float = setting(None, "On-site interaction. Required.", **ENERGY)
+    U: float = setting(
+        None,
+        "On-site interaction, for anderson of the f orbital. Required, but 0 by default for kondo "
+        "and holstein.",
+        **ENERGY,
+    )
     lattice: str = setting(
         "bethe",
         "The lattice. A file implies table or hoppings; none is a single impurity problem.",
@@ -126,14 +135,15 @@ class Model:
     )
     filling: float | None = setting(
         None,
-        "Electrons per site. With neither this nor mu, half filling.",
+        "Electrons per site: below 2, but for anderson. With neither this nor mu, half filling.",
         above=0,
-        below=2,
+        below=4,
         example=1.0,
     )
     mu: float | None = setting(
         None,
-        "Chemical potential, in place of filling. Half filling of a symmetric band is U/2.",
+        "Chemical potential, in place of filling. Half filling of a symmetric band is U/2, or 0 "
+        "for the symmetric Anderson lattice.",
         **ENERGY,
         example=1.2,
     )
@@ -155,6 +165,32 @@ class Model:
         formerly=0.0,
     )
     hoppings: Hoppings | None = setting(None, "One band's amplitudes, by lattice vector.")
+    kind: str = setting(
+        "hubbard", "What sits on each site.", choices=tuple(MODELS), formerly="hubbard"
+    )
+    J: float | None = setting(
+        None, "For kondo, the J of J S.s. Above 0 it is antiferromagnetic.", **ENERGY, example=0.6
+    )
+    V: float | None = setting(
+        None, "For anderson, the hybridization of c and f.", **ENERGY, example=0.4
+    )
+    eps_f: float | None = setting(
+        None,
+        "For anderson, the f level in the energy scale of mu. By default U/2 below the band's "
+        "centre.",
+        **ENERGY,
+        example=-1.0,
+    )
+    g: float | None = setting(
+        None, "For holstein, the g of g (b + b+)(n - 1).", **ENERGY, example=0.2
+    )
+    omega0: float | None = setting(
+        None,
+        "For holstein, the phonon's frequency.",
+        least=limits.SMALLEST_SCALE,
+        most=_HUGE,
+        example=0.2,
+    )
 
 
 def _by_quality(help: str, example: object, *only_if: Condition, **details: Any) -> Any:
@@ -230,6 +266,14 @@ class Solver:
         most=limits.ZONE_POINTS,
         only_if=(_ZONE,),
         formerly=0,
+    )
+    phonons: int | None = setting(
+        None,
+        "For holstein, the most phonons on a site. By default as many as g, omega0 and T need.",
+        least=1,
+        most=limits.PHONONS,
+        only_if=(_PHONONS,),
+        example=20,
     )
 
 

@@ -46,5 +46,17 @@ OBSERVABLES = {
         Observable("free_energy", "free energy F", "F", 1),
         Observable("entropy", "entropy S", "S", digits=5),
         Observable("grand_potential", "grand potential", r"\Omega", 1),
+        # Those that only some models have.
+        Observable("spin_correlation", "spin correlation <S.s>", r"\langle S \cdot s\rangle"),
+        Observable("f_magnetization", "magnetization of f", "m_f"),
+        Observable("f_filling", "filling of f", "n_f"),
+        Observable("f_double_occupancy", "double occupancy of f", "d_f"),
+        Observable("f_hybridization", "<c+ f + f+ c>", r"\langle c^\dagger f + f^\dagger c\rangle"),
+        Observable("f_quasiparticle_weight", "Z of f", "Z_f", per_spin=True, digits=4),
+        Observable("phonon_number", "phonon number", r"\langle b^\dagger b\rangle"),
+        Observable("phonon_displacement", "<b + b+>", r"\langle b + b^\dagger\rangle"),
+        Observable(
+            "phonon_correlation", "<(b + b+)(n - 1)>", r"\langle (b + b^\dagger)(n - 1)\rangle"
+        ),
     )
 }

@@ -83,6 +83,11 @@ class Spectra:
     green: Complex  # of the impurity; A = -Im G / pi
     lattice_green: Complex  # rho = -Im G_loc / pi
     correction: Real  # the next input Gamma minus what linear mixing would give
+    # Of the Anderson model's f orbital: G on the lattice, and Sigma of the interaction alone.
+    f_green: Complex | None = None
+    f_self_energy: Complex | None = None
+    # Of the Holstein model, on a run's last iteration: <<b + b+; b + b+>>, (N,).
+    phonon_green: Complex | None = None
 
     @property
     def spectral(self) -> Real:
@@ -98,6 +103,16 @@ class Spectra:
     def gamma(self) -> Real:
         """Gamma = -Im Delta."""
         return -self.hybridization.imag
+
+    @property
+    def f_spectral(self) -> Real | None:
+        """A_f = -Im G_f / pi, of the Anderson model."""
+        return None if self.f_green is None else -self.f_green.imag / pi
+
+    @property
+    def phonon_spectral(self) -> Real | None:
+        """B = -Im <<b + b+; b + b+>> / pi, of the Holstein model. It is odd in omega."""
+        return None if self.phonon_green is None else -self.phonon_green.imag / pi
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,14 @@ from typing import Any, TypeAlias
 from . import limits, support
 from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS, WITH_T2
 from .fields import Field, SpecError, shown, suggestion
+from .models import MODELS, PARAMETERS
 
 Settings: TypeAlias = dict[str, Any]
 
 ID_PATTERN = re.compile(r"[0-9a-f]{1,32}")
 # The filters of a search that take one of a few words.
 FILTER_CHOICES = {
+    "model": FIELDS["model.kind"].choices,
     "lattice": FIELDS["model.lattice"].choices,
     "order": FIELDS["model.order"].choices,
     "phase": FIELDS["seed.phase"].choices,
@@ -68,12 +70,13 @@ def check_clashes(settings: Settings) -> None:
         )
     if "model.order" in settings:
         support.require(settings["model.order"], settings, "model.order")
+    if settings.get("solver.method") == "external":
+        support.require("external", settings, "solver.method")
 
 
 def check_whole(settings: Settings) -> None:
     """Refuse a spec that lacks something."""
-    if "model.U" not in settings:
-        raise SpecError("model.U", "is required. Set it, as in model.U=2.4.")
+    _check_model(settings)
     for file, prefix, options in (
         ("model.dos_file", "model.dos_", FILE_OPTIONS),
         ("model.hoppings_file", "model.hoppings_", ("orbital",)),
@@ -106,6 +109,26 @@ def check_whole(settings: Settings) -> None:
             raise SpecError("model.filling", "cannot be fixed without a lattice. Set model.mu.")
 
 
+def _check_model(settings: Settings) -> None:
+    kind = settings.get("model.kind", "hubbard")
+    for name, owner in PARAMETERS.items():
+        if f"model.{name}" in settings and owner != kind:
+            raise SpecError(
+                f"model.{name}",
+                f"is no parameter of the {MODELS[kind].title} model. Set model.kind={owner}, or "
+                "remove it.",
+            )
+    for name, value in MODELS[kind].example.items():
+        if f"model.{name}" not in settings:
+            raise SpecError(f"model.{name}", f"is required. Set it, as in model.{name}={value}.")
+    if settings.get("model.filling", 0) >= (full := 2 * MODELS[kind].orbitals):
+        raise SpecError(
+            "model.filling",
+            f"cannot be {shown(settings['model.filling'])}. Give a number that is above 0 and "
+            f"below {full}.",
+        )
+
+
 def changed(settings: Settings, changes: Settings) -> Settings:
     """Settings with some replaced, and without those that the new ones rule out."""
     lattice = changes.get("model.lattice")
@@ -113,6 +136,11 @@ def changed(settings: Settings, changes: Settings) -> Settings:
     ruled_out = {
         "model.mu": ["model.filling"],
         "model.filling": ["model.mu"],
+        "model.kind": [
+            f"model.{name}"
+            for name, owner in PARAMETERS.items()
+            if owner != changes.get("model.kind")
+        ],
         "model.lattice": [key for key, word in bands.items() if word != lattice]
         + ["model.t2"] * (lattice not in WITH_T2),
         **dict.fromkeys(_BANDS, ("model.lattice", "model.D", "model.t2", *bands)),

@@ -65,6 +65,12 @@ NEEDS = {
         "This DOS has a gap, a pseudogap or a flat part, whose poles mixing Gamma cannot follow. "
         "Use a sweep, both ways.",
     ),
+    "hubbard": Need(
+        "the Hubbard model",
+        lambda facts: facts.get("model.kind", "hubbard") == "hubbard",
+        "model.kind",
+        "Its questions describe no other site.",
+    ),
     "nrg": Need(
         "the NRG solver",
         lambda facts: facts.get("solver.method") != "external",
@@ -73,7 +79,7 @@ NEEDS = {
     ),
 }
 
-# The needs of each order, analysis and search.
+# The needs of each order, analysis and search, and of an external solver.
 TABLE = {
     "paramagnetic": ("no field",),
     "uniform": (),
@@ -81,6 +87,7 @@ TABLE = {
     **{kind: query.needs for kind, query in QUERIES.items()},
     "trace": ("lattice", "nrg", "smooth bath"),
     "boundary": ("lattice", "nrg", "no field"),
+    "external": ("hubbard",),
 }
 
 

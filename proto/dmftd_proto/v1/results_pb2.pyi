@@ -291,6 +291,9 @@ class Spectra(google.protobuf.message.Message):
     GREEN_FIELD_NUMBER: builtins.int
     LATTICE_GREEN_FIELD_NUMBER: builtins.int
     CORRECTION_FIELD_NUMBER: builtins.int
+    F_GREEN_FIELD_NUMBER: builtins.int
+    F_SELF_ENERGY_FIELD_NUMBER: builtins.int
+    PHONON_GREEN_FIELD_NUMBER: builtins.int
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
     @property
@@ -317,6 +320,16 @@ class Spectra(google.protobuf.message.Message):
     def correction(self) -> dmftd_proto.v1.arrays_pb2.RealArray:
         """The next input Gamma minus what linear mixing would give."""
 
+    @property
+    def f_green(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
+        """Of the Anderson model's f orbital: G on the lattice, and Sigma of the interaction alone."""
+
+    @property
+    def f_self_energy(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
+    @property
+    def phonon_green(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
+        """Of the Holstein model, on a run's last iteration: <<b + b+; b + b+>>, (N)."""
+
     def __init__(
         self,
         *,
@@ -327,9 +340,12 @@ class Spectra(google.protobuf.message.Message):
         green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         lattice_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         correction: dmftd_proto.v1.arrays_pb2.RealArray | None = ...,
+        f_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        f_self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        phonon_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["correction", b"correction", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "self_energy", b"self_energy"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["correction", b"correction", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "self_energy", b"self_energy"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> None: ...
 
 global___Spectra = Spectra
 

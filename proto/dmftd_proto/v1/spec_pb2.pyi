@@ -16,8 +16,8 @@ DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 @typing.final
 class Spec(google.protobuf.message.Message):
     """What to solve. Names and words are those of the TOML spec, and energies are in the user's unit.
-    A request carries only what the user set; only model.U is required. The server resolves the
-    rest, and refuses fields that it does not know. docs/spec.md lists defaults and limits.
+    A request carries only what the user set; only the model's parameters are required. The server
+    resolves the rest, and refuses fields that it does not know. docs/spec.md lists the defaults.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -128,7 +128,7 @@ global___Hoppings = Hoppings
 
 @typing.final
 class Model(google.protobuf.message.Message):
-    """H = sum t c+ c + U sum n_up n_down - sum (mu + sigma B / 2) n_sigma."""
+    """H = sum t c+ c + U sum n_up n_down - sum (mu + sigma B / 2) n_sigma, or as in docs/models.md."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -143,6 +143,12 @@ class Model(google.protobuf.message.Message):
     DOS_FIELD_NUMBER: builtins.int
     T2_FIELD_NUMBER: builtins.int
     HOPPINGS_FIELD_NUMBER: builtins.int
+    KIND_FIELD_NUMBER: builtins.int
+    J_FIELD_NUMBER: builtins.int
+    V_FIELD_NUMBER: builtins.int
+    EPS_F_FIELD_NUMBER: builtins.int
+    G_FIELD_NUMBER: builtins.int
+    OMEGA0_FIELD_NUMBER: builtins.int
     U: builtins.float
     lattice: builtins.str
     """A name from docs/spec.md, such as bethe; "table" with `dos`; "hoppings" with `hoppings`;
@@ -151,7 +157,7 @@ class Model(google.protobuf.message.Message):
     D: builtins.float
     """Half bandwidth. For hypercubic, a table and hoppings, twice the standard deviation."""
     filling: builtins.float
-    """Electrons per site, between 0 and 2. Never together with mu."""
+    """Electrons per site, between 0 and 2, or 4 for anderson. Never together with mu."""
     mu: builtins.float
     """Chemical potential, in the energy scale of a table or of hoppings. Half filling is U/2."""
     B: builtins.float
@@ -162,6 +168,16 @@ class Model(google.protobuf.message.Message):
     """paramagnetic, uniform or neel."""
     t2: builtins.float
     """t'/t, on the square and cubic lattices."""
+    kind: builtins.str
+    """hubbard, kondo, anderson or holstein."""
+    J: builtins.float
+    """For kondo."""
+    V: builtins.float
+    """For anderson."""
+    eps_f: builtins.float
+    g: builtins.float
+    """For holstein."""
+    omega0: builtins.float
     @property
     def dos(self) -> global___Table:
         """A tabulated density of states."""
@@ -182,23 +198,41 @@ class Model(google.protobuf.message.Message):
         dos: global___Table | None = ...,
         t2: builtins.float | None = ...,
         hoppings: global___Hoppings | None = ...,
+        kind: builtins.str | None = ...,
+        J: builtins.float | None = ...,
+        V: builtins.float | None = ...,
+        eps_f: builtins.float | None = ...,
+        g: builtins.float | None = ...,
+        omega0: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "filling", b"filling", "hoppings", b"hoppings", "lattice", b"lattice", "mu", b"mu", "order", b"order", "t2", b"t2"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "T", b"T", "U", b"U", "_B", b"_B", "_D", b"_D", "_T", b"_T", "_U", b"_U", "_filling", b"_filling", "_lattice", b"_lattice", "_mu", b"_mu", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "filling", b"filling", "hoppings", b"hoppings", "lattice", b"lattice", "mu", b"mu", "order", b"order", "t2", b"t2"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_B", b"_B"]) -> typing.Literal["B"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_D", b"_D"]) -> typing.Literal["D"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_J", b"_J"]) -> typing.Literal["J"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_T", b"_T"]) -> typing.Literal["T"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_U", b"_U"]) -> typing.Literal["U"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_V", b"_V"]) -> typing.Literal["V"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_eps_f", b"_eps_f"]) -> typing.Literal["eps_f"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_filling", b"_filling"]) -> typing.Literal["filling"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_g", b"_g"]) -> typing.Literal["g"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_kind", b"_kind"]) -> typing.Literal["kind"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_lattice", b"_lattice"]) -> typing.Literal["lattice"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_mu", b"_mu"]) -> typing.Literal["mu"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_omega0", b"_omega0"]) -> typing.Literal["omega0"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_order", b"_order"]) -> typing.Literal["order"] | None: ...
     @typing.overload
@@ -228,6 +262,7 @@ class Solver(google.protobuf.message.Message):
     ERRORS_FIELD_NUMBER: builtins.int
     EXTEND_MESH_FIELD_NUMBER: builtins.int
     K_POINTS_FIELD_NUMBER: builtins.int
+    PHONONS_FIELD_NUMBER: builtins.int
     quality: builtins.str
     """draft, standard or paper."""
     method: builtins.str
@@ -256,6 +291,8 @@ class Solver(google.protobuf.message.Message):
     """Lower mesh_min until the NRG flow has ended. By default true, unless mesh_min is given."""
     k_points: builtins.int
     """Points in the Brillouin zone, for the tetrahedron method; 0 leaves it to the quality."""
+    phonons: builtins.int
+    """For holstein, the most phonons on a site."""
     def __init__(
         self,
         *,
@@ -275,9 +312,10 @@ class Solver(google.protobuf.message.Message):
         errors: builtins.bool | None = ...,
         extend_mesh: builtins.bool | None = ...,
         k_points: builtins.int | None = ...,
+        phonons: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_phonons", b"_phonons", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "phonons", b"phonons", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_broadening", b"_broadening", "_discretization", b"_discretization", "_energy_cutoff", b"_energy_cutoff", "_errors", b"_errors", "_estimator", b"_estimator", "_extend_mesh", b"_extend_mesh", "_k_points", b"_k_points", "_max_states", b"_max_states", "_mesh_max", b"_mesh_max", "_mesh_min", b"_mesh_min", "_mesh_ratio", b"_mesh_ratio", "_method", b"_method", "_min_states", b"_min_states", "_phonons", b"_phonons", "_quality", b"_quality", "_taper", b"_taper", "_z_values", b"_z_values", "broadening", b"broadening", "discretization", b"discretization", "energy_cutoff", b"energy_cutoff", "errors", b"errors", "estimator", b"estimator", "extend_mesh", b"extend_mesh", "k_points", b"k_points", "max_states", b"max_states", "mesh_max", b"mesh_max", "mesh_min", b"mesh_min", "mesh_ratio", b"mesh_ratio", "method", b"method", "min_states", b"min_states", "phonons", b"phonons", "quality", b"quality", "taper", b"taper", "z_values", b"z_values"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_broadening", b"_broadening"]) -> typing.Literal["broadening"] | None: ...
     @typing.overload
@@ -304,6 +342,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_method", b"_method"]) -> typing.Literal["method"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_min_states", b"_min_states"]) -> typing.Literal["min_states"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_phonons", b"_phonons"]) -> typing.Literal["phonons"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_quality", b"_quality"]) -> typing.Literal["quality"] | None: ...
     @typing.overload

@@ -34,8 +34,8 @@ def make_problem(U: float, quality: str = "standard", **settings: Any) -> Proble
     given = settings | {"U": U, "quality": quality}
     requested = {_FIELDS[name].key: _FIELDS[name].checked(value) for name, value in given.items()}
     check_clashes(requested | tables)
-    if requested.get("model.t2"):
-        check_whole(requested | tables)
+    # A lone impurity's bath comes with its start.
+    check_whole(requested | tables | {"seed.file": ""})
     problem = problem_for(resolved(requested, tables), tables)
     checks.check(problem)
     return problem

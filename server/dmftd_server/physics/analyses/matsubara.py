@@ -28,11 +28,12 @@ def matsubara(solution: Solution, beta: float | None, count: int) -> Matsubara:
 
 
 def self_energy_of(solution: Solution) -> SelfEnergy:
-    """On the imaginary axis, in units of D."""
+    """Of the band orbital on the imaginary axis, in units of D."""
     scaled, spectra, D = solution.scaled, solution.spectra, solution.scaled.D
-    if solution.poles:
-        return imaginary_axis.from_poles(scaled, solution.unbroadened())
     mu = solution.weiss_field().mu
+    if solution.poles:
+        own = imaginary_axis.from_poles(scaled, solution.unbroadened())
+        return imaginary_axis.of_band(scaled, own, mu)
     return imaginary_axis.from_real_axis(
         scaled, spectra.self_energy / D, mu, spectra.hybridization / D, spectra.green * D
     )

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..problem import Scaled
-from ..work import Real
+from ..work import Complex, Real
+from .band_edges import quasiparticle_edges
 
 # Thermal densities of states, times D, between which the filling stops determining mu.
 _IN_GAP, _IN_BAND = 1e-3, 1e-2
@@ -22,7 +23,9 @@ def thermal_dos(scaled: Scaled, spectral: Real) -> Real:
     return mesh.integrate(spectral * window) / mesh.integrate(window)
 
 
-def potential_step(scaled: Scaled, filling: float, spectral: Real) -> tuple[float, float]:
+def potential_step(
+    scaled: Scaled, filling: float, spectral: Real, self_energy: Complex, mu: float
+) -> tuple[float, float]:
     """The change of mu that the map proposes, and the filling error that it stands for.
 
     The step is about Newton's for free electrons; the mixer learns the true compressibility. In a
@@ -30,16 +33,23 @@ def potential_step(scaled: Scaled, filling: float, spectral: Real) -> tuple[floa
     """
     target = scaled.model.filling
     assert target is not None
-    shortfall = logit(target / 2) - logit(np.clip(filling / 2, 1e-12, 1 - 1e-12))
+    full = 2 * (orbitals := scaled.site.orbitals)
+    shortfall = logit(target / full) - logit(np.clip(filling / full, 1e-12, 1 - 1e-12))
     # dmu/dlogit(n/2) is pi/8 in the middle of the semicircle, and T when it is hot.
-    step = (0.4 + scaled.T) * float(np.tanh(shortfall))
-    if scaled.resonant:  # whose flat parts and gaps are nothing like the semicircle
+    step = (0.4 * orbitals + scaled.T) * float(np.tanh(shortfall))
+    if (
+        scaled.resonant and orbitals == 1
+    ):  # whose flat parts and gaps are nothing like the semicircle
         step = scaled.band.fermi_level(target) - scaled.band.fermi_level(filling)
     error = abs(filling - target)
     gapped = gap_share(scaled, filling, spectral)
     if gapped == 0:
         return step, error
-    step = (1 - gapped) * step + gapped * _gap_centre(scaled, spectral.mean(axis=0))
+    if edges := quasiparticle_edges(scaled, scaled.of_band(self_energy, mu), mu, [0, 1]):
+        centre = (edges[1].distance - edges[0].distance) / 2
+    else:
+        centre = _gap_centre(scaled, spectral.mean(axis=0))
+    step = (1 - gapped) * step + gapped * centre
     return step, abs(step)
 
 
@@ -49,7 +59,9 @@ def gap_share(scaled: Scaled, filling: float, spectral: Real) -> float:
     if target is None or scaled.lattice is None:
         return 0.0
     # Pairs can have a gap at any filling, but that filling still follows mu.
-    if all(abs(target - n) > _TYPED for n in (1.0, *scaled.lattice.gap_fillings)):
+    bands = 0.0, 1.0, 2.0, *scaled.lattice.gap_fillings
+    gaps = {n + beside for n in bands for beside in range(2 * scaled.site.orbitals - 1)}
+    if all(abs(target - n) > _TYPED for n in gaps - {0.0, 2.0 * scaled.site.orbitals}):
         return 0.0
     dos = max(float(thermal_dos(scaled, spectral).max()), _IN_GAP)
     # The filling must be within a few per cent of the gap's, the solver's worst error.

@@ -80,7 +80,9 @@ def close_loop(scaled: Scaled, weiss: WeissField, solution: ImpuritySolution) ->
     step, filling_error = 0.0, None
     if scaled.mu is None:
         filling = float(solution.occupancy.sum())
-        step, filling_error = potential_step(scaled, filling, -green.imag / np.pi)
+        step, filling_error = potential_step(
+            scaled, filling, -green.imag / np.pi, solution.self_energy, weiss.mu
+        )
     elif scaled.model.filling is not None:
         filling_error = 0.0  # half filling, by symmetry
     residual = float(scaled.mesh.integrate(np.abs(gamma - weiss.gamma)).max())

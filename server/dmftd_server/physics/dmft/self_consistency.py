@@ -17,12 +17,16 @@ points and near misses. G_loc keeps the narrow one, which shows better where the
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
+from ..models.anderson import Anderson
 from ..problem import Scaled, spectral_reach
 from ..work import Complex, Real
 from .embeddings import embedding_of
+
+Linearization: TypeAlias = Callable[[Complex, Real | float], Real]
 
 _POLES = np.exp(1j * np.pi * np.array([0.25, 0.75])).reshape(2, 1, 1)
 _RESIDUES = np.array([1 - 1j, 1 + 1j]).reshape(2, 1, 1) / 2
@@ -33,6 +37,11 @@ _ARC, _ARC_WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Complex]:
     """Gamma of Eq. (9) and G_loc of Eq. (7), each (2, N)."""
+    return band_step(scaled, scaled.of_band(self_energy, mu), mu)
+
+
+def band_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Complex]:
+    """The same from Sigma of the band orbital."""
     zeta, embedding = _shifted(scaled, self_energy, mu), embedding_of(scaled)
     delta = embedding.hybridization(zeta)
     green = _average(1 / (zeta - delta))
@@ -47,17 +56,37 @@ def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real,
 
 def impurity_green(scaled: Scaled, self_energy: Complex, mu: float, delta: Complex) -> Complex:
     """G (2, N) of the impurity in the bath `delta`, Eq. (4)."""
-    return _average(1 / (_shifted(scaled, self_energy, mu) - delta))
+    return _average(1 / (_shifted(scaled, scaled.of_band(self_energy, mu), mu) - delta))
 
 
-def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Complex], Real]:
-    """The change of Gamma with a small change (2, N) of mu - Sigma.
+def f_green(
+    scaled: Scaled, self_energy: Complex, mu: float, delta: Complex | None = None
+) -> Complex | None:
+    """G (2, N) of an f orbital, on the lattice or with c in the bath `delta`; None without one."""
+    if not isinstance(site := scaled.site, Anderson):
+        return None
+    omega = scaled.mesh.omega
+    least, energy = (
+        scaled.mesh.step / 2 * np.abs(omega),
+        omega + scaled.potentials(mu)[:, np.newaxis],
+    )
+    zeta = energy - site.level - self_energy
+    # Its bands can be narrower than a cell, however wide those of c are.
+    zeta = zeta + _POLES * np.maximum(least, _EVEN_SUM * _cells(zeta))
+    energy = energy + _POLES * least
+    if delta is None:
+        delta = embedding_of(scaled).hybridization(energy - site.V**2 / zeta)
+    return _average(1 / (zeta - site.inner_bath(energy, delta)))
+
+
+def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Linearization:
+    """The change of Gamma, given a self-energy close to this one and a small change of mu_sigma.
 
     A finite difference of the whole map fails for Neel order at T = 0, where the lattice step is
     linear only for changes below the lowest frequency. Here each frequency has its own step.
     """
-    embedding = embedding_of(scaled)
-    zeta = _shifted(scaled, self_energy, mu, edges=embedding.sublattices > 1)
+    embedding, before = embedding_of(scaled), scaled.of_band(self_energy, mu)
+    zeta = _shifted(scaled, before, mu, edges=embedding.sublattices > 1)
     delta = embedding.hybridization
     step = 1e-2 * zeta.imag.min(axis=1, keepdims=True)  # Im zeta: how far any singularity can be
     slopes = [
@@ -67,7 +96,8 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
     up, down = (_average(slope) for slope in slopes)
     size = zeta.mean(axis=0) + 1j
 
-    def response(change: Complex) -> Real:
+    def response(moved: Complex, shift: Real | float) -> Real:
+        change = shift + before - scaled.of_band(moved, mu, scaled.mesh.omega + shift)
         # The least change moves a pole of Sigma across mesh points. There Delta follows 1/zeta.
         bounded = change / (1 + change / size)
         return np.asarray(-(up * bounded[0] + down * bounded[1]).imag)
@@ -78,7 +108,7 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Callable[[Com
 def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = False) -> Complex:
     omega = scaled.mesh.omega
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    cells = np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
+    cells = _cells(zeta)
     if not scaled.resonant:  # then only a whole band can be too narrow, or such an edge
         feature = np.clip(-self_energy.imag, 1e-30, 1.0) if edges else 1.0
         cells *= cells**2 / (feature**2 + cells**2)
@@ -87,6 +117,11 @@ def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = Fals
     width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)
     shifted: Complex = zeta + _POLES * width
     return shifted
+
+
+def _cells(zeta: Complex) -> Real:
+    """How far zeta (2, N) moves in each cell of the mesh."""
+    return np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
 
 
 def _unsampled(scaled: Scaled, zeta: Complex, gamma: Real) -> Real:

@@ -21,9 +21,8 @@ def level_shifts(scaled: Scaled, gamma: Real, mu: float, edges: Real, z: Real) -
         return np.zeros((z.size, 2))
     mesh, band, ratio = scaled.mesh, scaled.band, scaled.solver.discretization
     frequencies, weights = frequency_sum(max(scaled.T, _LOWEST))
-    zeta = 1j * frequencies + band.fermi_level(
-        scaled.model.filling or scaled.site.filling_at(band, mu)
-    )
+    filling = scaled.model.filling or scaled.site.filling_at(band, mu)
+    zeta = 1j * frequencies + band.fermi_level(scaled.site.band_filling(band, filling))
     weights = weights / np.abs(zeta - scaled.lattice.hybridization(zeta)) ** 2
     exact = on_imaginary_axis(mesh.omega, gamma * mesh.weights / np.pi, frequencies).real
     count = int(np.log(edges.max() / _LOWEST) / np.log(ratio)) + 4

@@ -1,14 +1,16 @@
 """The solver's settings at each quality, their coarse versions, and the memory that they need."""
 
 from dataclasses import replace
-from math import ceil, log
+from math import ceil, floor, log
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmftd_proto.catalogue import Model, Order, Solver
 
-from ..problem import Scaled, spectral_reach
+from ..models import site_for
+from ..models.holstein import FEWER, phonons_needed
+from ..problem import FINEST, Scaled, spectral_reach
 from .nrg.truncation import STATES_PER_MULTIPLET
 
 
@@ -35,6 +37,7 @@ _FOR_SHARP_PARAMAGNETS = _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
 _FOR_SHARP_MAGNETS = _FOR_SHARP_PARAMAGNETS._replace(z_values=8)
 # From this share of the coupling that ends the metal, few states give the peak false modes.
 _NEAR_MOTT = 0.78
+_BELOW_SCALE = 300.0  # the mesh begins by this factor below a model's own lowest scale
 _HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 
 
@@ -50,13 +53,18 @@ def solver_for(model: Model, **given: Any) -> Solver:
     solver = Solver(**resolution._asdict(), estimator="symmetric", mesh_ratio=ratio, taper=True)
     if not counts_multiplets(model) and quality != "paper":
         solver = counting_states(solver)
+    lowest = site_for(model, 1.0).lowest_scale(model.D) / _BELOW_SCALE
+    phonons = phonons_needed(model.g or 0.0, model.omega0, model.T) if model.omega0 else None
     solver = replace(
         solver,
+        phonons=phonons,
         min_states=min(solver.min_states, given.get("max_states", solver.min_states)),
         max_states=max(solver.max_states, given.get("min_states", solver.max_states)),
         extend_mesh="mesh_min" not in given,
         # Nothing varies far below T.
-        mesh_min=max(least * model.D, min(model.T / 100, 1e-3 * model.D)),
+        mesh_min=max(
+            min(least * model.D, lowest), FINEST * model.D, min(model.T / 100, 1e-3 * model.D)
+        ),
         # Ten bandwidths, as in the paper, and room for the tails that broadening adds.
         mesh_max=max(20.0 * model.D, 2.5 * spectral_reach(model)),
     )
@@ -94,6 +102,7 @@ def variants(scaled: Scaled) -> dict[str, Scaled]:
         energy_cutoff=share * solver.energy_cutoff,
         min_states=round(share**3 * solver.min_states),
         max_states=round(share**3 * solver.max_states),
+        phonons=solver.phonons and floor(FEWER * solver.phonons),
     )
     coarser = replace(fewer, discretization=solver.discretization**1.2)
     return {

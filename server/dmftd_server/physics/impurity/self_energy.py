@@ -46,16 +46,17 @@ def spectra(scaled: Scaled, weights: Real, width: float) -> Real:
 def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
     """Sigma (2, M) from G, F and I, (2, 3, M), and the Hartree term (2,) over the coupling."""
     U, (G, F, I) = scaled.site.coupling, correlators.transpose(1, 0, 2)  # noqa: E741
-    G = np.where(G == 0, -1e-100j, G)
+    G, constant = np.where(G == 0, -1e-100j, G), U * scaled.site.shift
     if scaled.solver.estimator == "ratio":
-        ratio = scaled.site.symmetric_mu + U * F / G
+        ratio = constant + U * F / G
         return causal(np.broadcast_to(ratio, (len(hartree), G.shape[-1])))
     direct = U * hartree[:, np.newaxis] + U**2 * I
     term = (U * F) ** 2 / G
-    if scaled.resonant:
-        share = _ZERO_OF_G(np.abs(G)) * _NO_POLE_OF_SIGMA(np.abs(U * F))
+    # The bath of an f orbital has poles in any gap, and its G has no scale that D would set.
+    if (of_f := scaled.site.orbitals > 1) or scaled.resonant:
+        share = (1.0 if of_f else _ZERO_OF_G(np.abs(G))) * _NO_POLE_OF_SIGMA(np.abs(U * F))
         near = share > 0
-        regular = _without_pole(direct - scaled.site.symmetric_mu, U * F * near, G * near)
+        regular = _without_pole(direct - constant, U * F * near, G * near)
         term = term + share * (regular - term)
     return causal(direct - term)
 

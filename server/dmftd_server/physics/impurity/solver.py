@@ -28,9 +28,9 @@ _FAINT_ORDER = 0.3
 class ImpuritySolution:
     """In units of D. An external solver gives no poles or pattern, and perhaps no d or <h>."""
 
-    self_energy: Complex  # (2, N)
+    self_energy: Complex  # (2, N), of the orbital that interacts
     symmetry: Symmetry  # that the input had
-    occupancy: Real  # (2,)
+    occupancy: Real  # (2,): N_sigma of the whole site
     double_occupancy: float | None = None
     interaction: float | None = None  # the model's <h>
     observables: Mapping[str, float] = field(default_factory=dict)  # the model's own
@@ -63,16 +63,16 @@ def hybridization(scaled: Scaled, gamma: Real) -> Complex:
 
 
 def symmetry_of(scaled: Scaled, gamma: Real, mu: float) -> Symmetry:
-    """The symmetry that this input has, of those that the site can have. A probe may break one."""
+    """The symmetry of this input, in which isospin means conjugation. A probe may break one."""
 
     def equal(one: Real, other: Real) -> bool:
         return bool(np.abs(one - other).max() <= 1e-13 * gamma.max())
 
-    site = scaled.site
+    centred = scaled.site.is_symmetric and abs(mu - scaled.site.symmetric_mu) < 1e-13
     return Symmetry(
-        isospin=abs(mu - site.symmetric_mu) < 1e-13 and equal(gamma[0], gamma[1, ::-1]),
+        isospin=centred and equal(gamma[0], gamma[1, ::-1]),
         spin=scaled.B == 0 and equal(gamma[0], gamma[1]),
-    ).common(Symmetry(site.operators.isospin is not None, site.operators.spin is not None))
+    )
 
 
 def chains(
@@ -80,7 +80,9 @@ def chains(
 ) -> list[ChainProblem]:
     """One problem per z value, using all the symmetry that it may."""
     solver, mesh = scaled.solver, scaled.mesh
-    symmetry = symmetry_of(scaled, gamma, mu).common(at_most or Symmetry(True, True))
+    had, site = symmetry_of(scaled, gamma, mu), scaled.site.operators
+    symmetry = had.common(Symmetry(site.isospin is not None, site.spin is not None))
+    symmetry = symmetry.common(at_most or Symmetry(True, True))
     rules: list[Cutoff | Frozen]
     bath = mesh.shifted(gamma, -scaled.origin)
     if pattern is None:
@@ -104,13 +106,15 @@ def chains(
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
     z = np.arange(1, len(rules) + 1) / len(rules)
-    potentials = scaled.potentials(mu) + level_shifts(scaled, bath, mu, edges, z)
-    shared = scaled.T, symmetry, solver.discretization
+    shifts = level_shifts(scaled, bath, mu, edges, z)
     return [
         ChainProblem(
-            mesh, gamma, scaled.site, level, *shared, each, edges, length, rule, scaled.origin
+            *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
+            *(solver.discretization, each, edges, length, rule, scaled.origin),
+            level_shift=tuple(shift),
+            conjugate=had.isospin and site.isospin is None,
         )
-        for level, each, rule in zip(potentials, z.tolist(), rules, strict=True)
+        for shift, each, rule in zip(shifts, z.tolist(), rules, strict=True)
     ]
 
 
@@ -130,7 +134,7 @@ def z_average(
     poles, means = mean_of(outputs)
     return ImpuritySolution(
         self_energy.from_poles(scaled, poles, scaled.solver.broadening),
-        problem.symmetry,
+        problem.bath_symmetry,
         **named_means(scaled, means),
         poles=poles,
         pattern=Pattern(problem.symmetry, problem.band_edges, tuple(o.kept for o in outputs)),

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import scipy  # which loads its optimizers only when one is used
 from scipy.special import logit
 
 from ..work import Real
@@ -29,6 +30,18 @@ class FreeBand:
         thermal = self.T * logit(np.linspace(0.0125, 0.9875, 40))
         below: Real = self._lattice.cumulative(self.levels[:, np.newaxis] + thermal).mean(axis=1)
         return 2 * below
+
+    @cached_property
+    def ends(self) -> list[tuple[float, float]]:
+        """Of the band without a millionth of its weight at either end, and without 100 times that."""
+
+        def quantile(share: float) -> float:
+            def excess(energy: float) -> float:
+                return float(self._lattice.cumulative(np.array([energy]))[0]) - share
+
+            return float(scipy.optimize.brentq(excess, *self._lattice.edges, xtol=1e-7))
+
+        return [(quantile(share), quantile(1 - share)) for share in (1e-6, 1e-4)]
 
     def fermi_level(self, filling: float) -> float:
         return float(np.interp(filling, self.fillings, self.levels))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..dmft.band_edges import Edge, quasiparticle_edges
 from ..dmft.filling import ramp, thermal_dos
 from ..dmft.map import Evaluation
 from ..frequency.bins import bins_for
@@ -30,11 +31,6 @@ class Gap(NamedTuple):
     is_open: bool
     width: float | None
     blur: float = 0.0  # how uncertain the place of the edges is in this spectrum
-
-
-class _Edge(NamedTuple):
-    distance: float  # from the Fermi level
-    blur: float
 
 
 def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
@@ -81,21 +77,24 @@ def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
         return False
     x = scaled.mesh.omega / scaled.T
     carriers = scaled.mesh.integrate(spectral * 4 * expit(x) * expit(-x)).sum()
-    return bool(carriers > _CARRIERS * min(filling, 2 - filling))
+    return bool(carriers > _CARRIERS * min(filling, 2 * scaled.site.orbitals - filling))
 
 
-def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[_Edge | None]:
+def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[Edge | None]:
     """Of the nearest bands below and above the Fermi level."""
     if scaled.lattice is None:
         return [_bath_edge(scaled, side) for side in _sides(evaluation.input.gamma[spins].sum(0))]
+    sigma = scaled.of_band(evaluation.impurity.self_energy, evaluation.input.mu)
+    if sharp := quasiparticle_edges(scaled, sigma, evaluation.input.mu, spins):
+        return list(sharp)
     mesh, green, poles = scaled.mesh, evaluation.lattice_green[spins], evaluation.impurity.poles
     spectral = np.maximum(-green.imag, 0.0).mean(axis=0) / np.pi
     # What Im Sigma alone puts there, without any state of the lattice, has been broadened.
-    tails = (-evaluation.impurity.self_energy[spins].imag * np.abs(green) ** 2).mean(axis=0) / np.pi
+    tails = (-sigma[spins].imag * np.abs(green) ** 2).mean(axis=0) / np.pi
     grid, weights = mesh, spectral * mesh.weights
     if poles is not None:
         grid, weights = bins_for(mesh), poles.weights[spins, 0].mean(axis=0).clip(0)
-    edges: list[_Edge | None] = []
+    edges: list[Edge | None] = []
     for A, tail, band in zip(_sides(spectral), _sides(tails), _sides(weights), strict=True):
         if band.sum() < _LEAST_BAND:
             edges.append(None)
@@ -103,17 +102,17 @@ def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[_Ed
         foot, blurred = _foot(mesh.positive, A, tail, scaled.T)
         fitted, *others = (_semicircle(grid.positive, band, *shares) for shares in _FITTED)
         blur = mesh.step * foot + blurred * abs(others[0] - others[1])
-        edges.append(_Edge(max(foot + blurred * (fitted - foot), 0.0), blur))
+        edges.append(Edge(max(foot + blurred * (fitted - foot), 0.0), blur))
     return edges
 
 
-def _bath_edge(scaled: Scaled, gamma: Real) -> _Edge | None:
+def _bath_edge(scaled: Scaled, gamma: Real) -> Edge | None:
     """A lone impurity's bands are its bath's, however little weight it has in them."""
     if not gamma.any():
         return None
     first = int(np.argmax(gamma > 0))
     distance = float(scaled.mesh.positive[first]) if first else 0.0
-    return _Edge(distance, scaled.mesh.step * distance)
+    return Edge(distance, scaled.mesh.step * distance)
 
 
 def _sides(values: Real) -> tuple[Real, Real]:

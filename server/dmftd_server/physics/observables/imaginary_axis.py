@@ -29,6 +29,11 @@ def from_poles(scaled: Scaled, poles: estimators.Poles) -> SelfEnergy:
     return self_energy
 
 
+def of_band(scaled: Scaled, self_energy: SelfEnergy, mu: float) -> SelfEnergy:
+    """That of the band orbital, which the functions below take, from the solver's."""
+    return lambda frequencies: scaled.of_band(self_energy(frequencies), mu, 1j * frequencies)
+
+
 def from_real_axis(
     scaled: Scaled, sigma: Complex, mu: float, delta: Complex, green: Complex
 ) -> SelfEnergy:

@@ -10,6 +10,7 @@ from dmftd_proto.results import Quantity, Result, Spectra
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
+from ..dmft.self_consistency import f_green
 from ..frequency.matsubara import Sampled, SelfEnergy
 from ..problem import Scaled
 from ..work import Real
@@ -27,35 +28,42 @@ def observables(
     scaled: Scaled, evaluation: Evaluation, self_energy: SelfEnergy, entropy: float
 ) -> tuple[Observables, Gap, Sampled]:
     """With what else was found on the way. `entropy` is that of `thermal`."""
-    solution, sampled = evaluation.impurity, Sampled.of(scaled.T, self_energy)
+    solution, mu = evaluation.impurity, evaluation.input.mu
+    of_band = imaginary_axis.of_band(scaled, self_energy, mu)
+    sampled = Sampled.of(scaled.T, of_band)
     energy, gapped = energies(scaled, evaluation, sampled), gapped_spins(scaled, evaluation)
-    gap, sigma = gap_of(scaled, evaluation, gapped), solution.self_energy
+    gap, sigma = gap_of(scaled, evaluation, gapped), scaled.of_band(solution.self_energy, mu)
     values: Observables = {
-        "mu": evaluation.input.mu,
+        "mu": mu,
         "filling": float(solution.occupancy.sum()),
         "magnetization": embedding_of(scaled).order_parameter(solution.occupancy),
         "double_occupancy": energy.double_occupancy,
         "kinetic_energy": energy.kinetic,
         "total_energy": energy.total,
-        "quasiparticle_weight": tuple(quasiparticle_weights(scaled, sigma, self_energy, gapped)),
+        "quasiparticle_weight": tuple(quasiparticle_weights(scaled, sigma, of_band, gapped)),
         "dos_at_fermi_level": tuple(scaled.mesh.at_zero(evaluation.spectral).clip(0).tolist()),
         "scattering_rate": tuple(scattering_rates(scaled, sigma)),
         "gap": gap.width,
-        **solution.observables,
+        **{name: value for name, value in solution.observables.items() if name in OBSERVABLES},
     }
+    if scaled.site.orbitals > 1:  # whose Sigma_f is smooth across a hybridization gap
+        values["f_quasiparticle_weight"] = tuple(
+            quasiparticle_weights(scaled, solution.self_energy, self_energy, [False, False])
+        )
     return values | thermal.free_energies(scaled, values, entropy), gap, sampled
 
 
 def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
     """Observables and quality figures, in the user's unit."""
     mesh, mu, spectral = scaled.mesh, evaluation.input.mu, evaluation.spectral
-    self_energy = imaginary_axis.of_evaluation(scaled, evaluation)
-    _, entropy = thermal.potential_and_entropy(scaled, evaluation.impurity, mu, self_energy)
+    self_energy, solution = imaginary_axis.of_evaluation(scaled, evaluation), evaluation.impurity
+    _, entropy = thermal.potential_and_entropy(scaled, solution, mu, self_energy)
     values, gap, sampled = observables(scaled, evaluation, self_energy, float(entropy))
     filling_mismatch, hybridization_error = 0.0, None
     if scaled.lattice is not None:
         lattice = imaginary_axis.lattice_occupancy(scaled, sampled, mu)
-        filling_mismatch = float((lattice - evaluation.impurity.occupancy).sum())
+        own = scaled.site.band_occupancy(solution.occupancy, solution.observables)
+        filling_mismatch = float((lattice - own).sum())
         weight = mesh.integrate(evaluation.output.gamma) / np.pi
         hybridization_error = float(np.abs(weight / scaled.lattice.variance - 1).max())
     result = Result(
@@ -85,15 +93,18 @@ def as_fields(scaled: Scaled, values: Observables) -> dict[str, Any]:
 
 
 def spectra_of(scaled: Scaled, evaluation: Evaluation, correction: Real) -> Spectra:
-    D = scaled.D
+    D, sigma, mu = scaled.D, evaluation.impurity.self_energy, evaluation.input.mu
+    of_f = f_green(scaled, sigma, mu, None if scaled.lattice else evaluation.delta)
     return Spectra(
         omega=D * scaled.mesh.omega,
         hybridization=D * evaluation.delta,
         gamma_out=D * evaluation.output.gamma,
-        self_energy=D * evaluation.impurity.self_energy,
+        self_energy=D * scaled.of_band(sigma, mu),
         green=evaluation.green / D,
         lattice_green=evaluation.lattice_green / D,
         correction=D * correction,
+        f_green=None if of_f is None else of_f / D,
+        f_self_energy=None if of_f is None else D * sigma,
     )
 
 

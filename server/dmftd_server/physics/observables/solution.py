@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..impurity.self_energy import Poles
 from ..problem import Problem, Scaled
 from ..work import Complex, InvalidInput, Real, Record
 from .gap import is_mott_gap
+from .warnings import moment
 
 _UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
 
@@ -29,7 +30,7 @@ class Displacement(NamedTuple):
 
     gamma: Real
     mu: float
-    self_energy: Complex
+    self_energy: Complex  # of the band orbital
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Solution:
     def is_paramagnet(self) -> bool:
         """Whether the spins are equal, by choice or because the order has died away."""
         scaled = self.scaled
-        unordered = scaled.B == 0 and abs(self.result.magnetization) < _UNORDERED
+        unordered = scaled.B == 0 and moment(self.result) < _UNORDERED
         return not embedding_of(scaled).magnetic or (unordered and scaled.lattice is not None)
 
     @property
@@ -93,6 +94,14 @@ class Solution:
             self.scaled, spectra.self_energy / D, spectra.lattice_spectral * D
         )
 
+    @property
+    def has_free_spins(self) -> bool:
+        """For a paramagnet at T = 0. Other models than Hubbard's show them by their entropy."""
+        site, entropy = self.scaled.site, self.result.observables.get("entropy")
+        if self.scaled.model.kind == "hubbard":
+            return self.is_mott_insulator
+        return site.free_in_a_gap == "spins" and (entropy is None or cast(float, entropy) > 0)
+
     def weiss_field(self) -> WeissField:
         """The last input in units of D, with the self-energy that it gave."""
         scaled, spectra, embedding = self.scaled, self.spectra, embedding_of(self.scaled)
@@ -101,9 +110,8 @@ class Solution:
             raise InvalidInput("run", "its frequencies are not those of its solver's mesh")
         symmetry = Symmetry(scaled.lattice is not None, self.is_paramagnet)
         mu = scaled.scale_mu(self.result.mu) if scaled.mu is None else scaled.mu
-        return WeissField(
-            embedding.symmetrized(self.gamma, symmetry), mu, spectra.self_energy / scaled.D
-        )
+        sigma = spectra.self_energy if spectra.f_self_energy is None else spectra.f_self_energy
+        return WeissField(embedding.symmetrized(self.gamma, symmetry), mu, sigma / scaled.D)
 
     def unbroadened(self) -> Poles:
         # The first release stored no Hartree term. Its one model has that of the other spin's n.

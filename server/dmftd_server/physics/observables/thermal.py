@@ -21,7 +21,7 @@ from ..impurity.nrg.partition import ShortChain
 from ..impurity.solver import ImpuritySolution
 from ..problem import Scaled
 from ..work import Complex, Real
-from .imaginary_axis import from_poles
+from .imaginary_axis import from_poles, of_band
 
 _STEP = 1e-3  # of T, in the derivative of the sums
 _DEGENERATE = 0.05  # within this of the logarithm of a whole number, the flow has ended
@@ -37,7 +37,7 @@ def potential_and_entropy(
     """
     if scaled.lattice is None or solution.poles is None:
         return np.full(2, np.nan)
-    self_energy = self_energy or from_poles(scaled, solution.poles)
+    self_energy = of_band(scaled, self_energy or from_poles(scaled, solution.poles), mu)
     chains = [chain for output in solution.outputs for chain in output.short_chains]
     shares = np.array([chain.share for chain in chains]) / len(solution.outputs)
     T, potentials = solution.outputs[0].warmth, scaled.potentials(mu)

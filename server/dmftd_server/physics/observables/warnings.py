@@ -1,19 +1,28 @@
 """What the user should know before relying on a result."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from dmftd_proto.results import Result
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
+from ..models.base import CUT_OFF
 from ..problem import Scaled
 from .gap import gapped_spins, is_mott_gap
 
 # Far above what any quality leaves of these when the mesh and the truncation are adequate.
 _SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
+_CUT_OFF = 1e-5  # a hundred times what the default number of phonons leaves
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
+
+
+def moment(result: Result) -> float:
+    """|m|, or that of f if it is larger: in an ordered state those of c and f may cancel."""
+    of_f = cast(float, result.observables.get("f_magnetization", 0.0))
+    return max(abs(result.magnetization), abs(of_f))
 
 
 def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tuple[str, ...]:
@@ -42,9 +51,14 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
             f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
             "Check it at a higher solver.quality."
         )
+    if (last := evaluation.impurity.observables.get(CUT_OFF, 0.0)) > _CUT_OFF:
+        warnings.append(
+            f"The state with {scaled.solver.phonons} phonons, the last that a site holds, has a "
+            f"weight of {last:.1g}. Raise solver.phonons."
+        )
     embedding = embedding_of(scaled)
-    doped = result.phase == "metal" and abs(result.filling - 1) > _DOPED
-    if embedding.doped_warning and abs(result.magnetization) > ORDERED and doped:
+    doped = result.phase == "metal" and abs(result.filling - scaled.site.orbitals) > _DOPED
+    if embedding.doped_warning and moment(result) > ORDERED and doped:
         warnings.append(embedding.doped_warning)
     return (*warnings, *_missing(scaled, evaluation, result))
 
@@ -81,9 +95,11 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
         )
     has_pole = None in (result.scattering_rate or ())
     cold = result.phase == "insulator" and scaled.T == 0 and not embedding_of(scaled).magnetic
-    if cold and is_mott_gap(scaled, evaluation.impurity.self_energy, evaluation.lattice_spectral):
+    sigma = scaled.of_band(evaluation.impurity.self_energy, evaluation.input.mu)
+    if cold and is_mott_gap(scaled, sigma, evaluation.lattice_spectral):
         rate = " It lies at the Fermi level, so there is no scattering rate." if has_pole else ""
-        yield f"Sigma has a pole in the Mott gap, which Im Sigma on a mesh omits.{rate}"
+        gap = "Mott gap" if scaled.model.kind == "hubbard" else "gap"
+        yield f"Sigma has a pole in the {gap}, which Im Sigma on a mesh omits.{rate}"
     elif has_pole:
         yield (
             "There is no scattering rate, since Sigma diverges at the Fermi level, as it does for "

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import floor, log
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmftd_proto import limits
 from dmftd_proto.catalogue import Convergence, Mixing, Model, Order, Solver
@@ -15,7 +17,7 @@ from ..lattices import K_POINTS, Lattice, centre, lattice_for
 from ..lattices.free_band import FreeBand
 from ..models import site_for
 from ..models.base import Mott, SiteModel
-from ..work import Real
+from ..work import Complex, Real
 
 FINEST = 1e-12  # the least frequency over D. Below it, NRG's levels are closer than rounding.
 _HOT = 1.0  # the T over D from which NRG's origin moves. It has arrived at twice that.
@@ -85,7 +87,7 @@ class Scaled:
 
     @cached_property
     def site(self) -> SiteModel:
-        return site_for(self.model, self.D)
+        return site_for(self.model, self.D, self.solver.phonons)
 
     @cached_property
     def band(self) -> FreeBand:
@@ -118,10 +120,10 @@ class Scaled:
     @cached_property
     def half_filled(self) -> bool:
         """Whether the model has particle-hole symmetry, up to a spin flip."""
-        if self.lattice is not None and not self.lattice.symmetric:
+        if not self.site.is_symmetric or (self.lattice is not None and not self.lattice.symmetric):
             return False
         if self.model.mu is None:
-            return self.model.filling == 1
+            return self.model.filling == self.site.orbitals
         return abs(self.scale_mu(self.model.mu) - self.site.symmetric_mu) < 1e-12
 
     @cached_property
@@ -142,8 +144,9 @@ class Scaled:
         if hot <= 0 or self.lattice is None:
             return 0.0
         if mu is None:
-            filling = self.model.filling or 1.0
-            mu = self.T * log(filling / (2 - filling)) + self.site.level_shift(self.band, filling)
+            filling, full = self.model.filling or 1.0, 2 * self.site.orbitals
+            mu = self.T * log(filling / (full - filling))
+            mu += self.site.level_shift(self.band, filling)
         lower, upper = sorted((0.0, 2 * self.site.symmetric_mu))  # the lone site's two levels
         return hot * (min(max(mu, lower), upper) - mu)
 
@@ -171,6 +174,11 @@ class Scaled:
     def potentials(self, mu: float) -> Real:
         """mu_sigma, (2,)."""
         return np.array([mu + self.B / 2, mu - self.B / 2])
+
+    def of_band(self, self_energy: Complex, mu: float, at: NDArray[Any] | None = None) -> Complex:
+        """Sigma of the band orbital from the solver's, (2, M), on the mesh or `at` other points."""
+        energy = (self.mesh.omega if at is None else at) + self.potentials(mu)[:, np.newaxis]
+        return self.site.band_self_energy(energy, self_energy)
 
 
 def spectral_reach(model: Model) -> float:

@@ -24,6 +24,7 @@ def check(problem: Problem) -> tuple[str, ...]:
     """Raise `InvalidInput`, or return notes on how the problem was read."""
     scaled, solver = problem.scaled, problem.solver
     support.require(problem.model.order, scaled.facts, "model.order")
+    _check_phonons(problem)
     _check_mesh(scaled)
     if solver.method == "nrg" and solver.broadening < NARROWEST * log(solver.mesh_ratio):
         raise InvalidInput(
@@ -37,6 +38,15 @@ def check(problem: Problem) -> tuple[str, ...]:
 def level_spacing(solver: Solver) -> float:
     """Of the bath, in ln(omega). A log-Gaussian below half as wide shows the single levels."""
     return log(solver.discretization) / solver.z_values
+
+
+def _check_phonons(problem: Problem) -> None:
+    if (count := problem.solver.phonons or 0) > limits.PHONONS:
+        raise InvalidInput(
+            "model.omega0",
+            f"is so low, beside g and T, that a site needs {count} phonons; the limit is "
+            f"{limits.PHONONS}. Raise it, or lower model.g or model.T.",
+        )
 
 
 def _check_mesh(scaled: Scaled) -> None:

@@ -30,6 +30,7 @@ _THERMAL = 10.0  # a T of this many least frequencies has ended the flow
 # Below these, Gamma(0) is what broadening leaves in a lattice's gap, in units of D, or what a
 # table has in its own, relative to its largest value.
 _LATTICE_GAP, _TABLE_GAP = 1e-2, 1e-6
+_FREE = 0.35  # half the entropy of a free spin
 _FLAT = 0.02  # an exponent of Gamma below this is no pseudogap's
 _CHANGE = 0.1  # of a flat Gamma, below the mesh, that is a scale of its own
 
@@ -44,12 +45,15 @@ def decades_lacking(scaled: Scaled, evaluation: Evaluation, bath: Real | None) -
     gap = _TABLE_GAP * gamma.max() if scaled.lattice is None else _LATTICE_GAP
     if not (metallic := heights.min(axis=1) > gap).any():
         return 0
-    sigma = imaginary_axis.of_evaluation(scaled, evaluation)(probes)
+    own = imaginary_axis.of_evaluation(scaled, evaluation)(probes)
+    sigma = scaled.of_band(own, evaluation.input.mu, 1j * probes)
     green, _ = imaginary_axis.green_and_bath(scaled, sigma, evaluation.input, probes)
     low, high = (-sigma.imag[metallic] / heights[metallic] + probes * np.abs(green[metallic])).T
     exponent = float(np.log(heights[metallic, 1] / heights[metallic, 0]).min()) / log(3)
     if exponent > _FLAT and (low > high).all():  # a pseudogap, which leaves the moment free
         return 0
+    if scaled.site.screens and _entropy(evaluation) > _FREE:  # a weak exchange hardly shows in s
+        return _LONGEST
     if low.max() > _UNSCREENED or (abs(exponent) < _FLAT and _hides_a_scale(scaled, bath)):
         return _LONGEST
     rise = float((high - low).max())
@@ -91,6 +95,12 @@ def warning(problem: Problem) -> str:
         "is a scale near or below it, such as a Kondo temperature. A(0), Z and the "
         f"susceptibilities are not those of T = {problem.model.T:g}. {advice}"
     )
+
+
+def _entropy(evaluation: Evaluation) -> float:
+    """The site's, at the chain's end."""
+    outputs = evaluation.impurity.outputs
+    return sum(c.share * c.entropy for each in outputs for c in each.short_chains) / len(outputs)
 
 
 def _even(omega: Real, gamma: Real, frequencies: Real) -> Real:

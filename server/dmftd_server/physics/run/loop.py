@@ -9,6 +9,7 @@ from ..dmft.map import WeissField, close_loop
 from ..impurity import solver
 from ..mixing import mixer_for
 from ..observables.errors import with_errors
+from ..observables.phonon import phonon_green
 from ..observables.scalars import measure, spectra_of
 from ..observables.solution import Displacement, poles_record
 from ..problem import Problem
@@ -83,6 +84,9 @@ def _iterate(problem: Problem, number: int, before: Checkpoint) -> Work[Iteratio
     if lacking:
         result = replace(result, warnings=(extension.warning(problem), *result.warnings))
     linear = weiss.gamma + problem.mixing.alpha * evaluation.difference
+    spectra = spectra_of(scaled, evaluation, step.input.gamma - linear)
+    if ending is not None:
+        spectra = replace(spectra, phonon_green=(yield from phonon_green(scaled, weiss)))
     renewal = ("renewed the truncation",) if evaluation.jumped else ()
     return Iteration(
         number=number,
@@ -93,7 +97,7 @@ def _iterate(problem: Problem, number: int, before: Checkpoint) -> Work[Iteratio
         auxiliary_solves=start.solves + step.solves,
         actions=start.actions + renewal + step.actions,
         result=result,
-        spectra=spectra_of(scaled, evaluation, step.input.gamma - linear),
+        spectra=spectra,
         checkpoint=save(after, number),
         poles=poles_record(scaled, solution.poles, displacements),
         ending=ending,

@@ -6,10 +6,11 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from dmftd_proto.catalogue import FIELDS, Convergence, Hoppings, Mixing, Model, Solver, Table
+from dmftd_proto.models import MODELS
 from dmftd_proto.settings import Settings, upgraded
 
 from ..impurity.presets import solver_for
-from ..lattices import half_bandwidth, tight_binding
+from ..lattices import centre, half_bandwidth, tight_binding
 from ..models import site_for
 from ..problem import Problem, Scaled
 from ..work import InvalidInput
@@ -28,7 +29,7 @@ _DEFAULTS = {key: field.default for key, field in FIELDS.items() if field.defaul
 
 def resolved(requested: Settings, tables: Tables) -> Settings:
     """Checked settings with their defaults. Neither holds the tables."""
-    settings: Settings = _DEFAULTS | requested
+    settings: Settings = _DEFAULTS | {"model.U": 0.0} | requested
     settings |= dict(TABLES[key] for key in tables)
     if band := tables.get(DOS) or tables.get(HOPPINGS):
         if isinstance(band, Table):
@@ -39,6 +40,10 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
         if not math.isclose(requested.get("model.D", width), width, rel_tol=1e-9):
             raise InvalidInput("model.D", f"is set by the {source}, to {width:.6g}. Remove it.")
         settings["model.D"] = FIELDS["model.D"].checked(width)
+    if settings["model.kind"] == "anderson":
+        settings.setdefault(
+            "model.eps_f", centre(_model(settings, tables)) - settings["model.U"] / 2
+        )
     if settings["model.lattice"] == "none":
         settings.setdefault("model.mu", site_for(_model(settings, tables), 1.0).symmetric_mu)
         if isinstance(bath := tables.get(GAMMA), Table):
@@ -48,14 +53,14 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
             if (bath.values[0] != bath.values[-1]).any():
                 settings.setdefault("model.order", "uniform")
     if "model.mu" not in settings:
-        settings.setdefault("model.filling", 1.0)
+        settings.setdefault("model.filling", float(MODELS[settings["model.kind"]].orbitals))
     settings.setdefault("model.order", "uniform" if settings["model.B"] else "paramagnetic")
     model = _model(settings, tables)
     solver = solver_for(model, **_section(requested, "solver"))
     # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.
     if "mixing.variable" not in requested and Scaled(model, solver).resonant:
         settings["mixing.variable"] = "self_energy"
-    return settings | {f"solver.{name}": value for name, value in asdict(solver).items()}
+    return settings | {f"solver.{k}": v for k, v in asdict(solver).items() if v is not None}
 
 
 def problem_for(settings: Settings, tables: Tables) -> Problem:

@@ -5,30 +5,31 @@ import scipy  # which loads its optimizers only when one is used
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
-from ..dmft.self_consistency import lattice_step
+from ..dmft.self_consistency import band_step
 from ..frequency.matsubara import Sampled
 from ..observables.imaginary_axis import lattice_occupancy
 from ..problem import Scaled
 from ..work import Complex, Real
 
-_INTEGER = 0.005  # an estimated filling this close to 1 is taken for the insulator's
+_INTEGER = 0.005  # an estimated filling this close to a whole number is an insulator's
 
 
 def guess_filling(scaled: Scaled) -> float:
     """The filling, or an estimate of it at fixed mu."""
     if scaled.model.filling is not None or scaled.half_filled:
-        return scaled.model.filling or 1.0
+        return scaled.model.filling or float(scaled.site.orbitals)
     assert scaled.mu is not None
     filling = scaled.site.filling_at(scaled.band, scaled.mu)
-    return 1.0 if abs(filling - 1) < _INTEGER else filling
+    whole = float(np.clip(round(filling), 1, 2 * scaled.site.orbitals - 1))
+    return whole if abs(filling - whole) < _INTEGER else filling
 
 
 def guess_mu(scaled: Scaled) -> float:
     """The chemical potential, or an estimate of it at fixed filling."""
     if scaled.mu is not None:
         return scaled.mu
-    filling = guess_filling(scaled)
-    return scaled.band.fermi_level(filling) + scaled.site.level_shift(scaled.band, filling)
+    filling, band, site = guess_filling(scaled), scaled.band, scaled.site
+    return band.fermi_level(site.band_filling(band, filling)) + site.level_shift(band, filling)
 
 
 def free(scaled: Scaled) -> WeissField:
@@ -48,12 +49,13 @@ def insulator(scaled: Scaled) -> WeissField:
     """The bath of the half-filled atom's self-energy (Hubbard-I), which has a gap."""
     mu = guess_mu(scaled)
     atomic = scaled.site.atomic_self_energy(scaled.mesh.omega + mu)
-    return _bath(scaled, np.array([atomic] * len(embedding_of(scaled).components)), mu)
+    sigma = np.array([atomic] * len(embedding_of(scaled).components))
+    return _bath(scaled, scaled.of_band(sigma, mu), mu)
 
 
 def _static(scaled: Scaled, splitting: float) -> WeissField:
-    """A self-energy without dynamics, that gives the lattice its filling."""
-    filling, mu = guess_filling(scaled), guess_mu(scaled)
+    """A self-energy without dynamics, that gives the band its filling."""
+    filling, mu = scaled.site.band_filling(scaled.band, guess_filling(scaled)), guess_mu(scaled)
     spins: Real = np.array([[-0.5], [0.5]]) * splitting
     sampled = Sampled.of(scaled.T, lambda frequencies: spins + 0j * frequencies)
 
@@ -72,4 +74,4 @@ def _static(scaled: Scaled, splitting: float) -> WeissField:
 
 
 def _bath(scaled: Scaled, self_energy: Complex, mu: float) -> WeissField:
-    return WeissField(lattice_step(scaled, self_energy, mu)[0], mu)
+    return WeissField(band_step(scaled, self_energy, mu)[0], mu)

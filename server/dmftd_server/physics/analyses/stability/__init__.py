@@ -54,7 +54,7 @@ def step(
 def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     scaled, weiss, result = solution.scaled, solution.weiss_field(), solution.result
     paramagnet = solution.is_paramagnet
-    mott = paramagnet and scaled.T == 0 and solution.is_mott_insulator
+    mott = paramagnet and scaled.T == 0 and solution.has_free_spins
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]

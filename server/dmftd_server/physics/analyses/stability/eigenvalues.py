@@ -4,7 +4,7 @@ The impurity step is differentiated by a finite difference under one frozen trun
 lattice step analytically.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot
@@ -15,7 +15,7 @@ from dmftd_proto.analyses import Sector
 
 from ...dmft.embeddings import BY_SECTOR
 from ...dmft.map import WeissField
-from ...dmft.self_consistency import linearized
+from ...dmft.self_consistency import Linearization, linearized
 from ...problem import Scaled
 from ...work import Complex, Real
 from ..neighbours import Neighbour, Neighbours
@@ -45,7 +45,7 @@ class Jacobian:
     per_filling: Real | None = None  # the change of Gamma_new per change of filling made by mu
 
     @cached_property
-    def lattice(self) -> Callable[[Complex], Real]:
+    def lattice(self) -> Linearization:
         ordered = self.scaled.with_order(BY_SECTOR[self.sector].order)
         return linearized(ordered, self.base.self_energy, self.weiss.mu)
 
@@ -75,7 +75,7 @@ class Jacobian:
         purpose = f"{self.sector} sector, solve {self.solves}"
         mu = self.weiss.mu + shift
         (reading,) = yield [Probe(gamma, mu, self.base.pattern, purpose, self.scaled)]
-        change = self.lattice(shift + self.base.self_energy - reading.self_energy)
+        change = self.lattice(reading.self_energy, shift)
         return change, reading.filling - self.base.filling
 
 

@@ -39,11 +39,11 @@ def judge(sector: Sector, eigenvalues: Sequence[Eigenvalue], solves: int) -> Sec
 
 
 def free_spins(sector: Sector) -> SectorVerdict:
-    """The verdict on a spin sector of the Mott insulator at T = 0, which needs no solve."""
+    """The verdict on a spin sector of a state with free spins at T = 0, which needs no solve."""
     embedding = BY_SECTOR[sector]
     towards = "a moment that flips at every step" if embedding.free_spins else embedding.leads_to
     text = (
-        "No linear mixing can converge: at T = 0 the Mott insulator has free spins, so this "
+        "No linear mixing can converge: at T = 0 this state has free spins, so this "
         f"eigenvalue is infinite and leads towards {towards}. At T > 0 it is finite."
     )
     return SectorVerdict(sector, False, None, None, text, 0)
@@ -75,13 +75,14 @@ def qualified(scaled: Scaled, verdict: str, channels: Sequence[str]) -> str:
     """The verdict with what it leaves open, which under attraction matters most and comes first."""
     names = (f"the {name} sector" if name in BY_SECTOR else name for name in channels)
     left_open = f"Not tested: {', '.join(names)}."
-    if scaled.model.U >= 0:
+    if not scaled.site.attracts:
         return f"{verdict} {left_open}"
     text = (
         "This state may well order: with attraction, the untested charge and pairing channels are "
         "the ones that do."
     )
-    if scaled.half_filled and scaled.B == 0 and scaled.facts["bipartite"]:
+    has_image = scaled.model.kind == "hubbard" and scaled.half_filled
+    if has_image and scaled.B == 0 and scaled.facts["bipartite"]:
         # A particle-hole transformation of one spin maps them onto it.
         text += f" They order where the staggered sector does at U = {-scaled.model.U:g}."
     return f"{text} In the tested sectors alone: {verdict} {left_open}"

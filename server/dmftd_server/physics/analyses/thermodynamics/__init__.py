@@ -90,8 +90,8 @@ def _missing(solution: Solution) -> dict[str, str]:
     scaled = solution.scaled
     if solution.is_staggered:
         why = "a field cants Neel order, which a collinear solver cannot describe."
-    elif solution.is_paramagnet and is_cold(scaled) and solution.is_mott_insulator:
-        why = "at T = 0 the Mott insulator has free spins. Set model.T above 0."
+    elif solution.is_paramagnet and is_cold(scaled) and solution.has_free_spins:
+        why = "at T = 0 this state has free spins. Set model.T above 0."
     else:
         return {}
     return {"uniform_susceptibility": f"There is no uniform susceptibility, since {why}"}

@@ -13,12 +13,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ...dmft.map import WeissField
-from ...dmft.self_consistency import linearized
+from ...dmft.self_consistency import Linearization, linearized
 from ...frequency.matsubara import Sampled
 from ...impurity.solver import ImpuritySolution
 from ...observables import imaginary_axis, thermal
 from ...problem import Scaled
-from ...work import Complex, Real
+from ...work import Real
 from ..probes import Probe, Probing, Reading
 
 Parameter: TypeAlias = Literal["T", "mu", "B"]
@@ -45,7 +45,12 @@ def measure(scaled: Scaled, solution: ImpuritySolution, mu: float) -> Real:
     assert solution.poles is not None
     sigma = imaginary_axis.from_poles(scaled, solution.poles)
     _, entropy = thermal.potential_and_entropy(scaled, solution, mu, sigma)
-    lattice = imaginary_axis.lattice_occupancy(scaled, Sampled.of(scaled.T, sigma), mu)
+    sampled = Sampled.of(scaled.T, imaginary_axis.of_band(scaled, sigma, mu))
+    # What sits beside the band orbital has only the impurity's occupancy.
+    lattice = imaginary_axis.lattice_occupancy(scaled, sampled, mu)
+    lattice += solution.occupancy - scaled.site.band_occupancy(
+        solution.occupancy, solution.observables
+    )
     pairs = np.array([solution.occupancy, lattice]) @ [[1, 1], [1, -1]]
     return np.append(entropy, pairs)
 
@@ -59,7 +64,7 @@ class Linearized:
     base: Reading
 
     @cached_property
-    def _lattice(self) -> Callable[[Complex], Real]:
+    def _lattice(self) -> Linearization:
         return linearized(self.scaled, self.base.self_energy, self.weiss.mu)
 
     def derivative(
@@ -77,7 +82,7 @@ class Linearized:
         mu, purpose = self.weiss.mu + moved["mu"], f"response to {parameter}"
         (found,) = yield [Probe(bath, mu, self.base.pattern, purpose, replace(scaled, model=model))]
         shift = moved["mu"] + moved["B"] * np.array([[0.5], [-0.5]])
-        output = self._lattice(shift + self.base.self_energy - found.self_energy)
+        output = self._lattice(found.self_energy, shift)
         return output / step - change, (found.measured - self.base.measured) / step
 
 

@@ -81,7 +81,7 @@ def bubble_of(solution: Solution) -> Bubble:
     return Bubble(
         next(iter(axes_of(scaled, False).values())).currents,
         scaled.T,
-        scaled.site.coupling != 0,
+        scaled.site.scatters,
         solution.result.phase == "metal",
         solution.is_staggered,
         solution.spectra.omega / scaled.D,

@@ -93,7 +93,12 @@ def _solve(
     assert found.poles is not None
     weights = floor.aligned(scaled, np.array([output.weights for output in found.outputs]))
     poles = replace(found.poles, weights=weights)
-    plain, wide = (_self_energy(scaled, poles, gamma, factor) for factor in (1.0, np.sqrt(2)))
+    energy = scaled.mesh.omega + scaled.potentials(mu)[:, np.newaxis]
+    bath = -scaled.site.inner_bath(energy, solver.hybridization(scaled, gamma)).imag
+    plain, wide = (
+        scaled.of_band(_self_energy(scaled, poles, bath, factor), mu)
+        for factor in (1.0, np.sqrt(2))
+    )
     shifts = scaled.potentials(mu)[:, np.newaxis] - plain
     biased = replace(stored, T=T, omega=scaled.mesh.omega, shifts=shifts)
     return biased, biased.moved(wide - plain)

@@ -1,7 +1,7 @@
-"""Fluctuations of the band orbital's S_z and n, from the full density matrix.
+"""Fluctuations of the site's S_z, n and phonon, from the full density matrix.
 
-The poles of <{x(t), x}> are found as those of a Green's function are, with S_z and n in the places
-of c+ and q+. Both keep charge and S_z, so under U(1) x U(1) they have one block per subspace.
+The poles of <{x(t), x}> are found as those of a Green's function are, with two such x in the places
+of c+ and q+. Both commute with the symmetry that is used, and so have one block per subspace.
 """
 
 from collections.abc import Callable
@@ -24,14 +24,27 @@ def fluctuations(
 
     There must be no SU(2).
     """
+    up, down = problem.first_shell.numbers
+    return _poles(problem, np.array([(up - down) / 2, up + down]), cancelled)
+
+
+def of_phonon(problem: ChainProblem, cancelled: Callable[[], bool]) -> Real:
+    """The binned poles (bins,) for b + b+ less its mean."""
+    twice = np.array([problem.site.operators.observables["phonon_displacement"]] * 2)
+    return np.asarray(_poles(problem, twice, cancelled)[0][0])
+
+
+def _poles(
+    problem: ChainProblem, measured: Real, cancelled: Callable[[], bool]
+) -> tuple[Real, NDArray[np.int32]]:
     from .engine import fluctuation_weights, kept_rows
 
     first, shells = problem.first_shell, problem.shells(cancelled, every_vector=True)
     site, densities = problem.densities(shells)
-    up, down = first.numbers()
-    measured = np.array([(up - down) / 2, up + down])
     means = first.expectation(site, measured).reshape(-1, 1, 1)
-    operators = [np.hstack(list(pair)) for pair in first.blocks(measured - means * np.eye(len(up)))]
+    blocks = first.blocks(measured - means * np.eye(measured.shape[-1]))
+    sizes = map(first.symmetry.multiplicity, first.levels)
+    operators = [np.hstack(list(pair)) / size for pair, size in zip(blocks, sizes, strict=True)]
     weights = fluctuation_weights(operators, shells, densities, bins_for(problem.mesh), cancelled)
     return weights, kept_rows(first, shells)
 

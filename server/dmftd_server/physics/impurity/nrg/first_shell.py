@@ -1,6 +1,7 @@
 """The lone site as the first shell, derived from the matrices of its model."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -11,13 +12,25 @@ from .symmetry import Subspace, Symmetry, linked
 
 
 class FirstShell:
-    """The site's multiplets at the potentials `mu` (2,), all of them kept."""
+    """The site's multiplets at the potentials `mu` (2,), all of them kept.
 
-    def __init__(self, model: SiteModel, mu: Real, symmetry: Symmetry) -> None:
-        self._model, self.symmetry, site = model, symmetry, model.operators
+    `of_band` (2,) is the part of mu that acts on the band orbital alone.
+    """
+
+    def __init__(
+        self, model: SiteModel, mu: Real, symmetry: Symmetry, of_band: Real | None = None
+    ) -> None:
+        self._model, self.symmetry = model, symmetry
+        self._site = site = model.operators
+        self._interacting = site.creation if site.f_creation is None else site.f_creation
         charge, spin = np.array(site.quantum_numbers).T
-        up, down = (np.diag(charge + site.orbitals + sign * spin) / 2 for sign in (1, -1))
+        # N_up and N_down of the whole site.
+        self.numbers = np.array([np.diag(charge + site.orbitals + s * spin) / 2 for s in (1, -1)])
+        up, down = self.numbers
         hamiltonian = model.coupling * site.interaction - mu[0] * up - mu[1] * down
+        hamiltonian += sum(factor * site.observables[k] for k, factor in model.rest.items())
+        if of_band is not None:
+            hamiltonian += np.tensordot(of_band, self.numbers - self._band_numbers(), 1)
         raising = {
             group: operator
             for group, operator in enumerate((site.isospin, site.spin))
@@ -43,18 +56,29 @@ class FirstShell:
 
     def creation(self) -> list[Real]:
         """The stored blocks of c+."""
-        return self._raising_charge(self._model.operators.creation)
+        return self._raising_charge(self._site.creation)
 
     def creation_with_q(self) -> list[Real]:
-        """Those of c+ and q+, side by side."""
-        c = self._model.operators.creation
-        q = self._raising_charge(self._commutator() - self._model.shift * c)
-        return [np.hstack(blocks) for blocks in zip(self.creation(), q, strict=True)]
+        """Those of a+ and q+ side by side, for the orbital a that h acts on.
 
-    def numbers(self) -> Real:
-        """n_up and n_down of the band orbital, on the site's states."""
-        creation = self._model.operators.creation
-        return creation @ creation.swapaxes(1, 2)
+        The engine takes the first to be even under isospin's conjugation, as c is. f is odd, so
+        there q comes first, and `in_order` undoes that.
+        """
+        a = self._interacting
+        pair = [self._raising_charge(x) for x in (a, self._commutator() - self._model.shift * a)]
+        return [np.hstack(blocks) for blocks in zip(*pair[:: self._direction], strict=True)]
+
+    def in_order(self, weights: Real) -> Real:
+        """The poles (..., 3, bins) of those operators, as G, F and I."""
+        return weights[..., :: self._direction, :]
+
+    def conjugated(self, means: Real) -> Real:
+        """The `means` of a state with particle-hole symmetry, without their rounding."""
+        means, site = means.copy(), self._site
+        for pair, whole in (means[:2], self.orbitals), (means[3:5], 2 * self._model.shift):
+            pair[:] = (whole + pair - pair[::-1]) / 2
+        means[6:] *= [name not in site.odd for name in site.observables]
+        return means + 0.0
 
     def blocks(self, operators: Real) -> list[Real]:
         """Operators (..., S, S) that keep the quantum numbers, each summed over a multiplet."""
@@ -65,22 +89,33 @@ class FirstShell:
 
     def expectation(self, density: Sequence[Real], operators: Real) -> Real:
         """The means (...) of such operators, given the blocks of this shell's density matrix."""
-        terms = map(np.multiply, density, self.blocks(operators))
-        means: Real = np.sum([term.sum(axis=(-2, -1)) for term in terms], axis=0)
-        return means
+        return _traced(density, self.blocks(operators))
 
     def means(self, density: Sequence[Real]) -> Real:
-        """n_up, n_down, their product, the Hartree term per spin, h, and the model's own."""
-        site, (up, down) = self._model.operators, self.numbers()
+        """N_up, N_down, d of c, the Hartree term per spin, h, and the model's own."""
+        return _traced(density, self._measured)
+
+    @cached_property
+    def _measured(self) -> list[Real]:
+        site, a, (up, down) = self._site, self._interacting, self._band_numbers()
         commutator = self._commutator().swapaxes(1, 2)
-        hartree = commutator @ site.creation + site.creation @ commutator
-        measured = [up, down, up @ down, *hartree, site.interaction, *site.observables.values()]
-        return self.expectation(density, np.array(measured))
+        hartree = commutator @ a + a @ commutator
+        own = site.observables.values()
+        blocks = self.blocks(np.array([*self.numbers, up @ down, *hartree, site.interaction, *own]))
+        # A sum over a multiplet that cancels leaves rounding.
+        return [block * (np.abs(block) > 1e-14) for block in blocks]
+
+    @property
+    def _direction(self) -> int:
+        return 1 if self._site.f_creation is None else -1
+
+    def _band_numbers(self) -> Real:
+        return self._site.creation @ self._site.creation.swapaxes(1, 2)
 
     def _commutator(self) -> Real:
-        """[h, c+] per spin, the conjugate of [c, h]."""
-        site = self._model.operators
-        return site.interaction @ site.creation - site.creation @ site.interaction
+        """[h, a+] per spin, the conjugate of [a, h]."""
+        h = self._site.interaction
+        return h @ self._interacting - self._interacting @ h
 
     def _raising_charge(self, pair: Real) -> list[Real]:
         """The stored blocks of an operator (2, S, S) that has the quantum numbers of c+."""
@@ -89,6 +124,12 @@ class FirstShell:
             highest[to].T @ pair[int(to[1] < start[1])] @ highest[start]
             for to, start in linked(list(highest))
         ]
+
+
+def _traced(density: Sequence[Real], blocks: Sequence[Real]) -> Real:
+    terms = map(np.multiply, density, blocks)
+    means: Real = np.sum([term.sum(axis=(-2, -1)) for term in terms], axis=0)
+    return means
 
 
 def _multiplets(highest: Real, subspace: Subspace, raising: dict[int, Real]) -> list[Real]:

@@ -34,9 +34,11 @@ class Frozen:
 
 
 @lru_cache(maxsize=8)
-def _first_shell(site: SiteModel, mu: tuple[float, ...], symmetry: Symmetry) -> FirstShell:
+def _first_shell(
+    site: SiteModel, mu: tuple[float, ...], symmetry: Symmetry, of_band: tuple[float, ...]
+) -> FirstShell:
     """The z values of a solve share it."""
-    return FirstShell(site, np.array(mu), symmetry)
+    return FirstShell(site, np.array(mu), symmetry, np.array(of_band))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +58,20 @@ class ChainProblem:
     truncation: Cutoff | Frozen
     # The levels are those of H - origin N, and the band edges are measured from there too.
     origin: float = 0.0
+    level_shift: tuple[float, ...] = (0.0, 0.0)  # the part of mu that only the band orbital feels
+    conjugate: bool = (
+        False  # whether it has particle-hole symmetry, although the site lacks isospin
+    )
+
+    @property
+    def bath_symmetry(self) -> Symmetry:
+        return Symmetry(self.symmetry.isospin or self.conjugate, self.symmetry.spin)
 
     @cached_property
     def first_shell(self) -> FirstShell:
-        return _first_shell(self.site, tuple(self.mu + self.origin), self.symmetry)
+        return _first_shell(
+            self.site, tuple(self.mu + self.origin), self.symmetry, self.level_shift
+        )
 
     @cached_property
     def bath(self) -> Real:
@@ -69,7 +81,7 @@ class ChainProblem:
     @cached_property
     def chain(self) -> Chain:
         bath = self.mesh.omega, self.bath, self.band_edges
-        return wilson_chain(*bath, self.ratio, self.z, self.length, self.symmetry)
+        return wilson_chain(*bath, self.ratio, self.z, self.length, self.bath_symmetry)
 
     def shells(self, cancelled: Callable[[], bool], every_vector: bool = False) -> "list[Shell]":
         from .engine import diagonalize
@@ -87,8 +99,8 @@ class ChainProblem:
         return density_matrices(self.first_shell, shells, self.temperature, self.origin)
 
     def from_fermi_level(self, weights: Real) -> Real:
-        """Binned poles of an electron, which were measured from the origin."""
-        return shifted(bins_for(self.mesh), weights, self.origin)
+        """G, F and I from the engine's poles, which were measured from the origin."""
+        return shifted(bins_for(self.mesh), self.first_shell.in_order(weights), self.origin)
 
     @property
     def temperature(self) -> float:
@@ -111,7 +123,7 @@ class SpectralOutput:
 
     @property
     def occupancies(self) -> Real:
-        """n_up, n_down and d."""
+        """N_up, N_down and d."""
         return self.means[:3]
 
 
@@ -129,9 +141,13 @@ class SpectralTask:
         site, densities = problem.densities(shells)
         (weights,) = spectral_weights(first.creation_with_q(), shells, densities, bins, cancelled)
         warmth = max(problem.T, float(problem.mesh.positive[0]))  # the chain resolves no lower T
+        means = first.means(site)
+        if problem.conjugate:
+            weights = (weights + weights[::-1, :, ::-1] * np.array([[1.0], [-1.0], [1.0]])) / 2
+            means = first.conjugated(means)
         return SpectralOutput(
             problem.from_fermi_level(weights),
-            first.means(site),
+            means,
             kept_rows(first, shells),
             short_chains(first, problem.chain, shells, problem.mu, warmth, problem.origin),
             warmth,

@@ -23,7 +23,8 @@ _PER_RESIDUAL = 3.0
 
 def peak_vanishes(scaled: Scaled, evaluation: Evaluation) -> bool:
     """Whether the input has a narrow peak in a Mott gap that shrinks too fast to survive."""
-    if scaled.model.filling not in (None, 1) or not evaluation.impurity.symmetry.spin:
+    symmetry = evaluation.impurity.symmetry
+    if scaled.mott is None or scaled.model.filling not in (None, 1) or not symmetry.spin:
         return False
     unit = _unit(scaled, evaluation.output)
     inside = np.abs(scaled.mesh.omega) < _GAP * unit
@@ -36,7 +37,7 @@ def peak_vanishes(scaled: Scaled, evaluation: Evaluation) -> bool:
     width = given @ scaled.mesh.weights[inside] / (2 * height * unit)
     shrinkage = (given - new).sum() * scaled.mesh.step / (2 * height)
     explained = _SLOPE * width + _PER_RESIDUAL * evaluation.residual / unit**2
-    return bool(width < _NARROW and shrinkage > explained) and scaled.mott is not None
+    return bool(width < _NARROW and shrinkage > explained)
 
 
 def without_peak(scaled: Scaled, weiss: WeissField) -> WeissField:

@@ -1,6 +1,7 @@
 """The estimate of a result's distance from the exact DMFT value. docs/errors.md has the method."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,13 @@ def with_errors(
         warnings=(*result.warnings, *warnings),
     )
     zero = np.zeros_like(solved.input.gamma)
+    of_band = partial(
+        scaled.site.band_change, scaled.of_band(solved.impurity.self_energy, solved.input.mu)
+    )
     return result, {
-        part: Displacement(zero + change.gamma, change.mu, zero + 0j + change.self_energy)
+        part: Displacement(
+            zero + change.gamma, change.mu, of_band(zero + 0j + change.self_energy, change.mu)
+        )
         for part, change in displacing(scaled, found).items()
     }
 

@@ -91,7 +91,7 @@ class Axis:
         weiss = replace(self.solved.input, mu=self.solved.input.mu + mu)
         if self.scaled.lattice is None:
             return self.bath(weiss.gamma)
-        sigma = self._sigma + self_energy
+        sigma = self.scaled.of_band(self._sigma + self_energy, weiss.mu, 1j * self.frequencies)
         return green_and_bath(of or self.scaled, sigma, weiss, self.frequencies)[1]
 
     @cached_property

@@ -29,6 +29,14 @@ _NEAR_FOLD = 4.0  # nor beyond this over the amplification, which the change wou
 _SMALL = 1e-3  # an m or Z below this has no meaningful relative change
 # These must fit the spectra, which keep their bias.
 _OF_SPECTRA = "mu", "dos_at_fermi_level", "gap"
+_WEIGHTS = "quasiparticle_weight", "f_quasiparticle_weight"
+_BOUNDS = {
+    **dict.fromkeys((*_WEIGHTS, "f_double_occupancy"), (0.0, 1.0)),
+    **dict.fromkeys(("entropy", "scattering_rate", "phonon_number"), (0.0, np.inf)),
+    "spin_correlation": (-0.75, 0.25),
+    "f_magnetization": (-1.0, 1.0),
+    "f_filling": (0.0, 2.0),
+}
 
 
 class Bars(NamedTuple):
@@ -47,7 +55,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     fewer_k = effects.of_k_mesh(faults.fewer_k)
     reach = _reach(axis, faults, effects.values, [broadening, sampling, residual])
     # The slope of Re Sigma at T > 0 has ripples, which sharpening would only raise.
-    kept = {*_OF_SPECTRA, *(["quasiparticle_weight"] if scaled.T > 0 else [])}
+    kept = {*_OF_SPECTRA, *(_WEIGHTS if scaled.T > 0 else ())}
     # The feedback changes Gamma's height, which follows a moving pole of Delta only roughly.
     is_linear = reach < min(_LINEAR, _NEAR_FOLD / faults.amplification) and not scaled.resonant
     values, parts = {}, {}
@@ -87,7 +95,7 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
                 parts["free_energy"][part], size * values["filling"]
             )
     by_part = {part: {name: parts[name][part] for name in parts} for part in parts["mu"]}
-    return Bars(_possible(values), by_part)
+    return Bars(_possible(scaled, values), by_part)
 
 
 def displacing(scaled: Scaled, faults: Faults) -> dict[str, Change]:
@@ -120,18 +128,22 @@ def _reach(axis: Axis, faults: Faults, values: Values, effects: list[Values]) ->
     return float(max(sizes))
 
 
-def _possible(values: Values) -> Values:
+def _possible(scaled: Scaled, values: Values) -> Values:
     """Within their bounds, which a correction can overshoot by its error."""
-    n = values["filling"].clip(0, 2)
-    most = min(n, 2 - n)
-    return values | {
-        "filling": n,
-        "magnetization": values["magnetization"].clip(-most, most),
-        "double_occupancy": values["double_occupancy"].clip(max(n - 1, 0), n / 2),
-        "quasiparticle_weight": values["quasiparticle_weight"].clip(0, 1),
-        "entropy": values["entropy"].clip(0),
-        "scattering_rate": values["scattering_rate"].clip(0),
-    }
+    full = 2 * scaled.site.orbitals
+    filling = values["filling"].clip(0, full)
+    most = min(filling, full - filling) + scaled.site.local_spins
+    own = {k: values[k].clip(*bounds) for k, bounds in _BOUNDS.items() if k in values}
+    n = (filling - own.get("f_filling", 0.0)).clip(0, 2)
+    return (
+        values
+        | own
+        | {
+            "filling": filling,
+            "magnetization": values["magnetization"].clip(-most, most),
+            "double_occupancy": values["double_occupancy"].clip(max(n - 1, 0), n / 2),
+        }
+    )
 
 
 def _norm(*sizes: Real | float) -> Real:

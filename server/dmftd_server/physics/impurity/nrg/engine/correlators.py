@@ -1,6 +1,6 @@
 """G, F and I from the full density matrix.
 
-They are <<c; c+>>, <<q; c+>> and <<q; q+>>, for the impurity's band orbital c and its model's q.
+They are <<c; c+>>, <<q; c+>> and <<q; q+>>, for the site's interacting orbital c and its q.
 c+ and q+ are carried along the chain together, with their blocks side by side.
 """
 
@@ -53,7 +53,7 @@ def fluctuation_weights(
     bins: Mesh,
     cancelled: Callable[[], bool],
 ) -> Real:
-    """The binned poles (2, bins) of <{x(t), x}>, for two x that keep the quantum numbers."""
+    """The binned poles (2, bins) of <{x(t), x}>, for two x that commute with the symmetry."""
     # No state is faded out: what that lost of a Curie term would reappear inside the gap.
     steps = [(s.tables.boson, s.window._replace(starts=Fade(), ends=Fade())) for s in shells]
     return _gather(operators, shells, steps, densities, bins, cancelled, _ONE_SPEED, ())[0, 0, ::2]

@@ -86,13 +86,14 @@ class Tables:
 
     @cached_property
     def boson(self) -> Table:
-        """One that keeps the quantum numbers, and so has a block for each parent."""
+        """One that commutes with the symmetry, and so has a block for each parent."""
         return self._table(
             zip(self.subspaces, self.subspaces, strict=True),
             lambda to, _: self._diagonal(
                 Term(state, state, (rules.parent(to, state),) * 2, 1.0)
                 for state in range(len(SITE))
             ),
+            lambda to, _: self.symmetry.multiplicity(to),
         )
 
     def _stored(self, terms: Iterable[Term]) -> Iterator[tuple[float, ...]]:
@@ -123,7 +124,7 @@ class Tables:
         columns = np.array(terms, float).reshape(-1, 6)
         return Table(
             np.array(pairs, np.int64).reshape(-1, 5),
-            np.array(weights),
+            np.array(weights, float),
             columns[:, :5].astype(np.int64),
             columns[:, 5].copy(),
         )

@@ -21,12 +21,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...frequency.bins import bins_for
-from ...frequency.broadening import broaden
-from ...frequency.kramers_kronig import retarded
-from ...impurity.nrg.windows import Fade
-from ...problem import Scaled
-from ...work import Complex, Real
+from ..frequency.bins import bins_for
+from ..frequency.broadening import broaden
+from ..frequency.kramers_kronig import retarded
+from ..impurity.nrg.windows import Fade
+from ..problem import Scaled
+from ..work import Complex, Real
 
 _POLES, _RESIDUES = 1j * np.arange(1, 5), np.array([14, -14, 6, -1]) / 5
 # s over ln Lambda is the hole's width: this multiple of T, and at high T this share of D.
@@ -42,10 +42,18 @@ def relaxation_weights(scaled: Scaled, fluctuations: Real, T: float) -> Real:
     return weights
 
 
-def dynamic(scaled: Scaled, weights: Real) -> Complex:
-    """chi (K, N) on the mesh from the poles (K, bins) of R."""
+def dynamic(scaled: Scaled, weights: Real, peaked: bool = False) -> Complex:
+    """chi (K, N) on the mesh from the poles (K, bins) of R.
+
+    A `peaked` one has lines narrower than the kernel, whose bias cannot be removed. Then Im chi
+    itself is broadened, which keeps its weight and chi_0.
+    """
     mesh, bins, solver = scaled.mesh, bins_for(scaled.mesh), scaled.solver
-    spectra = _unbiased(lambda b: broaden(mesh, bins, weights, b, 0.0), solver.broadening)
+    if peaked:
+        spectra = broaden(mesh, bins, weights * _energies(scaled), solver.broadening, 0.0)
+        spectra /= mesh.omega
+    else:
+        spectra = _unbiased(lambda b: broaden(mesh, bins, weights, b, 0.0), solver.broadening)
     if mesh.positive[0] > scaled.T:
         # The chain's end spoils the lowest frequencies, where R has long been constant.
         ends = np.abs(mesh.omega) < _CHAIN_END * mesh.positive[0]

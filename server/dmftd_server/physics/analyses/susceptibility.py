@@ -8,17 +8,17 @@ import numpy as np
 
 from dmftd_proto.analyses import Susceptibility, SusceptibilityQuery
 
-from ...dmft.map import WeissField
-from ...impurity.nrg.bosonic import fluctuations, slopes
-from ...impurity.nrg.symmetry import Symmetry
-from ...impurity.nrg.task import ChainProblem, Frozen
-from ...impurity.presets import variants, when_hot, with_spins_apart
-from ...impurity.solver import chains
-from ...observables.solution import Solution
-from ...problem import Scaled
-from ...work import Real, Record, Work
-from .. import errors
-from .relaxation import dynamic, relaxation_weights
+from ..dmft.map import WeissField
+from ..impurity.nrg.bosonic import fluctuations, slopes
+from ..impurity.nrg.symmetry import Symmetry
+from ..impurity.nrg.task import ChainProblem, Frozen
+from ..impurity.presets import variants, when_hot, with_spins_apart
+from ..impurity.solver import chains
+from ..observables.relaxation import dynamic, relaxation_weights
+from ..observables.solution import Solution
+from ..problem import Scaled
+from ..work import Real, Record, Work
+from . import errors
 
 _MORE = 1.6  # enough for 5% in Im chi at `standard` quality
 _NAMES = {"static_spin": "spin", "static_charge": "charge"}
