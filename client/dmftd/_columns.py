@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dmftd_proto.catalogue import FIELDS
+from dmftd_proto.models import MODELS, PARAMETERS
 from dmftd_proto.observables import OBSERVABLES
 
 from ._error_bars import columns
@@ -33,13 +34,14 @@ def _of_results() -> dict[str, Column]:
             words = observable.label + f" of spin {spin}" * observable.per_spin
             found[name] = Column("number", f"The {words}{unit}.")
             found[f"error_{name}"] = Column("number", f"The estimated error of {name}.")
-    return {name: found[name] for name in result_columns(None)}
+    return {name: found[name] for name in result_columns(None, MODELS)}
 
 
 _RESULTS = _of_results()
 _SHORT = {key: _setting(f"model.{key}") for key in ("lattice", "order", "U", "D", "B", "T", "t2")}
 _LISTED = {each.setting for each in _SHORT.values()} | {"label"}
-_NAMES = [*_RESULTS]
+_NAMES = [*result_columns(None)]
+_OF_MODELS = ("model.kind", *(f"model.{name}" for name in PARAMETERS), "solver.phonons")
 _BEFORE_T2 = _NAMES.index("error_grand_potential") + 1
 
 # No released column ever moves, so only the first release's observables stand before the label.
@@ -66,8 +68,10 @@ COLUMNS: dict[str, Column] = {
     **{
         key: _setting(key)
         for key, field in FIELDS.items()
-        if key not in _LISTED and field.kind != "table" and not field.client_side
+        if key not in (*_LISTED, *_OF_MODELS) and field.kind != "table" and not field.client_side
     },
+    **{key.removeprefix("model.").replace("kind", "model"): _setting(key) for key in _OF_MODELS},
+    **{name: column for name, column in _RESULTS.items() if name not in _NAMES},
 }
 
 # What the table of a sweep, trace or boundary has besides.

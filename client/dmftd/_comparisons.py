@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import hypot, inf, isclose
 from typing import Any
 
+from dmftd_proto.models import kind_of, observables_of
 from dmftd_proto.observables import OBSERVABLES
 
 from ._error_bars import columns, with_error
@@ -53,7 +54,7 @@ class Comparison(Summarised):
         rows = [[key, *map(cell, values)] for key, values in self.settings.items()]
         rows.append(["state", *(run.state for run in self.runs)])
         rows.append(["phase", *(run.result.phase if run.result else "-" for run in self.runs)])
-        for observable in OBSERVABLES.values():
+        for observable in observables_of(kind_of(run.spec) for run in self.runs).values():
             for found in zip(*(columns(run.result, observable) for run in self.runs), strict=True):
                 clean = tidy if observable.name == "magnetization" else lambda number: number
                 texts = (with_error(clean(v), clean(e), observable.digits) for _, v, e in found)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dmftd_proto import diagrams
+from dmftd_proto.models import chief_observable
 
 from ._columns import COLUMNS
 from ._error_bars import with_error
@@ -77,7 +78,12 @@ class Search(Job):
         )
         facts.append(("points", len(self.samples)))
         names = ["value", "id", "state", "stability", "eigenvalue", "filling", "magnetization"]
-        names += ["double_occupancy", "free_energy", "entropy"]
+        names += [
+            "double_occupancy",
+            *chief_observable(self.requested_spec),
+            "free_energy",
+            "entropy",
+        ]
         table = brief(sample_table(self), names, {"value": name, "stability": ""})
         lines = remarks(self) + warning_lines(self.warnings)
         lines += remarks_along(name, [(sample.value, sample.run) for sample in self.samples], lines)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from dmftd_proto.models import PARAMETERS, kind_of
 from dmftd_proto.settings import quality_of
 
 from ._results import Ending, Result
@@ -118,9 +119,10 @@ class Run(Job):
         spec = self.spec
         start = f"run {self.seeded_from}" if self.seeded_from else spec.get("seed.from")
         start = "cold" if start == "auto" and self.iterations else start
+        phonons = f", up to {spec.get('solver.phonons')} phonons" * (kind_of(spec) == "holstein")
         facts: Facts = [
             ("model", _describe_model(self)),
-            ("solver", f"{quality_of(spec)}, {spec['mixing.method']} mixing"),
+            ("solver", f"{quality_of(spec)}, {spec['mixing.method']} mixing{phonons}"),
             ("start", f"imported run {self.imported_from}" if self.imported_from else start),
         ]
         if self.result:
@@ -136,11 +138,13 @@ class Run(Job):
 
 def _describe_model(run: Run) -> str:
     spec = run.spec
-    names = [name for name in ("U", "D", "filling", "mu", "B", "T") if f"model.{name}" in spec]
+    every = "U", *PARAMETERS, "D", "filling", "mu", "B", "T"
+    names = [name for name in every if f"model.{name}" in spec]
     names += ["t2"] * bool(spec.get("model.t2"))
     numbers = ", ".join(f"{name} = {cell(spec[f'model.{name}'])}" for name in names)
     lattice = {"none": "one impurity", "table": "tabulated DOS"}.get(spec["model.lattice"])
-    return f"{lattice or spec['model.lattice']}, {numbers}, {spec['model.order']}"
+    kind = "" if kind_of(spec) == "hubbard" else f"{kind_of(spec)}, "
+    return f"{kind}{lattice or spec['model.lattice']}, {numbers}, {spec['model.order']}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from dmftd_proto.models import MODELS, PARAMETERS
 from dmftd_proto.settings import quality_of
 
 from ._columns import COLUMNS
@@ -22,13 +23,16 @@ _SHORT = {
     "free_energy": "F",
     "entropy": "S",
     "quasiparticle_weight_up": "Z_up",
+    "spin_correlation": "<S.s>",
+    "f_double_occupancy": "d_f",
+    "phonon_number": "<b+ b>",
 }
 
 
 def run_row(run: Run | None) -> list[Any]:
     if run is None:
         return [None] * len(COLUMNS)
-    values = vars(run) | result_columns(run.result)
+    values = vars(run) | result_columns(run.result, MODELS)
     values |= {name: run.spec.get(each.setting) for name, each in COLUMNS.items() if each.setting}
     values |= {
         "quality": quality_of(run.spec),
@@ -44,10 +48,12 @@ def run_table(runs: Sequence[Run]) -> Rows:
 
 
 def brief_runs(table: Rows) -> Rows:
-    names = "id state lattice t2 U filling B T quality iterations phase double_occupancy"
+    names = f"id state model lattice t2 U {' '.join(PARAMETERS)} filling B T quality iterations"
     rows = table.records()
     unused = [name for name in ("t2", "tags") if not any(row[name] for row in rows)]
-    shown = [*names.split(), "create_time", "label", "tags"]
+    unused += [name for name in PARAMETERS if all(row[name] is None for row in rows)]
+    unused += ["model"] * all(row["model"] == "hubbard" for row in rows)
+    shown = [*names.split(), "phase", "double_occupancy", "create_time", "label", "tags"]
     return brief(table, [name for name in shown if name not in unused], {})
 
 

@@ -8,6 +8,7 @@ from typing import TypeAlias, cast
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
+from dmftd_proto.models import MODELS, PARAMETERS, chief_observable, kind_of
 
 from ._answers.base import Answer
 from ._client import Client
@@ -16,19 +17,20 @@ from ._errors import InvalidInput, Refused
 from ._jobs import Analysis, Job, Run, what_to_do
 from ._pictures import diagrams
 from ._pictures.base import Picture, literal
-from ._pictures.runs import FUNCTIONS, convergence, dispersion, function
-from ._pictures.sweeps import QUANTITIES, along
+from ._pictures.runs import FUNCTIONS, OF_MODELS, convergence, dispersion, function
+from ._pictures.sweeps import QUANTITIES, along, symbol_of
 from ._sweeps import Sweep
 from ._tabular import cell
 
 Panel: TypeAlias = list[Picture]  # on the same axes
 AnswersAlong: TypeAlias = Callable[[Sweep, str], Sequence[Answer]]  # of one kind, at its points
-RUN_PANELS = (*FUNCTIONS, "convergence", "dispersion")
+_RUN_PANELS = (*FUNCTIONS, "convergence", "dispersion")
 
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
-_SYMBOLS["t2"] = "$t'/t$"
+_SYMBOLS |= {name: f"${symbol_of(name)}$" for name in ("t2", *PARAMETERS)}
 _WORDS = {"neel": "Néel", "broyden": "Broyden", "table": "tabulated DOS"}
 _WORDS |= {name: lattice.title for name, lattice in NAMED_LATTICES.items()}
+_WORDS |= {kind: model.title for kind, model in MODELS.items()}
 
 
 def panels_of(
@@ -58,6 +60,12 @@ def panels_of(
     answer = client.answer(first.id)
     names = _checked(names or answer._usual_panels, [*answer._panels])
     return [[answer._picture(name, unit)] for name in names]
+
+
+def run_panels(runs: Sequence[Run]) -> list[str]:
+    """Those that all of these runs have."""
+    kinds = {kind_of(run.spec) for run in runs}
+    return [name for name in _RUN_PANELS if name not in OF_MODELS or kinds == {OF_MODELS[name]}]
 
 
 def _runs_of(client: Client, job: Job) -> Sequence[Run]:
@@ -139,11 +147,15 @@ def _run_panels(
 ) -> list[Panel]:
     lone_impurity = all(run.spec["model.lattice"] == "none" for run in runs)
     last = "hybridization" if lone_impurity else "convergence"
-    usual = ("spectral", "self_energy", "re_self_energy", last)
     labelled = zip(runs, _names(runs, iteration), strict=True)
     curves = [(run, client.spectra(run, iteration), label) for run, label in labelled]
+    usual = ["spectral", "self_energy", "re_self_energy", last]
+    if all(spectra.f_green is not None for _, spectra, _ in curves):
+        usual[1:3] = "f_spectral", "f_self_energy"
+    elif all(spectra.phonon_green is not None for _, spectra, _ in curves):
+        usual[2] = "phonon_spectral"
     panels: list[Panel] = []
-    for name in _checked(names or usual, RUN_PANELS):
+    for name in _checked(names or usual, _RUN_PANELS):
         if name == "dispersion":
             if iteration not in (None, runs[0].iterations):
                 raise InvalidInput("dispersion: is drawn for the last iteration only.")
@@ -187,10 +199,16 @@ def _sweep_panels(
 
 def _usual(jobs: Sequence[Sweep] | Sequence[Search]) -> tuple[str, str]:
     """The two quantities that show most of what such jobs vary."""
-    if any(run.spec["model.order"] != "paramagnetic" for job in jobs for run in job.runs):
-        return "magnetization", "double_occupancy"
+    runs, own = (
+        [run for job in jobs for run in job.runs],
+        {chief_observable(j.requested_spec) for j in jobs},
+    )
+    chief = next(iter(own.pop() if len(own) == 1 else ()), "double_occupancy")
+    if any(run.spec["model.order"] != "paramagnetic" for run in runs):
+        return "magnetization", chief
     conjugate = {"model.mu": "filling", "model.filling": "mu"}.get(jobs[0].parameter)
-    return "double_occupancy", conjugate or "dos_at_fermi_level"
+    gapped = chief != "double_occupancy" and all(run.result and run.result.gap for run in runs)
+    return chief, conjugate or ("gap" if gapped else "dos_at_fermi_level")
 
 
 def _search_panels(

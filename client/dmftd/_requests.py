@@ -10,6 +10,7 @@ from dmftd_proto import limits
 from dmftd_proto import spec as specs
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.fields import Field, SpecError, shown
+from dmftd_proto.models import PARAMETERS
 from dmftd_proto.settings import FILTER_CHOICES, as_declared
 from dmftd_proto.tags import checked_tags
 from dmftd_proto.v1 import analyses_pb2, jobs_pb2, service_pb2, spec_pb2
@@ -22,7 +23,7 @@ from ._tabular import warning_lines
 SpecLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 Interval: TypeAlias = float | tuple[float | None, float | None]
 
-RANGES = ("U", "filling", "mu", "B", "T", "t2")
+RANGES = ("U", "filling", "mu", "B", "T", "t2", *PARAMETERS)
 # The other filters of a search for runs, and those of them that other jobs have too.
 WORDS: tuple[str, ...] = (
     *FILTER_CHOICES,

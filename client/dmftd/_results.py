@@ -1,9 +1,11 @@
 """The numbers of an iteration, in the user's unit of energy. Pairs are (up, down)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dmftd_proto import results
+from dmftd_proto.models import observables_of
 from dmftd_proto.observables import OBSERVABLES, Observable
 
 from ._error_bars import advice, columns, described, largest_part
@@ -70,13 +72,13 @@ class Iteration(Summarised, results.IterationFigures):
         )
 
 
-def result_columns(result: Result | None) -> dict[str, float | None]:
+def result_columns(result: Result | None, kinds: Iterable[str] = ()) -> dict[str, float | None]:
     """Every observable and its error as tables hold them, with a column for each spin of a pair.
 
     No column ever moves: the first release's values come first, then their errors, and then each
-    later value with its error.
+    later value with its error. Last come the own ones of the models of these `kinds`.
     """
-    found = [column for each in OBSERVABLES.values() for column in columns(result, each)]
+    found = [column for each in observables_of(kinds).values() for column in columns(result, each)]
     table = {name: value for name, value, _ in found[:FIRST_COLUMNS]}
     for name, value, error in found:
         table |= {name: value, f"error_{name}": error}

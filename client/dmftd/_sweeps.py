@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from dmftd_proto.models import chief_observable
+
 from ._columns import COLUMNS
 from ._error_bars import advice_for_all
 from ._jobs import Job, Run, remarks, without_errors
@@ -105,7 +107,8 @@ def varied(sweep: Sweep) -> str:
 
 def sweep_table(sweep: Sweep) -> Rows:
     names = [*COLUMNS]
-    old = names.index("label") + 1  # the first release's columns end there
+    # The columns of earlier releases end there.
+    old, later = names.index("label") + 1, names.index("model")
     rows, along = [], ["along"] * bool(sweep.along_parameter)
     for point in sweep.points:
         run, left = (
@@ -113,14 +116,21 @@ def sweep_table(sweep: Sweep) -> Rows:
             None if point.discontinuous is None else int(point.discontinuous),
         )
         own = [point.value, point.branch, int(point.jump)]
-        rows.append([*own, *run[:old], left, *run[old:], *[point.along] * len(along)])
-    header = ("value", "branch", "jump", *names[:old], "discontinuous", *names[old:], *along)
-    return Rows(header, rows)
+        rows.append(
+            [*own, *run[:old], left, *run[old:later], *[point.along] * len(along), *run[later:]]
+        )
+    header = ("value", "branch", "jump", *names[:old], "discontinuous", *names[old:later])
+    return Rows((*header, *along, *names[later:]), rows)
 
 
 def _brief_table(sweep: Sweep) -> Rows:
     names = ["value", "branch", "id", "state", "iterations", *_SHOWN]
-    names += ["quasiparticle_weight_up", "phase", "discontinuous"]
+    names += [
+        *chief_observable(sweep.requested_spec),
+        "quasiparticle_weight_up",
+        "phase",
+        "discontinuous",
+    ]
     if not sweep.both_ways:
         names.remove("branch")
     headings = {"value": varied(sweep), "discontinuous": ""}
@@ -128,8 +138,8 @@ def _brief_table(sweep: Sweep) -> Rows:
     if sweep.along_parameter:  # row by row
         names.insert(0, "along")
         headings["along"] = sweep.along_parameter.removeprefix("model.")
-        table = Rows(
-            table.header, sorted(table.rows, key=lambda row: sweep.along_values.index(row[-1]))
-        )
+        along = table.header.index("along")
+        rows = sorted(table.rows, key=lambda row: sweep.along_values.index(row[along]))
+        table = Rows(table.header, rows)
     table = brief(table, names, headings)
     return Rows(table.header, [[*row[:-1], MARK if row[-1] else ""] for row in table.rows])

@@ -1,7 +1,9 @@
 """The models, as both sides know them. `dmftd_server.physics.models` solves them."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from .observables import OBSERVABLES, Observable
 
 
 class NamedModel(NamedTuple):
@@ -11,7 +13,7 @@ class NamedModel(NamedTuple):
     hamiltonian: str  # of the site, in plain text
     example: Mapping[str, float]  # the settings that it requires, without "model."
     parameters: tuple[str, ...] = ()  # its own, the chief one first
-    observables: tuple[str, ...] = ()  # its own
+    observables: tuple[str, ...] = ()  # its own, the chief one first
     orbitals: int = 1  # that hold electrons; half filling is this many
 
 
@@ -30,10 +32,10 @@ MODELS = {
         {"U": 2.0, "V": 0.4},
         ("V", "eps_f"),
         (
-            "spin_correlation",
-            "f_magnetization",
-            "f_filling",
             "f_double_occupancy",
+            "f_filling",
+            "f_magnetization",
+            "spin_correlation",
             "f_hybridization",
             "f_quasiparticle_weight",
         ),
@@ -49,3 +51,19 @@ MODELS = {
 }
 # Each model's own parameters, with the model that has it.
 PARAMETERS = {name: kind for kind, model in MODELS.items() for name in model.parameters}
+
+
+def kind_of(settings: Mapping[str, Any]) -> str:
+    return str(settings.get("model.kind", "hubbard"))
+
+
+def observables_of(kinds: Iterable[str]) -> dict[str, Observable]:
+    """Those that every model has, and those of these models."""
+    own = {name for kind in kinds if kind in MODELS for name in MODELS[kind].observables}
+    others = {name for model in MODELS.values() for name in model.observables} - own
+    return {name: each for name, each in OBSERVABLES.items() if name not in others}
+
+
+def chief_observable(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """The one that short tables and usual pictures add for this model, if there is one."""
+    return MODELS.get(kind_of(settings), MODELS["hubbard"]).observables[:1]

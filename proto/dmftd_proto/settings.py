@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from . import limits, support
 from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS, WITH_T2
 from .fields import Field, SpecError, shown, suggestion
-from .models import MODELS, PARAMETERS
+from .models import MODELS, PARAMETERS, kind_of
 
 Settings: TypeAlias = dict[str, Any]
 
@@ -110,7 +110,7 @@ def check_whole(settings: Settings) -> None:
 
 
 def _check_model(settings: Settings) -> None:
-    kind = settings.get("model.kind", "hubbard")
+    kind = kind_of(settings)
     for name, owner in PARAMETERS.items():
         if f"model.{name}" in settings and owner != kind:
             raise SpecError(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .analyses import QUERIES
 from .fields import SpecError
+from .models import kind_of
 
 Facts: TypeAlias = Mapping[str, Any]
 
@@ -67,7 +68,7 @@ NEEDS = {
     ),
     "hubbard": Need(
         "the Hubbard model",
-        lambda facts: facts.get("model.kind", "hubbard") == "hubbard",
+        lambda facts: kind_of(facts) == "hubbard",
         "model.kind",
         "Its questions describe no other site.",
     ),

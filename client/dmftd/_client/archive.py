@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dmftd_proto.catalogue import FIELDS, SEED_WORDS
+from dmftd_proto.models import PARAMETERS, kind_of
 from dmftd_proto.v1 import results_pb2
 from dmftd_proto.v1 import service_pb2 as rpc
 
@@ -57,11 +58,17 @@ class Archive(Session):
         since: Moment | None = None,
         until: Moment | None = None,
         quality: str | None = None,
+        model: str | None = None,
+        J: Interval | None = None,
+        V: Interval | None = None,
+        eps_f: Interval | None = None,
+        g: Interval | None = None,
+        omega0: Interval | None = None,
     ) -> list[Run]:
         """Search the stored runs, newest first.
 
         A range is one value, or a pair (low, high) in which None is an open end. `order_by` is
-        create_time, U, filling, mu, B or T, optionally followed by " desc". A run must have every
+        create_time or any range but t2, optionally followed by " desc". A run must have every
         `tag`. `since` and `until` are dates, times or their ISO text, and both are included.
         """
         given = {name: value for name, value in locals().items() if name in _FILTERS}
@@ -122,10 +129,10 @@ class Archive(Session):
         run = self._get_run(run, tables=True)
         if not run.converged:
             raise Refused(f"Run {run.id} holds no solution. {what_to_do(run)}")
-        names = ("U", "filling", "mu", "B", "T", "lattice")
+        names = ("U", "filling", "mu", "B", "T", "lattice", *PARAMETERS)
         point = {name: run.spec.get(f"model.{name}") for name in names}
         point["t2"] = run.spec.get("model.t2") or None
-        others = self.runs(**point, state="converged", limit=_RIVALS)
+        others = self.runs(**point, model=kind_of(run.spec), state="converged", limit=_RIVALS)
         if run.spec.keys() & {"model.dos", "model.hoppings"}:
             others = [self.get(other, tables=True) for other in others]
         return solutions_among(run, others)

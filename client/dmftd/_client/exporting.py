@@ -90,7 +90,7 @@ class Exporting(Archive, Analyses):
             write_triqs(path, job, spectra, matsubara, overwrite)
             return [path]
         history = [i for i in self.iterations(job) if i.number <= job.iterations]
-        tables = text_export.run_tables(spectra, history, matsubara)
+        tables = text_export.run_tables(job, spectra, history, matsubara)
         return text_export.write_text(path, job, tables, remarks(job), overwrite)
 
     def _export_other(self, job: Job, path: Path, overwrite: bool) -> list[Path]:

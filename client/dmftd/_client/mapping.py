@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
+from dmftd_proto.models import PARAMETERS
 from dmftd_proto.v1 import service_pb2 as rpc
 
 from .. import _requests
@@ -32,7 +33,7 @@ class Mapping(Session):
         solver: Solver | None = None,
         progress: Progress | None = None,
     ) -> Sweep:
-        """Run a chain over model.U, model.filling, model.mu, model.B or model.T.
+        """Run a chain over a number of the model, such as model.U, model.J or model.T.
 
         Each point is seeded from those before it. `both_ways` returns through the same values.
         `along`, such as ("model.T", [0.01, 0.02]), makes it a grid with a chain for each value.
@@ -120,8 +121,8 @@ class Mapping(Session):
                 raise InvalidInput("along: has no values. Give at least one.")
             fields |= {"along_parameter": name, "along_values": values}
             firsts[name] = values[0]
-        if "model.U" in firsts:
-            settings.setdefault("model.U", firsts["model.U"])
+        for key in firsts.keys() & {f"model.{name}" for name in ("U", *PARAMETERS)}:
+            settings.setdefault(key, firsts[key])  # which a spec may require
         message, notes = self._spec(settings)
         request = {"request_id": new_request_id(), "priority": _requests.priority(priority)}
         return fields | request | {"spec": message}, notes

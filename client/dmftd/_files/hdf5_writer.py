@@ -24,7 +24,7 @@ FORMAT = "dmftd-run"
 FORMAT_VERSION = 1
 
 _ABOUT = (
-    "One DMFT run of the Hubbard model. /run holds the spec and the result, /spectra the last "
+    "One DMFT run. /run holds the spec, which names the model, and the result, /spectra the last "
     "iteration's functions, and /iterations the history. Energies are in the unit of "
     "/run/spec/model's U. A leading axis of 2 is spin (up, down)."
 )
@@ -37,6 +37,9 @@ _DESCRIPTIONS = {
     "green": "G of the impurity; A = -Im G / pi",
     "lattice_green": "the lattice's local G",
     "correction": "the next input Gamma minus what linear mixing would give",
+    "f_green": "the local G of the f orbital",
+    "f_self_energy": "Sigma of the f orbital, from U alone",
+    "phonon_green": "<<b + b+; b + b+>> of the phonon",
     "energy": "where the table is given",
     "values": "linear between the energies, and zero outside them",
     "vectors": "R of each hopping, in cell vectors",

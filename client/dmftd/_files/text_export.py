@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from dmftd_proto.models import kind_of
 
 from .._diagrams import OF_A_SAMPLE, Landmark, Search, Transition
 from .._errors import InvalidInput
@@ -21,7 +24,7 @@ Tables: TypeAlias = dict[str, tuple[Mapping[str, Any], str]]
 
 _MARK = "# dmftd export"
 _SPINS = ("up", "down")
-_OPTIONAL = ("matsubara.dat", "Delta_down.dat")
+_OPTIONAL = ("matsubara.dat", "Delta_down.dat", "f_spectral.dat", "f_self_energy.dat", "phonon.dat")
 _GAMMA = "Gamma = -Im Delta, with no factor 1/pi"
 
 
@@ -58,6 +61,18 @@ def spectra_tables(spectra: Spectra) -> Tables:
         "hybridization.dat": (omega | delta, _GAMMA),
         "self_energy.dat": (omega | sigma, "Sigma includes the Hartree term"),
     }
+    if spectra.f_green is not None:
+        of_f = per_spin("A", spectra.f_spectral) | per_spin("Re_G", spectra.f_green.real)
+        tables["f_spectral.dat"] = omega | of_f, "A = -Im G / pi, of the f orbital"
+        tables["f_self_energy.dat"] = (
+            omega | parts_per_spin(Sigma=spectra.f_self_energy),
+            "Sigma of the f orbital, from U alone; it includes the Hartree term",
+        )
+    if spectra.phonon_green is not None:
+        tables["phonon.dat"] = (
+            omega | {"B": spectra.phonon_spectral, "Re_D": spectra.phonon_green.real},
+            "B = -Im D / pi, with D = <<b + b+; b + b+>>",
+        )
     same = np.array_equal(*spectra.gamma)
     for name, spin, gamma in zip(
         ("Delta.dat", "Delta_down.dat"), _SPINS, spectra.gamma, strict=True
@@ -70,16 +85,17 @@ def spectra_tables(spectra: Spectra) -> Tables:
 
 
 def run_tables(
-    spectra: Spectra, iterations: Sequence[Iteration], matsubara: Matsubara | None
+    run: Run, spectra: Spectra, iterations: Sequence[Iteration], matsubara: Matsubara | None
 ) -> Tables:
     names = "residual", "spectrum_change", "filling_error", "seconds", "auxiliary_solves", "frozen"
+    columns = partial(result_columns, kinds=[kind_of(run.spec)])
     rows = (
-        [i.number, *(getattr(i, name) for name in names), *result_columns(i.result).values()]
+        [i.number, *(getattr(i, name) for name in names), *columns(i.result).values()]
         for i in iterations
     )
     tables = spectra_tables(spectra)
     tables["iterations.dat"] = (
-        from_rows(("iteration", *names, *result_columns(None)), rows),
+        from_rows(("iteration", *names, *columns(None)), rows),
         "nan marks a value that does not exist",
     )
     if matsubara is not None:
@@ -95,6 +111,7 @@ def sweep_tables(sweep: Sweep) -> Tables:
     names = ("value", "back", "jump", "converged", "insulator", "iterations", "residual")
 
     is_grid = sweep.along_parameter is not None
+    results = partial(result_columns, kinds=[kind_of(sweep.requested_spec)])
 
     def with_mark(columns: Iterable[Any], mark: Any) -> list[Any]:
         listed = list(columns)
@@ -104,7 +121,7 @@ def sweep_tables(sweep: Sweep) -> Tables:
         (
             *(p.value, p.branch == "back", p.jump, run.converged, run.result.phase == "insulator"),
             *(run.iterations, run.residual),
-            *with_mark(result_columns(run.result).values(), p.discontinuous),
+            *with_mark(results(run.result).values(), p.discontinuous),
             *[p.along] * is_grid,
         )
         for p in sweep.points
@@ -113,27 +130,26 @@ def sweep_tables(sweep: Sweep) -> Tables:
     line = (
         f"value is {varied(sweep)}; 1 stands for yes, and nan for what does not exist or is unknown"
     )
-    header = (*names, *with_mark(result_columns(None), "discontinuous"), *["along"] * is_grid)
+    header = (*names, *with_mark(results(None), "discontinuous"), *["along"] * is_grid)
     line += f"; along is {sweep.along_parameter}" * is_grid
     return {"sweep.dat": (from_rows(header, rows), line)}
 
 
 def search_tables(search: Search) -> Tables:
     """The samples with their runs' results, and a table for each kind of finding."""
+    columns = partial(result_columns, kinds=[kind_of(search.requested_spec)])
     rows = (
         [
             *(getattr(s, name) for name in OF_A_SAMPLE),
             run.converged,
-            *result_columns(run.result).values(),
+            *columns(run.result).values(),
         ]
         for s in search.samples
         if (run := s.run)
     )
     line = f"value is {search.parameter}, along is {search.along_parameter or 'not set'}"
     line += "; 1 stands for yes, and nan for what does not exist"
-    tables = {
-        "samples.dat": (from_rows((*OF_A_SAMPLE, "converged", *result_columns(None)), rows), line)
-    }
+    tables = {"samples.dat": (from_rows((*OF_A_SAMPLE, "converged", *columns(None)), rows), line)}
     for name, found in search._landmarks().items():
         names = [field.name for field in fields(Transition if name == "transitions" else Landmark)]
         tables[f"{name}.dat"] = from_rows(names, map(astuple, found)), line

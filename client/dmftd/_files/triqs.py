@@ -13,24 +13,29 @@ from .hdf5_writer import new_file
 REAL_POINTS = 20_001  # TRIQS 3's real mesh is uniform
 _TAIL = 1e-5  # of the spectral weight may lie outside that mesh
 _FUNCTIONS = {"G": "green", "Sigma": "self_energy", "Delta": "hybridization"}
+_OF_F = {"G_f": "f_green", "Sigma_f": "f_self_energy"}  # on the real axis only
 _BLOCKS = ("up", "dn")
 
 
 def write_triqs(
     path: Path, run: Run, spectra: Spectra, matsubara: Matsubara | None, overwrite: bool
 ) -> None:
-    reach = max(map(abs, extent(spectra.omega, spectra.spectral, _TAIL)))
+    of_f = spectra.f_spectral
+    spectral = spectra.spectral + (0 if of_f is None else of_f)
+    reach = max(map(abs, extent(spectra.omega, spectral, _TAIL)))
     uniform = np.linspace(-reach, reach, REAL_POINTS)
     with new_file(path, overwrite) as file:
         exact = _group(file, "geometric_mesh", "Dict")
         exact["omega"] = spectra.omega
-        for symbol, name in _FUNCTIONS.items():
+        if spectra.phonon_green is not None:
+            _complex(exact, "D_phonon", spectra.phonon_green)
+        for symbol, name in (_FUNCTIONS | ({} if of_f is None else _OF_F)).items():
             pair = getattr(spectra, name)
             _complex(exact, symbol, pair)
             values = [np.interp(uniform, spectra.omega, function) for function in pair]
             mesh: dict[str, Any] = {"min": -reach, "max": reach, "size": REAL_POINTS}
             _block_gf(file, f"{symbol}_w", values, "MeshReFreq", mesh)
-            if matsubara is not None:
+            if matsubara is not None and symbol in _FUNCTIONS:
                 half = getattr(matsubara, name)
                 whole = np.concatenate([half[:, ::-1].conj(), half], axis=1)
                 mesh = {"beta": matsubara.beta, "statistic": "F", "size": whole.shape[1]}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dmftd_proto.models import kind_of, observables_of
 from dmftd_proto.observables import OBSERVABLES
 
 from .._diagrams import Boundary, Landmark, Sample, Search, Trace
@@ -49,7 +50,7 @@ def along(search: Search, quantity: str, label: str | None, unit: str | None) ->
 
 def panels(search: Search) -> list[str]:
     own = ["potential"] * isinstance(search, Trace) + ["diagram"] * bool(search.along_parameter)
-    return [*OBSERVABLES, "eigenvalue", *own]
+    return [*observables_of([kind_of(search.requested_spec)]), "eigenvalue", *own]
 
 
 def _value(sample: Sample, quantity: str) -> tuple[Any, Any]:

@@ -14,16 +14,33 @@ from .._results import Iteration
 from .base import Axis, Curve, Guide, Image, Picture, frequency, one_of, spin_curves, with_unit
 
 # By panel: the symbol, the power of energy that it is, and the function.
-FUNCTIONS: dict[str, tuple[str, int, Callable[[Spectra], Real]]] = {
+FUNCTIONS: dict[str, tuple[str, int, Callable[[Spectra], Real | None]]] = {
     "spectral": (r"A(\omega)", -1, lambda spectra: spectra.spectral),
     "self_energy": (r"\mathrm{Im}\,\Sigma(\omega)", 1, lambda spectra: spectra.self_energy.imag),
     "re_self_energy": (r"\mathrm{Re}\,\Sigma(\omega)", 1, lambda spectra: spectra.self_energy.real),
     "hybridization": (r"\Gamma(\omega)", 1, lambda spectra: spectra.gamma),
+    "f_spectral": (r"A_f(\omega)", -1, lambda spectra: spectra.f_spectral),
+    "f_self_energy": (
+        r"\mathrm{Im}\,\Sigma_f(\omega)",
+        1,
+        lambda s: getattr(s.f_self_energy, "imag", None),
+    ),
+    "re_f_self_energy": (
+        r"\mathrm{Re}\,\Sigma_f(\omega)",
+        1,
+        lambda s: getattr(s.f_self_energy, "real", None),
+    ),
+    "phonon_spectral": (r"B(\omega)", -1, lambda spectra: spectra.phonon_spectral),
 }
+# The panels that only one model has.
+OF_MODELS = dict.fromkeys(("f_spectral", "f_self_energy", "re_f_self_energy"), "anderson")
+OF_MODELS["phonon_spectral"] = "holstein"
+_PEAKED = "f_spectral", "phonon_spectral"  # whose narrow peaks are what there is to see
 
 
 def _window(spectra: Spectra) -> tuple[float, float]:
-    low, high = extent(spectra.omega, spectra.spectral, 1e-3)
+    of_f = spectra.f_spectral
+    low, high = extent(spectra.omega, spectra.spectral + (0 if of_f is None else of_f), 1e-3)
     return low - 0.05 * (high - low), high + 0.05 * (high - low)
 
 
@@ -31,6 +48,13 @@ def function(spectra: Spectra, name: str, unit: str | None, label: str | None = 
     """One of `FUNCTIONS`, for each spin where they differ."""
     symbol, power, values_of = FUNCTIONS[name]
     pair, omega, (low, high) = values_of(spectra), spectra.omega, _window(spectra)
+    if pair is None:
+        raise InvalidInput(
+            f"{name}: these spectra have none. It comes with the last iteration of an ended run "
+            f"whose model.kind is {OF_MODELS[name]}."
+        )
+    if pair.ndim == 1:  # the phonon's, which is odd
+        pair, (low, high) = np.array([pair, pair]), (0.0, 1.2 * extent(omega, pair, 1e-3)[1])
     from_zero = "self_energy" not in name
     inside = (omega >= low) & (omega <= high)
     # A pole, such as that of Sigma in an insulator, may leave the frame; it would flatten the rest.
@@ -38,7 +62,7 @@ def function(spectra: Spectra, name: str, unit: str | None, label: str | None = 
     bulk = np.quantile([np.interp(even, omega, values) for values in pair], [0.05, 0.95])
     room = bulk[1] - bulk[0]
     bottom, top = pair[:, inside].min(), pair[:, inside].max()
-    if top - bottom > (100 if from_zero else 12) * room > 0:
+    if top - bottom > (100 if from_zero else 12) * room > 0 and name not in _PEAKED:
         beyond = room * (4 if from_zero else 0.5)
         bottom, top = max(bottom, bulk[0] - beyond), min(top, bulk[1] + beyond)
     margin = 0.06 * (top - bottom)

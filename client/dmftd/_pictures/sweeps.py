@@ -20,13 +20,14 @@ QUANTITIES = {
     "iterations": Observable("iterations", "iterations", r"\mathrm{iterations}"),
     **{curve.name: curve for query in QUERIES.values() for curve in query.curves},
 }
+_SYMBOLS = {"t2": "t'/t", "eps_f": r"\epsilon_f", "omega0": r"\omega_0"}
 # These vanish at a transition, which a logarithmic axis would hide.
-_LINEAR = "magnetization", "mu", "filling", "iterations"
+_LINEAR = "magnetization", "f_magnetization", "mu", "filling", "iterations"
 
 
 def symbol_of(parameter: str | None) -> str:
     name = (parameter or "").removeprefix("model.")
-    return QUANTITIES[name].symbol if name in QUANTITIES else {"t2": "t'/t"}.get(name, name)
+    return QUANTITIES[name].symbol if name in QUANTITIES else _SYMBOLS.get(name, name)
 
 
 def parameter_axis(parameter: str, unit: str | None) -> Axis:

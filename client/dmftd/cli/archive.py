@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dmftd_proto.settings import FILTER_CHOICES
+
 from .._diagrams import Search
 from .._errors import InvalidInput, omissions
 from .._jobs import Run, without_errors
@@ -150,8 +152,9 @@ def add_to(commands: Commands) -> None:
 
     parser = commands.add("list", search)
     for name in RANGES:
-        parser.add_argument(f"--{name}", metavar="LOW:HIGH", help="or one value, or one end")
-    for name in ("lattice", "order", "phase", "quality", "label", "label-contains", "owner"):
+        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        parser.add_argument(*flags, metavar="LOW:HIGH", help="or one value, or one end")
+    for name in (*FILTER_CHOICES, "label", "label-contains", "owner"):
         parser.add_argument(f"--{name}", metavar="TEXT")
     parser.add_argument("--tag", action="append", metavar="NAME", help="repeat to ask for several")
     for name in ("since", "until"):
@@ -160,7 +163,7 @@ def add_to(commands: Commands) -> None:
     parser.add_argument("--state", metavar="STATE,...", help="such as converged")
     parser.add_argument("--sweep", metavar="ID", help="the runs of this sweep, trace or boundary")
     parser.add_argument(
-        "--order-by", metavar="KEY", help='create_time, U, filling, mu, B or T; "U desc" to fall'
+        "--order-by", metavar="KEY", help='create_time, or a range such as U; "U desc" to fall'
     )
     parser.add_argument(
         "--limit", type=int, metavar="N", help="rows of a page: 50, in CSV or JSON all"

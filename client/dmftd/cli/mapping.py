@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def sweep(options: Options) -> int:
-    """Run a chain over U, filling, mu, B or T, each point seeded from those before it.
+    """Run a chain over a setting such as U, J or T, each point seeded from those before it.
 
     With --vary twice it is a grid: one chain over the first setting for each value of the second.
     """

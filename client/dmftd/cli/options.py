@@ -53,7 +53,7 @@ class Commands:
     def __init__(self) -> None:
         self.parser = Parser(
             prog="dmftd",
-            description="Dynamical mean-field theory for the Hubbard model, as a service. "
+            description="Dynamical mean-field theory for lattice models, as a service. "
             "Start with: dmftd run --set model.U=2.4",
             epilog="Exit codes: 0 done; 1 failed, or no server; 2 bad input; 3 not converged.",
         )

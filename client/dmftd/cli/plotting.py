@@ -70,9 +70,10 @@ def add_to(commands: Commands) -> None:
     add_picture_options(
         parser,
         "for runs: spectral, self_energy, re_self_energy, hybridization, convergence, or "
-        "dispersion, which is A(epsilon, omega). For sweeps: a key of the result, such as "
-        "magnetization, or iterations, or an answer's value, such as resistivity. For traces and "
-        "boundaries: a key of the result, eigenvalue, "
+        "dispersion, which is A(epsilon, omega); and where the model has them f_spectral, "
+        "f_self_energy, re_f_self_energy and phonon_spectral. For sweeps: a key of the result, "
+        "such as magnetization, or iterations, or an answer's value, such as resistivity. For "
+        "traces and boundaries: a key of the result, eigenvalue, "
         "potential or diagram. For bands: spectral, map, occupation or occupation_map",
     )
 

@@ -95,7 +95,7 @@ def check_one_format(options: Options) -> None:
 
 
 def impurity(options: Options) -> int:
-    """Solve one Anderson impurity in the bath of a file, with no lattice.
+    """Solve one site of any model in the bath of a file, with no lattice.
 
     The file tabulates Gamma = -Im Delta. The level lies at -model.mu, by default -U/2.
     """

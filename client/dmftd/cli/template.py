@@ -7,6 +7,7 @@ from typing import Any
 
 from dmftd_proto.catalogue import FIELDS
 from dmftd_proto.fields import Field
+from dmftd_proto.models import MODELS, kind_of
 from dmftd_proto.spec import checked
 
 from .._errors import InvalidInput
@@ -21,7 +22,9 @@ from .output import report
 def init(options: Options) -> None:
     """Write a spec in which every setting is explained."""
     with as_invalid_input():
-        settings = checked({"model.U": 2.4} | spec_of(options))
+        given = ({"model.kind": options.model} if options.model else {}) | spec_of(options)
+        example = MODELS[kind_of(checked(given, partial=True))].example
+        settings = checked({f"model.{name}": value for name, value in example.items()} | given)
     path = Path(options.file)
     for key in settings.keys() & FILE_FIELDS if path.parent != Path() else ():
         settings[key] = str(Path(settings[key]).absolute())  # a spec's paths are relative to it
@@ -39,12 +42,17 @@ def init(options: Options) -> None:
 
 
 def template(settings: dict[str, Any]) -> str:
+    model = MODELS[kind_of(settings)]
+    required = " and ".join(f"model.{name}" for name in model.example)
+    first = ["label", "model.kind", *(f"model.{name}" for name in ("U", *model.parameters))]
     lines = [
-        "# A spec for dmftd. Only model.U is required. Energies are in any one unit.",
+        f"# A spec for dmftd, of the {model.title} model. Each site has",
+        f"#     H = {model.hamiltonian} - mu N - B S_z.",
+        f"# Only {required} must be given. Energies are in any one unit.",
         "# A setting behind a # shows its default, or an example where it has none.",
     ]
     current = ""
-    for key, field in FIELDS.items():
+    for key, field in ({key: FIELDS[key] for key in first} | FIELDS).items():
         if field.kind == "table":
             continue
         section, _, name = key.rpartition(".")
@@ -66,4 +74,5 @@ def add_to(commands: Commands) -> None:
     parser.add_argument(
         "file", nargs="?", default="spec.toml", metavar="FILE", help="spec.toml, or - to print it"
     )
+    parser.add_argument("--model", choices=MODELS, type=str.lower, help="by default hubbard")
     add_set(parser)

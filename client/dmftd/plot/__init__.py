@@ -39,6 +39,8 @@ __all__ = [
     "convergence",
     "dispersion",
     "eigenvalues",
+    "f_self_energy",
+    "f_spectral",
     "fermi_surface",
     "flow",
     "hybridization",
@@ -46,6 +48,7 @@ __all__ = [
     "mode",
     "optical_conductivity",
     "phase_diagram",
+    "phonon_spectral",
     "release",
     "response",
     "self_energy",
@@ -87,6 +90,34 @@ def self_energy(
     one_of("part", part, ("imag", "real"))
     name = "self_energy" if part == "imag" else "re_self_energy"
     return draw(runs.function(spectra, name, unit, label), ax)
+
+
+def f_spectral(
+    spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
+) -> Axes:
+    """A(omega) of the Anderson model's f orbital."""
+    return draw(runs.function(spectra, "f_spectral", unit, label), ax)
+
+
+def f_self_energy(
+    spectra: Spectra,
+    part: str = "imag",
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+) -> Axes:
+    """As `self_energy`, for the Anderson model's f orbital."""
+    one_of("part", part, ("imag", "real"))
+    name = "f_self_energy" if part == "imag" else "re_f_self_energy"
+    return draw(runs.function(spectra, name, unit, label), ax)
+
+
+def phonon_spectral(
+    spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
+) -> Axes:
+    """The spectrum of the Holstein model's phonon, for omega > 0."""
+    return draw(runs.function(spectra, "phonon_spectral", unit, label), ax)
 
 
 def convergence(

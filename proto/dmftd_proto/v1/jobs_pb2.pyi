@@ -266,7 +266,7 @@ class Sweep(google.protobuf.message.Message):
     ALONG_PARAMETER_FIELD_NUMBER: builtins.int
     ALONG_VALUES_FIELD_NUMBER: builtins.int
     parameter: builtins.str
-    """model.U, model.filling, model.mu, model.B or model.T."""
+    """A number of the model, such as model.U, model.J or model.T."""
     both_ways: builtins.bool
     along_parameter: builtins.str
     """For a grid: the setting that tells its rows apart, and its value in each."""
@@ -366,7 +366,7 @@ class Search(google.protobuf.message.Message):
     SAMPLES_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
     parameter: builtins.str
-    """model.U, model.filling, model.mu, model.B or model.T, and the ends of its interval."""
+    """A number of the model, such as model.U, model.J or model.T, and the ends of its interval."""
     first: builtins.float
     last: builtins.float
     along_parameter: builtins.str

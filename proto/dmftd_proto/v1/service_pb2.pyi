@@ -98,7 +98,7 @@ class SubmitSweepRequest(google.protobuf.message.Message):
     ALONG_PARAMETER_FIELD_NUMBER: builtins.int
     ALONG_VALUES_FIELD_NUMBER: builtins.int
     parameter: builtins.str
-    """model.U, model.filling, model.mu, model.B or model.T."""
+    """A number of the model, such as model.U, model.J or model.T."""
     both_ways: builtins.bool
     """After the last value, return through the others."""
     request_id: builtins.str
@@ -144,7 +144,7 @@ class SubmitSearchRequest(google.protobuf.message.Message):
     REQUEST_ID_FIELD_NUMBER: builtins.int
     PRIORITY_FIELD_NUMBER: builtins.int
     parameter: builtins.str
-    """model.U, model.filling, model.mu, model.B or model.T, and the ends of its interval."""
+    """A number of the model, such as model.U, model.J or model.T, and the ends of its interval."""
     first: builtins.float
     last: builtins.float
     along_parameter: builtins.str
@@ -467,6 +467,12 @@ class ListJobsRequest(google.protobuf.message.Message):
     SINCE_FIELD_NUMBER: builtins.int
     UNTIL_FIELD_NUMBER: builtins.int
     QUALITY_FIELD_NUMBER: builtins.int
+    MODEL_FIELD_NUMBER: builtins.int
+    J_FIELD_NUMBER: builtins.int
+    V_FIELD_NUMBER: builtins.int
+    EPS_F_FIELD_NUMBER: builtins.int
+    G_FIELD_NUMBER: builtins.int
+    OMEGA0_FIELD_NUMBER: builtins.int
     kind: builtins.str
     """run (if empty), sweep, trace, boundary or analysis."""
     page_size: builtins.int
@@ -474,7 +480,7 @@ class ListJobsRequest(google.protobuf.message.Message):
     page_token: builtins.str
     """From the previous page of the same search."""
     order_by: builtins.str
-    """create_time, U, filling, mu, B or T, optionally followed by " desc".
+    """create_time, U, filling, mu, B, T or a model's own parameter, optionally followed by " desc".
     If empty, "create_time desc". A run that has no value of the key yet is left out.
     """
     label: builtins.str
@@ -491,6 +497,8 @@ class ListJobsRequest(google.protobuf.message.Message):
     phase: builtins.str
     quality: builtins.str
     """draft, standard, paper or external."""
+    model: builtins.str
+    """hubbard, kondo, anderson or holstein. Only a model's own runs have its parameters."""
     @property
     def states(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[dmftd_proto.v1.jobs_pb2.Job.State.ValueType]:
         """Any of these."""
@@ -521,6 +529,16 @@ class ListJobsRequest(google.protobuf.message.Message):
 
     @property
     def until(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
+    @property
+    def J(self) -> global___Range: ...
+    @property
+    def V(self) -> global___Range: ...
+    @property
+    def eps_f(self) -> global___Range: ...
+    @property
+    def g(self) -> global___Range: ...
+    @property
+    def omega0(self) -> global___Range: ...
     def __init__(
         self,
         *,
@@ -547,9 +565,15 @@ class ListJobsRequest(google.protobuf.message.Message):
         since: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         until: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         quality: builtins.str = ...,
+        model: builtins.str = ...,
+        J: global___Range | None = ...,
+        V: global___Range | None = ...,
+        eps_f: global___Range | None = ...,
+        g: global___Range | None = ...,
+        omega0: global___Range | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "label", b"label", "mu", b"mu", "since", b"since", "t2", b"t2", "until", b"until"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "T", b"T", "U", b"U", "_label", b"_label", "filling", b"filling", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "mu", b"mu", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "quality", b"quality", "run_id", b"run_id", "since", b"since", "states", b"states", "sweep_id", b"sweep_id", "t2", b"t2", "tags", b"tags", "until", b"until"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_label", b"_label", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "label", b"label", "mu", b"mu", "omega0", b"omega0", "since", b"since", "t2", b"t2", "until", b"until"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_label", b"_label", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "kind", b"kind", "label", b"label", "label_contains", b"label_contains", "lattice", b"lattice", "model", b"model", "mu", b"mu", "omega0", b"omega0", "order", b"order", "order_by", b"order_by", "owner", b"owner", "page_size", b"page_size", "page_token", b"page_token", "phase", b"phase", "quality", b"quality", "run_id", b"run_id", "since", b"since", "states", b"states", "sweep_id", b"sweep_id", "t2", b"t2", "tags", b"tags", "until", b"until"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_label", b"_label"]) -> typing.Literal["label"] | None: ...
 
 global___ListJobsRequest = ListJobsRequest

@@ -58,7 +58,7 @@ def _text(name: str, value: str, choices: tuple[str, ...] = ()) -> str:
 
 def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
     kind = str(_KIND.checked(request.kind or ("analysis" if request.run_id else "run")))
-    equal = {"kind": kind}
+    equal: dict[str, str | None] = {"kind": kind}
     if request.HasField("label"):
         equal["label"] = _text("label", request.label)
     if request.owner:
@@ -66,6 +66,8 @@ def _search(session: Session, request: pb.ListJobsRequest) -> search.Search:
     for name, choices in FILTER_CHOICES.items():
         if value := getattr(request, name):
             equal[name] = _text(name, value, choices)
+    if request.model:
+        equal["model"] = stored.model_column(request.model)
     for name, parents, child in (("sweep_id", DRIVERS, "run"), ("run_id", ("run",), "analysis")):
         if prefix := getattr(request, name):
             if kind != child:

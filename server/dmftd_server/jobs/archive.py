@@ -2,7 +2,8 @@
 
 The distance is sqrt(dU^2 + (2 dn)^2 + (5 dB)^2 + (5 dT)^2), with energies in units of D. At fixed
 mu, the change of mu - U/2 from the band's centre takes the place of 2 dn. The weights make a step
-of 1 about as large a change of the solution along each axis.
+of 1 about as large a change of the solution along each axis. In another model than Hubbard's, 4 J,
+4 V or 4 g takes the place of U, and the other parameters must be equal.
 """
 
 import hashlib
@@ -12,10 +13,12 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from dmftd_proto.catalogue import PHASES, Model
+from dmftd_proto.models import MODELS
 from dmftd_proto.results import Phase, Result
 
 from ..errors import Corrupt
 from ..physics import lattices
+from ..physics.models import site_for
 from ..physics.problem import Problem
 from ..physics.starts.seeds import may_seed
 from ..store import seeds
@@ -25,16 +28,31 @@ from . import audit, stored
 # Stored coordinates depend on these: changing them needs a migration.
 _FILLING_WEIGHT = 2.0
 _FIELD_WEIGHT = 5.0
+_COUPLING_WEIGHT = 4.0
 
 
 def _coordinates(model: Model, filling: float, mu: float) -> dict[str, float]:
+    own = MODELS[model.kind].parameters
     return {
-        "U": model.U / model.D,
+        "U": (_COUPLING_WEIGHT * getattr(model, own[0]) if own else model.U) / model.D,
         "filling": _FILLING_WEIGHT * filling,
-        "mu": (mu - lattices.centre(model) - model.U / 2) / model.D,
+        "mu": (mu - lattices.centre(model) - site_for(model, 1.0).symmetric_mu) / model.D,
         "B": _FIELD_WEIGHT * model.B / model.D,
         "T": _FIELD_WEIGHT * model.T / model.D,
     }
+
+
+def _family(model: Model) -> str:
+    """All that a seed must share with a run, but for its order and phase."""
+    if model.kind == "hubbard":
+        return _band(model)
+    level = None if model.eps_f is None else model.eps_f - lattices.centre(model)
+    rest = (
+        round(each / model.D, 7) + 0.0
+        for each in (model.U, level, model.omega0)
+        if each is not None
+    )
+    return ",".join([model.kind, *map(str, rest), _band(model)])
 
 
 def _band(model: Model) -> str:
@@ -63,7 +81,7 @@ def entry(run_id: str, problem: Problem, result: Result, unstable: bool = False)
     model = problem.model
     if model.lattice == "none" or problem.solver.method != "nrg":
         return None
-    family = f"{_band(model)}/{model.order}/{'unstable' if unstable else result.phase}"
+    family = f"{_family(model)}/{model.order}/{'unstable' if unstable else result.phase}"
     quality = problem.solver.min_states * problem.solver.z_values
     return seeds.entry(run_id, family, quality, _coordinates(model, result.filling, result.mu))
 
@@ -90,7 +108,7 @@ def nearest(
         fits = may_seed(problem, phase, source, stored.result_of(run))
         return fits and not any(audit.of_rows(session, run))
 
-    band = _band(model)
+    shared = _family(model)
     orders = {model.order, "paramagnetic"}  # no other may seed
-    families = [f"{band}/{order}/{found}" for order in orders for found in PHASES]
+    families = [f"{shared}/{order}/{found}" for order in orders for found in PHASES]
     return seeds.nearest(session, families, point, count, accept)

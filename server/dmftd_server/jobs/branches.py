@@ -11,7 +11,7 @@ order 1 that are continuous along a branch, even where a band empties or an orde
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -57,7 +57,7 @@ Test: TypeAlias = Generator[Trial, Sample | None, bool | None]
 def sample(
     run_id: str, value: float, model: Model, result: Result, spectra: Spectra, in_field: bool
 ) -> Sample:
-    """The features are 4 d, n unless it is fixed, m, and the weight near the Fermi level.
+    """The features are 4 d where U acts, n unless it is fixed, m, and the weight near omega = 0.
 
     Spontaneous order has either sign and sets in as a square root, so without a field m is squared.
     """
@@ -65,7 +65,7 @@ def sample(
     lorentzian = width / np.pi / (omega**2 + width**2)
     weight = spectra.spectral.mean(axis=0) @ (lorentzian * np.gradient(omega))
     features = [
-        4 * result.double_occupancy,
+        4 * cast(float, result.observables.get("f_double_occupancy", result.double_occupancy)),
         result.filling if model.filling is None else 0.0,
         result.magnetization if in_field else result.magnetization**2,
         np.pi * model.D / 2 * weight,

@@ -51,7 +51,7 @@ def _search(lease: Lease) -> Iterator[None]:
     specs.check_memory(outlines.largest_problem(outline, first), memory)
     seeding.ensure_start(lease, first.problem, first.settings, first.tables)
     start = lease.read(lambda session: blobs.load(session, lease.job.id, "checkpoint", 0))
-    script = diagrams.script_for(outline.plan(first.problem), start, diagram)
+    script = diagrams.script_for(outline.plan(first), start, diagram)
     calls: list[Call] | None = next(script)
     for record in analyses.records_of(lease, go_back):
         calls = _after(script, record)

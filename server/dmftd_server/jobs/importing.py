@@ -28,6 +28,7 @@ from .plain import all_finite, build
 from .requests import Receipt, Ticket
 
 _TEXTS = 200  # in any one list
+_OF_MODELS = {"f_green": "anderson", "f_self_energy": "anderson", "phonon_green": "holstein"}
 _FAR_FUTURE = 1e11  # seconds since 1970
 
 
@@ -128,9 +129,9 @@ class Import:
         self._run.auxiliary_solves += self._last.auxiliary_solves
         self._bytes += len(str(scalars))
         if spectra is not None:
-            sound = _checked_spectra(name, spectra)
+            sound = _checked_spectra(name, spectra, self._problem.model.kind)
             self._rows += stored.spectra_blobs(self._run.id, number, sound, self._places)
-            self._bytes += sum(array.nbytes for array in spectra.values())
+            self._bytes += sum(array.nbytes for array in spectra.values() if array is not None)
             if given_poles:
                 record = poles.checked(name, given_poles, self._problem, sound.omega)
                 self._rows.append(blobs.encode(self._run.id, "poles", number, record))
@@ -205,14 +206,17 @@ def _check_errors(name: str, result: dict[str, Any]) -> None:
             raise InvalidInput(name, "has an error that is negative.")
 
 
-def _checked_spectra(name: str, arrays: dict[str, Any]) -> Spectra:
+def _checked_spectra(name: str, arrays: dict[str, Any], kind: str) -> Spectra:
     omega = arrays["omega"]
     if omega is None or omega.ndim != 1 or not 4 <= omega.size <= limits.MESH_POINTS:
         raise InvalidInput(name, f"needs a mesh omega of 4 to {limits.MESH_POINTS} points.")
-    for field in fields(Spectra):
-        array = arrays[field.name]
-        if field.name != "omega" and (array is None or array.shape != (2, omega.size)):
-            raise InvalidInput(name, f"needs {field.name} with shape (2, {omega.size}).")
+    for key in (field.name for field in fields(Spectra)):
+        array, shape = arrays[key], (2, omega.size)[key in ("omega", "phonon_green") :]
+        if _OF_MODELS.get(key, kind) != kind:
+            if array is not None:
+                raise InvalidInput(name, f"has {key}, which its model does not give.")
+        elif key != "phonon_green" if array is None else array.shape != shape:
+            raise InvalidInput(name, f"needs {key} with shape {shape}.")
     if not all_finite(arrays):
         raise InvalidInput(name, "has spectra that are not finite.")
     if (np.diff(omega) <= 0).any():

@@ -11,7 +11,7 @@ from dmftd_proto.settings import Settings, changed
 from ..physics.diagrams.plan import Interval, Plan
 from ..physics.dmft.embeddings import BY_SECTOR
 from ..physics.impurity.presets import with_spins_apart
-from ..physics.problem import Problem, Scaled
+from ..physics.problem import Scaled
 from ..physics.work import InvalidInput
 from ..store.models import Job
 from . import specs
@@ -40,7 +40,10 @@ class Outline:
     def interval(self) -> Interval:
         return Interval(self.parameter, self.first, self.last)
 
-    def plan(self, problem: Problem) -> Plan:
+    def plan(self, spec: specs.Resolved) -> Plan:
+        problem = spec.problem
+        if "model.eps_f" not in spec.requested:  # it then follows U
+            problem = replace(problem, model=replace(problem.model, eps_f=None))
         along = self.along_parameter, tuple(self.along_values)
         return Plan(problem, self.interval, *along, cast(Sector, self.sector) or None)
 
@@ -70,7 +73,7 @@ def completed(kind: str, given: Settings, outline: Outline) -> tuple[Outline, li
         support.require(kind, facts, "spec")
         if outline.sector:
             support.require(BY_SECTOR[cast(Sector, outline.sector)].order, facts, "sector")
-    unit = outline.plan(corners[0].problem).unit
+    unit = outline.plan(corners[0]).unit
     if abs(outline.last - outline.first) < _NARROWEST * max(abs(outline.first), 1e-3 * unit):
         raise InvalidInput("interval", "is too narrow. Give two ends that differ.")
     if outline.sector and corners[0].problem.model.order != "paramagnetic":
@@ -80,6 +83,8 @@ def completed(kind: str, given: Settings, outline: Outline) -> tuple[Outline, li
         raise InvalidInput("solver.extend_mesh", f"a {kind} keeps one mesh. Lower solver.mesh_min.")
     pinned["solver.mesh_min"] = min(corner.problem.solver.mesh_min for corner in corners)
     pinned["solver.mesh_max"] = max(corner.problem.solver.mesh_max for corner in corners)
+    if corners[0].problem.model.kind == "holstein":
+        pinned["solver.phonons"] = max(corner.problem.solver.phonons or 0 for corner in corners)
     return replace(outline, pinned=pinned), notes
 
 

@@ -50,12 +50,18 @@ def new_run(spec: Resolved, owner: str, priority: int) -> tuple[Job, list[Blob]]
         priority,
         label=settings["label"],
         quality=quality_of(settings),
+        model=model_column(spec.problem.model.kind),
         requested=spec.requested,
         settings=settings,
         notes=list(spec.notes),
         **searchable,
     )
     return job, table_blobs(job.id, spec.tables)
+
+
+def model_column(kind: str) -> str | None:
+    """Runs from before there were models have none, and so no Hubbard run has."""
+    return None if kind == "hubbard" else kind
 
 
 def table_blobs(job_id: str, tables: Tables) -> list[Blob]:
@@ -120,12 +126,13 @@ def result_of(run: Job) -> Result:
 def spectra_blobs(run_id: str, number: int, spectra: Spectra, places: Places) -> list[Blob]:
     """The spectra, after their mesh if that has no place yet. It outlasts a `prune`."""
     found, mesh = [], hdf5.digest(spectra.omega)
+    arrays = {name: array for name, array in vars(spectra).items() if array is not None}
     if mesh not in places:
         found.append(blobs.encode(run_id, "mesh", number, {"omega": spectra.omega}, places))
     # A tiny mesh gets no place, and spectra must not be lost with a damaged checkpoint.
     if mesh not in places or places[mesh].kind != "mesh":
-        return [blobs.encode(run_id, "spectra", number, vars(spectra))]
-    return [*found, blobs.encode(run_id, "spectra", number, vars(spectra), {mesh: places[mesh]})]
+        return [blobs.encode(run_id, "spectra", number, arrays)]
+    return [*found, blobs.encode(run_id, "spectra", number, arrays, {mesh: places[mesh]})]
 
 
 def solution_of(session: Session, run: Job) -> Solution:

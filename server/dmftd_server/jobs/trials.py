@@ -16,7 +16,7 @@ from dmftd_proto.settings import Settings, changed
 
 from ..errors import Corrupt
 from ..physics import NUMERICS_VERSION
-from ..physics.observables.warnings import ORDERED
+from ..physics.observables.warnings import ORDERED, moment
 from ..physics.work import InvalidInput, NumericalFailure
 from ..store import blobs, bulk, queue, search
 from ..store.models import UNFINISHED, Blob, Job, State
@@ -126,7 +126,7 @@ def _new(
     }
     spec = specs.resolve(changed(unseeded, changes))
     # Else the way back from a paramagnet would miss an order that sets in continuously.
-    ordered = any(abs(stored.result_of(run).magnetization) > ORDERED for run in runs[:2])
+    ordered = any(moment(stored.result_of(run)) > ORDERED for run in runs[:2])
     breaks = ordered or last["seed.break_symmetry"]
     if (start := seeding.from_runs(lease.store, spec.problem, [trial.seed.id], breaks)) is None:
         raise Corrupt(f"Run {trial.seed.id} cannot be read.")

@@ -25,9 +25,10 @@ FINAL = (State.CONVERGED, State.SUCCEEDED)
 RUN_KINDS = ("run", "trial")  # a trial is a run that a sweep makes for itself, and deletes
 DIAGRAM_KINDS = ("trace", "boundary")
 DRIVERS = ("sweep", *DIAGRAM_KINDS)  # the jobs whose points are runs
-SEARCH_KEYS = ("U", "filling", "mu", "B", "T")
-_FILTERS: tuple[str, ...] = (*SEARCH_KEYS, "state", "label", "owner", "lattice", "order", "phase")
-_FILTERS += ("t2", "quality", "created")
+_COMMON, _OF_MODELS = ("U", "filling", "mu", "B", "T"), ("J", "V", "eps_f", "g", "omega0")
+SEARCH_KEYS = (*_COMMON, *_OF_MODELS)
+_FILTERS: tuple[str, ...] = (*_COMMON, "state", "label", "owner", "lattice", "order", "phase")
+_FILTERS += ("t2", "quality", "created", "model", *_OF_MODELS)
 _SEED_REST = ("B", "T", "preference", "job_id")
 HIDDEN = "hidden"  # the kind and state of a job while `bulk` stores or deletes it
 
@@ -119,6 +120,12 @@ class Job(Checked):
     phase: Mapped[str | None]
     t2: Mapped[float | None]
     quality: Mapped[str | None]  # or "external"
+    model: Mapped[str | None]  # None for Hubbard's
+    J: Mapped[float | None]
+    V: Mapped[float | None]
+    eps_f: Mapped[float | None]
+    g: Mapped[float | None]
+    omega0: Mapped[float | None]
     label: Mapped[str] = mapped_column(default="")
     tags: Mapped[list[str] | None]  # sorted
 

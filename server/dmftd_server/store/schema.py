@@ -10,7 +10,7 @@ from ..errors import Corrupt, Refusal
 from .models import Base
 
 # The newest migration. Opening a store that has it spares every command the import of Alembic.
-REVISION = "0003"
+REVISION = "0004"
 MIGRATIONS = Path(dmftd_migrations.__file__).parent
 
 IN_USE = (

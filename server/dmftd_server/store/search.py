@@ -129,7 +129,7 @@ def counts_by_state(session: Session) -> dict[str, int]:
 class Search:
     """Keys are columns of `Job`. `equal` includes the kind."""
 
-    equal: Mapping[str, str]
+    equal: Mapping[str, str | None]
     ranges: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     states: Sequence[str] = ()
     label_contains: str = ""

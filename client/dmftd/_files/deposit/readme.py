@@ -4,6 +4,8 @@ import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from dmftd_proto.models import MODELS, kind_of
+
 from ..._columns import COLUMNS, OF_POINTS, Column
 from ..._commands import again, question
 from ..._diagrams import Search
@@ -16,7 +18,11 @@ _TEXT = """\
 
 {contents}
 
-Each run solves H = H_band + U sum n_up n_down - mu sum n - (B/2) sum (n_up - n_down), per site.
+Each run solves H = H_band + sum (H_site - mu N - B S_z) over the sites, with N electrons and the
+whole spin S_z on each. By the column `model`, H_site is:
+
+{hamiltonians}
+
 Energies are in the unit of U and D, and k_B = 1. Only a run whose state is CONVERGED is a solution.
 An error is the estimated distance from the exact DMFT value. Spectra have none.
 
@@ -75,6 +81,7 @@ has a leading `'`.
 def readme(jobs: Sequence[Job], tag: str | None, left_out: Sequence[str]) -> str:
     runs = [job for job in jobs if isinstance(job, Run)]
     drivers = [job for job in jobs if isinstance(job, Sweep | Search)]
+    kinds = {kind_of(run.spec) for run in runs}
     counts = Counter(job._kind for job in jobs)
     contents = [f"tag: {tag}"] * (tag is not None) + [f"{k}: {n}" for k, n in counts.items()]
     for job in drivers:
@@ -91,6 +98,7 @@ def readme(jobs: Sequence[Job], tag: str | None, left_out: Sequence[str]) -> str
     told = [*left_out, *(f"{job.id}: {line}" for job in jobs for line in remarks(job))]
     return _TEXT.format(
         contents=_block(contents),
+        hamiltonians=_block(f"{k}: {each.hamiltonian}" for k, each in MODELS.items() if k in kinds),
         versions=_block(f"{count} job(s): {text or 'unknown'}" for text, count in versions.items()),
         commands=_block(map(_command, commands)),
         questions=f"\nThe answers come from these, each after its run:\n\n{_block(asked)}\n"

@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from dmftd_proto.catalogue import FIELDS, SWEEP_PARAMETERS
 from dmftd_proto.fields import Field
+from dmftd_proto.models import PARAMETERS
 
 from ..._commands import extent, option
 from ..._diagrams import Search
@@ -21,7 +22,9 @@ _KINDS = ("run", "sweep", "trace", "boundary")
 _TYPED = {key: field for key, field in FIELDS.items() if field.kind != "table"}
 _CHIEF: tuple[str, ...] = (
     "label",
+    "model.kind",
     "model.U",
+    *(f"model.{name}" for name in PARAMETERS),
     "model.lattice",
     "model.filling",
     "model.mu",

@@ -11,13 +11,15 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.catalogue import SEED_WORDS
+from dmftd_proto.models import kind_of, observables_of
+from dmftd_proto.observables import OBSERVABLES
 
 from ..._answers.base import Answer
 from ..._client import Client
 from ..._diagrams import Search
 from ..._errors import DmftdError, InvalidInput
 from ..._jobs import Analysis, Job, Run
-from ..._panels import RUN_PANELS, panels_of
+from ..._panels import panels_of, run_panels
 from ..._pictures import diagrams
 from ..._pictures.base import with_scales
 from ..._pictures.sweeps import QUANTITIES
@@ -48,7 +50,9 @@ def job(site: Site, request: Request) -> Response:
         values |= _of_run(client, found, counted(query, "iteration"))
     elif isinstance(found, Sweep):
         along = {kind: each for kind, each in QUERIES.items() if each.curves}
-        values |= {"panels": QUANTITIES, "kinds": along, "drawn": _has_results(found)}
+        foreign = OBSERVABLES.keys() - observables_of([kind_of(found.requested_spec)])
+        panels = [name for name in QUANTITIES if name not in foreign]
+        values |= {"panels": panels, "kinds": along, "drawn": _has_results(found)}
     elif isinstance(found, Search):
         values |= {"panels": diagrams.panels(found), "drawn": _has_results(found)}
     else:
@@ -86,7 +90,7 @@ def _of_run(client: Client, run: Run, number: int | None) -> dict[str, Any]:
         "chosen": chosen,
         "seed_words": SEED_WORDS,
         "drawn": bool(history),
-        "panels": RUN_PANELS,
+        "panels": run_panels([run]),
         "kinds": QUERIES if run.converged else {},
         "analyses": analyses,
         "answers": [(a, _summary(client, a), _figures_at([a])) for a in newest.values()],
@@ -110,7 +114,7 @@ def compare(site: Site, request: Request) -> Response:
         "compare",
         comparison=found,
         told=found._summary(),
-        panels=RUN_PANELS,
+        panels=run_panels(found.runs),
         figures=drawn and _figures_at(drawn, request.query_params),
         live=not all(run.finished for run in found.runs),
     )

@@ -11,6 +11,8 @@ import numpy as np
 from plotly.colors import hex_to_rgb, sequential
 from starlette.datastructures import QueryParams
 
+from dmftd_proto.models import MODELS, PARAMETERS
+
 from ..._client import Client
 from ..._columns import COLUMNS
 from ..._error_bars import with_error
@@ -20,13 +22,13 @@ from ..._tabular import cell
 
 _MOST = 2000  # more points would only hide each other
 _MARGIN = 0.04  # of an axis, to each side
-_PARAMETERS = ("U", "T", "filling", "mu", "B", "t2")
+_PARAMETERS = ("U", "T", "filling", "mu", "B", "t2", *PARAMETERS)
 _FIXED = {"filling": "model.filling", "mu": "model.mu"}
-_OBSERVABLES = [name for name in result_columns(None) if not name.startswith("error_")]
+_OBSERVABLES = [name for name in result_columns(None, MODELS) if not name.startswith("error_")]
 _NUMBERS = [name for name, column in COLUMNS.items() if column.kind in ("number", "integer")]
 AXES = list(dict.fromkeys([*_PARAMETERS, *_OBSERVABLES, *_NUMBERS]))
 SHADES = list(
-    dict.fromkeys(["double_occupancy", "phase", *_OBSERVABLES, "order", "quality", *AXES])
+    dict.fromkeys(["double_occupancy", "phase", *_OBSERVABLES, "model", "order", "quality", *AXES])
 )
 GRADIENT = sequential.Viridis
 
@@ -86,6 +88,8 @@ def of_runs(client: Client, filters: dict[str, Any], query: QueryParams) -> Map:
     # Of the filling and mu, only the one that the spec fixes counts as varied.
     free = [name for name in _PARAMETERS if name not in (x, y)]
     counts = {name: np.unique(runs[_FIXED.get(name, name)]).size for name in free}
+    # A parameter that some runs lack would leave those out.
+    counts |= {name: 0 for name in PARAMETERS if np.isnan(runs[name]).any()}
     varied = sorted(free, key=lambda name: -counts[name])
     usual = [name for name in free if name in varied[: 1 if x or y else 2]]
     x, y = x or usual[0], y or usual[-1]

@@ -12,6 +12,8 @@ _SYMBOLS = {
     " ": " ",
     ",": "\u2009",
     "AA": "Å",
+    "cdot": "·",
+    "dagger": "†",
     "downarrow": "↓",
     "hbar": "ħ",
     "int": "∫",

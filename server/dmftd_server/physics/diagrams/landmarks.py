@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import hypot, inf
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ from ..work import Real
 from . import nodes, transitions
 from .continuation import Point
 from .cusp import Inflection, locate_cusp
-from .plan import Plan
+from .plan import Plan, allowed
 from .script import Diagram, Node, Script, call, together
 
-_ALLOWED = {"model.T": (0.0, inf), "model.filling": (0.0, 2.0)}
 _TO_FOLD = 0.05  # an arclength, at most, from a fold's point to the fold itself
 
 
@@ -170,7 +169,7 @@ def end_point(plan: Plan, rows: list[Steepest], diagram: Diagram) -> Script[None
     cusp = None
     if others:
         other = min(others, key=lambda each: abs(each.q - one.q))
-        cusp = yield from locate_cusp(find, [one, other], _ALLOWED.get(plan.along, (-inf, inf)))
+        cusp = yield from locate_cusp(find, [one, other], allowed(plan.problem, plan.along))
     if cusp is None or not 0 <= cusp.p <= 1:
         diagram.warnings.append(
             f"No end point was found beyond {plan.where(one.q)}, where the coexistence is "

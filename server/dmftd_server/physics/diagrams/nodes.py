@@ -100,11 +100,14 @@ def _thermodynamics(plan: Plan, value: Value) -> tuple[float, float]:
     scaled, solution, mu = details.scaled, details.evaluation.impurity, details.evaluation.input.mu
     potential, entropy = potential_and_entropy(scaled, solution, mu).tolist()
     up, down = solution.occupancy.tolist()
+    means = {"double_occupancy": solution.double_occupancy or 0.0, **solution.observables}
     conjugates = {
-        "model.U": solution.interaction or 0.0,
+        **{setting: means[name] for setting, name in scaled.site.conjugates.items()},
         "model.T": -entropy,
         "model.mu": -(up + down),
         "model.filling": mu,
         "model.B": -(up - down) / 2,
     }
+    if "model.eps_f" in conjugates and scaled.model.eps_f is None:  # which then follows U
+        conjugates["model.U"] -= conjugates["model.eps_f"] / 2
     return potential + mu * (scaled.model.filling or 0.0), conjugates[plan.interval.parameter]

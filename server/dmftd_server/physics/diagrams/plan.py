@@ -1,14 +1,15 @@
 """What a trace or a boundary search is to do. Values are in the user's unit."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import inf, log
 from typing import Any
 
 from dmftd_proto.analyses import Sector
+from dmftd_proto.models import MODELS
 
 from ..problem import Problem
 
-_FILLINGS = 1e-6, 2 - 1e-6
+_INSIDE = 1e-6  # how near a search may stray to the end of a setting's range
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,7 @@ class Interval:
             return self.last if place else self.first
         if self.parameter == "model.T":
             return float(self.first * (self.last / self.first) ** place)
-        value = self.first + place * (self.last - self.first)
-        return (
-            min(max(value, _FILLINGS[0]), _FILLINGS[1])
-            if self.parameter == "model.filling"
-            else value
-        )
+        return self.first + place * (self.last - self.first)
 
     def place(self, value: float) -> float:
         """The inverse of `at`."""
@@ -87,7 +83,19 @@ class Plan:
         return "" if along is None else f"At {self.where(along)}: "
 
 
+def allowed(problem: Problem, parameter: str) -> tuple[float, float]:
+    """The range of a setting."""
+    full = 2.0 * MODELS[problem.model.kind].orbitals
+    ranges = {"model.T": (0.0, inf), "model.omega0": (0.0, inf), "model.filling": (0.0, full)}
+    return ranges.get(parameter, (-inf, inf))
+
+
 def with_setting(problem: Problem, parameter: str, value: float) -> Problem:
     """On the same mesh, and with the same solver."""
+    low, high = allowed(problem, parameter)
+    if parameter == "model.filling":
+        value = min(max(value, low + _INSIDE), high - _INSIDE)
+    elif parameter == "model.omega0":
+        value = max(value, _INSIDE * problem.model.D)
     changes: dict[str, Any] = {parameter.removeprefix("model."): value}
     return replace(problem, model=replace(problem.model, **changes))

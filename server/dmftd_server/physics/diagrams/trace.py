@@ -142,9 +142,9 @@ class _Row:
         return bool(spontaneous and m > _UNORDERED and later < min(_FAINT, m / 2))
 
     def _why_lost(self) -> str:
-        if self.family.has_condition and self.plan.problem.model.filling == 1:
+        if self.family.has_condition and self.plan.problem.model.filling in (1, 2, 3):
             return (
-                " Near a Mott gap the filling hardly fixes mu, so distrust any fold beside this "
+                " Near a gap the filling hardly fixes mu, so distrust any fold beside this "
                 "point. A sweep, both ways, finds where the insulator ends."
             )
         if self.family.layout.scaled.T > 0:

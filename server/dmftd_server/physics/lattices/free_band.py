@@ -33,7 +33,7 @@ class FreeBand:
 
     @cached_property
     def ends(self) -> list[tuple[float, float]]:
-        """Of the band without a millionth of its weight at either end, and without 100 times that."""
+        """Of the band without 1e-6 of its weight at either end, and without 1e-4."""
 
         def quantile(share: float) -> float:
             def excess(energy: float) -> float:

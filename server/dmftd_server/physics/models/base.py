@@ -154,6 +154,10 @@ class SiteModel(ABC):
     def atomic_self_energy(self, energy: Real) -> Complex:
         """The self-energy of the half-filled lone site at omega + mu."""
 
+    def is_weak(self, band: FreeBand) -> bool:
+        """Whether Neel order at half filling is Slater's, with sharp edges to its gap."""
+        return False
+
     def mott(self, band: FreeBand) -> Mott | None:
         """Only the Hubbard model has one. Its safeguards and diagnoses ask this."""
         return None

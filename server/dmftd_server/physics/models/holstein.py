@@ -87,6 +87,9 @@ class Holstein(SiteModel):
     def atomic_self_energy(self, energy: Real) -> Complex:
         return self._static.atomic_self_energy(energy - self._binding) + self._binding
 
+    def is_weak(self, band: FreeBand) -> bool:
+        return self._static.is_weak(band)
+
     @property
     def _binding(self) -> float:
         return self.g**2 / self.omega0

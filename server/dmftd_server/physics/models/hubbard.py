@@ -53,6 +53,9 @@ class Hubbard(SiteModel):
         U = self.U
         return np.asarray(U / 2 + U**2 / 4 / (energy - U / 2 + 1e-12j), dtype=complex)
 
+    def is_weak(self, band: FreeBand) -> bool:
+        return abs(self.U) < self.mott(band).end_of_metal / 2
+
     def mott(self, band: FreeBand) -> Mott:
         # Brinkman and Rice's 8 |E_kin| lies 10 to 20% above DMFT's U_c2 for common bands. The
         # second bound, a little above the semicircle's 5.8 deviations, is for those with tails.

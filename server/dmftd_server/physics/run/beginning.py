@@ -37,6 +37,7 @@ def from_solutions(
     problem: Problem, neighbours: Sequence[Solution], break_symmetry: bool, load: Load | None = None
 ) -> Record:
     """From stored solutions, nearest first. `load` gives the nearest one's checkpoints."""
+    seeds.require_same_model(problem, neighbours[0].problem, "seed.from")
     weiss, nearest = seeds.predict(problem.scaled, neighbours), neighbours[0]
     if not (load and nearest.checkpoint and histories.shares_jacobian(problem, nearest.problem)):
         return _begin(problem, weiss, break_symmetry)
@@ -69,6 +70,7 @@ def from_iteration(
     break_symmetry: bool,
 ) -> Record:
     """From the input that followed iteration `number` of another run."""
+    seeds.require_same_model(problem, parent, "model.kind")
     source = restore(parent, load(number), load)
     same_map = histories.same_map(problem, parent)
     same_map &= problem.mixing.variable == parent.mixing.variable
@@ -96,6 +98,7 @@ def pushed(
     problem: Problem, solution: Solution, sector: Sector, mode: Real, amplitude: float
 ) -> Record:
     """From a solution plus `amplitude` times a mode of its stability analysis."""
+    seeds.require_same_model(problem, solution.problem, "seed.from")
     scaled, needed = problem.scaled, BY_SECTOR[sector]
     if needed.magnetic and not isinstance(embedding_of(scaled), needed):
         raise InvalidInput("model.order", f'a {sector} mode needs it to be "{needed.order}"')

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dmftd_proto.models import MODELS, PARAMETERS
 from dmftd_proto.results import Phase, Result
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
 from ..observables.solution import Solution
-from ..observables.warnings import ORDERED
+from ..observables.warnings import ORDERED, moment
 from ..problem import Problem, Scaled
-from ..work import Real
-from .guesses import guess_mu
+from ..work import InvalidInput, Real
+from .guesses import guess_filling, guess_mu
 
 # Where a metal and an insulator may coexist, each with a margin. The region begins at 0.7 of the
 # estimated end of the metal, ends near T = 0.025 D, and closes within a few per cent of doping.
@@ -28,10 +29,18 @@ _OFF_LINE = 1e-3  # in the same unit: the rounding of values that a user typed
 _TRUST = 3.0
 
 
+def require_same_model(problem: Problem, source: Problem, field: str) -> None:
+    if problem.model.kind != source.model.kind:
+        one, other = (MODELS[each.model.kind].title for each in (problem, source))
+        raise InvalidInput(
+            field, f"a run of the {other} model cannot start one of the {one} model. Start anew."
+        )
+
+
 def may_seed(problem: Problem, wanted: Phase, source: Problem, source_result: Result) -> bool:
     """Whether a stored solution can start this run without choosing its branch."""
     scaled, before = problem.scaled, source.scaled
-    if scaled.lattice is None or before.lattice is None:
+    if scaled.lattice is None or before.lattice is None or problem.model.kind != source.model.kind:
         return False
     embedding, theirs = embedding_of(scaled), embedding_of(before)
     if theirs.magnetic and type(theirs) is not type(embedding):
@@ -40,6 +49,11 @@ def may_seed(problem: Problem, wanted: Phase, source: Problem, source_result: Re
         return True
     if scaled.B * source_result.magnetization < 0:
         return False
+    if scaled.site.local_spins or scaled.site.screens:
+        # A hybridization gap has no metal beside it, but its bath is a poor start for a doped one.
+        return source_result.phase == "metal" or guess_filling(scaled) == round(
+            source_result.filling
+        )
     if wanted == "insulator":
         doped = problem.model.filling not in (None, 1)
         return source_result.phase == "insulator" or doped
@@ -83,7 +97,7 @@ def carried_mu(scaled: Scaled, source: Scaled, mu: float) -> float:
 
 
 def offset(source: Scaled, target: Scaled) -> Real:
-    """The source's (coupling, doping, B, T, t2) less the target's."""
+    """The source's (U, doping, B, T, t2, and the models' own parameters) less the target's."""
     return _coordinates(source, target) - _coordinates(target, target)
 
 
@@ -100,12 +114,13 @@ def _coordinates(source: Scaled, target: Scaled) -> Real:
     if source.half_filled:
         doping = 0.0
     elif target.model.filling is not None and source.model.filling is not None:
-        doping = source.model.filling - 1
+        doping = source.model.filling - source.site.orbitals
     elif target.model.mu is not None and source.mu is not None:
         doping = source.mu - source.site.symmetric_mu
     else:
         doping = np.inf
-    return np.array([source.site.coupling, doping, source.B, source.T, source.model.t2])
+    own = ((getattr(source.model, name) or 0.0) / source.D for name in PARAMETERS)
+    return np.array([source.model.U / source.D, doping, source.B, source.T, source.model.t2, *own])
 
 
 def _interpolation(scaled: Scaled, neighbours: Sequence[Solution]) -> tuple[list[Solution], Real]:
@@ -132,7 +147,7 @@ def _interpolation(scaled: Scaled, neighbours: Sequence[Solution]) -> tuple[list
 def _same_branch(one: Solution, other: Solution) -> bool:
     def kind(solution: Solution) -> tuple[object, ...]:
         scaled, solver = solution.scaled, solution.problem.solver
-        ordered = scaled.B == 0 and abs(solution.result.magnetization) > ORDERED
+        ordered = scaled.B == 0 and moment(solution.result) > ORDERED
         resolution = solver.method, solver.broadening, solver.z_values, solver.discretization
         return solution.result.phase, type(embedding_of(scaled)), ordered, resolution
 

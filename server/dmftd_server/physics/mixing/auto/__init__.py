@@ -1,6 +1,7 @@
 """`mixing.method = "auto"`: Broyden's method in stages, each for where the one before has failed.
 
 In any stage, a quasiparticle peak that is bound to vanish is removed, and the stages begin again.
+So is an order of local moments that every step turns around.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,7 @@ from ...problem import Problem
 from ...work import Work
 from ..base import Mixer, Step
 from ..memory import History, Memory, leading
-from . import collapse, sharp_bands, sharp_corrector
+from . import collapse, flipping, sharp_bands, sharp_corrector
 from .corrector import correct, warm_up
 from .safeguards import Guarded, guarded
 
@@ -51,6 +52,7 @@ class AutoState:
     # The sharp corrector's residual when it last halved, and the iterations since.
     halved_at: float = inf
     since_halved: int = 0
+    reversals: int = 0  # iterations in a row in which the map turned the order around
 
 
 AutoStep = Step[AutoState]
@@ -98,7 +100,14 @@ class Auto(Mixer[AutoState]):
                 actions=("removed a quasiparticle peak that was bound to vanish",),
                 truncation="forget",
             )
-        before = state.stage
+        if state.reversals >= flipping.REVERSALS:
+            return Step(
+                flipping.without_order(self.layout.scaled, evaluation.output),
+                AutoState(),
+                actions=("removed an order that the lattice turned around at every step",),
+                truncation="forget",
+            )
+        before, reversals = state.stage, state.reversals
         state, actions = self._advanced(state)
         # Then a run waits only for its spectrum to rest, and any step is short enough.
         settled = max(evaluation.residual, evaluation.filling_error or 0.0) < self._tolerance / 2
@@ -113,7 +122,8 @@ class Auto(Mixer[AutoState]):
         if state.stage not in (before, Stage.GUARDED) and not (converged or settled):
             # What stopped the last stage may be a steep place of the map under this pattern.
             step = replace(step, truncation="renew")
-        return replace(step, actions=actions + step.actions)
+        state = replace(step.state, reversals=reversals)
+        return replace(step, state=state, actions=actions + step.actions)
 
     def _advanced(self, state: AutoState) -> tuple[AutoState, tuple[str, ...]]:
         """The state in the next stage if this one is over, and what to tell the user of it."""
@@ -137,7 +147,12 @@ class Auto(Mixer[AutoState]):
             sharp = replace(state.sharp, last=None)
             state = replace(state, memory=memory, newton=newton, sharp=sharp)
         vanishes = collapse.peak_vanishes(self.layout.scaled, evaluation)
-        return replace(state, shrinking=state.shrinking + 1 if vanishes else 0)
+        turned = flipping.is_reversed(self.layout.scaled, evaluation)
+        return replace(
+            state,
+            shrinking=state.shrinking + 1 if vanishes else 0,
+            reversals=state.reversals + 1 if turned else 0,
+        )
 
     def _corrected(self, state: AutoState, fine: Evaluation) -> Work[AutoStep]:
         coarse, layout, memory = self._coarse, self.layout, state.memory

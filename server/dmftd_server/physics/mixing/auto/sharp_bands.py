@@ -18,7 +18,7 @@ from scipy.special import expit
 from dmftd_proto.catalogue import Mixing
 
 from ...dmft.map import Evaluation, WeissField
-from ...dmft.self_consistency import impurity_green, lattice_step
+from ...dmft.self_consistency import f_green, impurity_green, lattice_step
 from ...dmft.vectors import Layout
 from ...impurity.solver import hybridization
 from ...problem import Scaled
@@ -39,7 +39,7 @@ _MU_WEIGHT, _GAMMA_WEIGHT = 3.0, 0.1
 # bracket for mu that reaches across a band.
 _LOWEST, _HIGHEST = 3e-3, 5.0
 _LONGEST_MU_STEP = 0.5
-_INTEGER = 0.005  # an estimated filling this close to 1 may be an insulator's
+_INTEGER = 0.005  # an estimated filling this close to half may be an insulator's
 
 
 def applies(layout: Layout) -> bool:
@@ -53,13 +53,13 @@ def expected(layout: Layout) -> bool:
     scaled = layout.scaled
     if scaled.lattice is None or layout.mixes_self_energy or layout.embedding.sublattices == 1:
         return False
+    half = scaled.site.orbitals
     if scaled.mu is None:
-        doped = scaled.model.filling != 1
+        doped = scaled.model.filling != half
     else:
-        filling = 1.0 if scaled.half_filled else scaled.site.filling_at(scaled.band, scaled.mu)
-        doped = abs(filling - 1) > _INTEGER
-    mott = scaled.site.mott(scaled.band)
-    return doped or (mott is not None and abs(scaled.site.coupling) < mott.end_of_metal / 2)
+        filling = half if scaled.half_filled else scaled.site.filling_at(scaled.band, scaled.mu)
+        doped = abs(filling - half) > _INTEGER
+    return doped or scaled.site.is_weak(scaled.band)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,18 +140,21 @@ def _refilled(scaled: Scaled, evaluation: Evaluation) -> WeissField:
     mesh, sigma, mu = scaled.mesh, evaluation.impurity.self_energy, evaluation.input.mu
     occupied = expit(-mesh.omega / scaled.T) if scaled.T > 0 else mesh.omega < 0
 
-    def filling(green: Complex) -> float:
-        return float((mesh.integrate(green.imag * occupied) / mesh.integrate(green.imag)).sum())
+    def filling(green: Complex, mu: float, bath: Complex | None = None) -> float:
+        """Of the band orbital with this G, and of any f orbital."""
+        of_f = f_green(scaled, sigma, mu, bath)
+        A = (green if of_f is None else np.concatenate([green, of_f])).imag
+        return float((mesh.integrate(A * occupied) / mesh.integrate(A)).sum())
 
-    in_new_bath = impurity_green(scaled, sigma, mu, hybridization(scaled, evaluation.output.gamma))
-    expected = (
-        evaluation.impurity.occupancy.sum() + filling(in_new_bath) - filling(evaluation.green)
-    )
+    new_bath = hybridization(scaled, evaluation.output.gamma)
+    in_new_bath = filling(impurity_green(scaled, sigma, mu, new_bath), mu, new_bath)
+    in_old_bath = filling(evaluation.green, mu, evaluation.delta)
+    expected = evaluation.impurity.occupancy.sum() + in_new_bath - in_old_bath
     assert scaled.model.filling is not None
-    wanted = filling(evaluation.lattice_green) + scaled.model.filling - expected
+    wanted = filling(evaluation.lattice_green, mu) + scaled.model.filling - expected
 
     def excess(potential: float) -> float:
-        return float(filling(lattice_step(scaled, sigma, potential)[1]) - wanted)
+        return float(filling(lattice_step(scaled, sigma, potential)[1], potential) - wanted)
 
     here = excess(mu)
     found = mu - float(np.sign(here)) * _LONGEST_MU_STEP
