@@ -34,12 +34,12 @@ def _up(quantity: Quantity) -> float | None:
     return quantity[0] if isinstance(quantity, tuple) else quantity
 
 
-def _miss(
+def miss_of(
     group: str, settings: Settings, run: Run, key: str, exact: float, error: float, other: float = 0
 ) -> Miss:
     """`error` is that of an exact value, and `other` the bar of a run that stands in for one."""
     result = run.result
-    value, bar = _up(getattr(result, key)), _up(result.errors.get(key))
+    value, bar = _up((vars(result) | dict(result.observables))[key]), _up(result.errors.get(key))
     if key == "magnetization" and settings.get("order") == "neel":
         value = abs(result.magnetization)  # either sublattice will do
     parts = {name: _up(part.get(key)) for name, part in result.error_parts.items()}
@@ -51,7 +51,7 @@ def against_exact(settings: Settings, qualities: tuple[str, ...] = QUALITIES) ->
     values, errors = reference(settings)
     runs = {quality: solve(make_problem(quality=quality, **settings)) for quality in qualities}
     return [
-        _miss(quality, settings, run, key, value, errors[key])
+        miss_of(quality, settings, run, key, value, errors[key])
         for quality, run in runs.items()
         for key, value in values.items()
     ]
@@ -73,7 +73,7 @@ def against_best(
     """At T = 0, where nothing is exact. The start keeps a metal wherever there is one."""
     runs = {q: solve(make_problem(quality=q, **settings), "free") for q in (*qualities, best)}
     return [
-        _miss(f"T = 0, {quality}", settings, runs[quality], key, value, 0.0, bar)
+        miss_of(f"T = 0, {quality}", settings, runs[quality], key, value, 0.0, bar)
         for quality in qualities
         for key, value, bar in _best_values(settings, runs[best])
     ]

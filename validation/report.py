@@ -19,6 +19,7 @@ from . import (
     impurities,
     lattices,
     mixers,
+    models,
     resolution,
     scalars,
     seeds,
@@ -35,6 +36,7 @@ CHECKS: dict[str, Check | Calibration] = {
     for module in (
         diagrams,
         calibration,
+        models,
         resolution,
         lattices,
         scalars,

@@ -5,7 +5,7 @@ its results converge quickly with their number, and no broadening enters.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from dmftd_proto.catalogue import Table
 from dmftd_server.physics.work import Complex, Real
 
 from . import diagonalization
+from .sites import Cluster, Thermal
 
 _FREQUENCIES = 24  # they give the Fermi function to 1e-10, up to 200 T
 _TOLERANCE, _MOST_ITERATIONS, _HISTORY = 1e-9, 200, 6
 _LINEAR = 1e-3  # above this residual, extrapolation could lead an ordered state to the paramagnet
 _SAFETY = 5.0
+_cluster = lru_cache(maxsize=1)(Cluster)
 
 
 class Exact(NamedTuple):
@@ -71,6 +73,7 @@ class _Loop:
     B: float = 0.0
     order: str = "paramagnetic"
     dos: Table | None = None
+    site: dict[str, Any] | None = None  # the arguments of `Cluster`, for another model
 
     def __post_init__(self) -> None:
         if self.mu is None and self.filling in (None, 1):
@@ -78,7 +81,7 @@ class _Loop:
         self.omega, self.weights = _frequencies(self.T)
         self.spins = 2 if self.B or self.order != "paramagnetic" else 1
         self.level = self.U / 2 * (self.filling or 1) if self.mu is None else self.mu
-        push = 0.5 * self.U * (self.order == "neel") * np.array([[1], [-1]])
+        push = 0.5 * (self.U or 0.5) * (self.order == "neel") * np.array([[1], [-1]])
         self.delta = self._lattice(1j * self.omega + push + np.zeros((2, 1)))[1]
         self.baths = np.array([[[-0.5, 0.5], [0.35, 0.35]]] * 2)
 
@@ -145,23 +148,20 @@ class _Loop:
         fits = [self._fit(self.delta[s], self.baths[s]) for s in range(self.spins)]
         self.baths = np.array([fits[0][1], fits[-1][1]])
         levels = -self.level - np.array([0.5, -0.5]) * self.B
-        site = diagonalization.solve(self.U, self.T, levels, self.baths, self.omega)
+        green, means = self._solve(levels)
         fitted = np.array([self._hybridization(bath) for bath in self.baths])
-        green, delta = self._lattice(1 / site.green + fitted)
+        green, delta = self._lattice(1 / green + fitted)
         kinetic = float((delta * green).real.sum(axis=0) @ self.weights)
-        up, down = site.occupancy.tolist()
-        return (
-            delta,
-            max(miss for miss, _ in fits),
-            {
-                "mu": self.level,
-                "filling": up + down,
-                "magnetization": up - down,
-                "double_occupancy": site.double_occupancy,
-                "kinetic_energy": kinetic,
-                "total_energy": kinetic + self.U * site.double_occupancy,
-            },
-        )
+        energies = {"kinetic_energy": kinetic, "total_energy": kinetic + means.pop("site_energy")}
+        return delta, max(miss for miss, _ in fits), {"mu": self.level, **means, **energies}
+
+    def _solve(self, levels: Real) -> Thermal:
+        if self.site is not None:
+            cluster = _cluster(self.baths.shape[-1], U=self.U, **self.site)
+            return cluster.thermal(self.T, -levels, self.baths, self.omega)
+        green, (up, down), d = diagonalization.solve(self.U, self.T, levels, self.baths, self.omega)
+        means = {"filling": float(up + down), "magnetization": float(up - down)}
+        return Thermal(green, means | {"double_occupancy": d, "site_energy": self.U * d})
 
     def converge(self) -> tuple[dict[str, float], float]:
         """The observables and the fit's miss, by Anderson's mixing of Delta and mu."""

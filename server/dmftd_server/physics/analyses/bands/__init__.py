@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from functools import partial
-from math import hypot
-from typing import NamedTuple
+from math import floor, hypot
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy  # which loads its parts only when they are used
@@ -143,12 +143,14 @@ def _window(solution: Solution, query: BandsQuery) -> tuple[float, float]:
 
 
 def _bare_mu(solution: Solution) -> float:
-    """Of the band without interaction or field, at the run's filling and T."""
+    """Of the band without interaction or field, at its filling in the run, and T."""
     scaled, lattice = solution.scaled, solution.scaled.lattice
     assert lattice is not None
     if scaled.half_filled:
         return 0.0
-    filling = float(np.clip(scaled.model.filling or solution.result.filling, 1e-6, 2 - 1e-6))
+    filling = scaled.model.filling or solution.result.filling
+    filling -= cast(float, solution.result.observables.get("f_filling", 0.0))
+    filling = float(np.clip(filling, 1e-6, 2 - 1e-6))
     x = np.linspace(-20, 20, 401) if scaled.T else np.zeros(1)
     weights = 1 / np.cosh(x / 2) ** 2
 
@@ -187,9 +189,15 @@ def _fermi_volume(solution: Solution) -> _Volume:
         rate = solution.scaled.D * zeta.imag.max()
         reason = f"a scattering rate of {rate:.2g} leaves no sharp Fermi surface. Lower model.T."
         return _Volume(None, sizes, (f"There is no Fermi volume: {reason}",))
-    filling, error = solution.result.filling, errors.total(sizes, "fermi_volume")
+    site, error = solution.scaled.site, errors.total(sizes, "fermi_volume")
+    spins = site.local_spins * site.screens * solution.is_paramagnet
+    filling, counted = solution.result.filling + spins, "filling" + " with the local spin" * spins
+    if site.local_spins or site.orbitals > 1:
+        # A pole of Sigma below the Fermi level has a full band beneath it, for one spin or both.
+        full = 2 if solution.is_paramagnet else 1
+        found += full * floor((filling - found) / full + 0.25)
     if abs(found - filling) < 3 * error + _LUTTINGER:
         return _Volume(found, sizes)
     reason = "holds only at T = 0." if solution.scaled.T else "should hold. Raise solver.quality."
-    miss = f"The Fermi volume differs from the filling by {found - filling:+.3f}."
+    miss = f"The Fermi volume differs from the {counted} by {found - filling:+.3f}."
     return _Volume(found, sizes, (f"{miss} Luttinger's theorem {reason}",))
