@@ -9,7 +9,8 @@ import numpy as np
 from dmftd_proto.catalogue import Model, Order, Solver
 
 from ..models import site_for
-from ..models.holstein import FEWER, phonons_needed
+from ..models.base import SiteModel
+from ..models.holstein import phonons_needed
 from ..problem import FINEST, Scaled, spectral_reach
 from .nrg.truncation import STATES_PER_MULTIPLET
 
@@ -37,6 +38,8 @@ _FOR_SHARP_PARAMAGNETS = _Resolution(3.0, 4, 7.0, 60, 120, 0.2)
 _FOR_SHARP_MAGNETS = _FOR_SHARP_PARAMAGNETS._replace(z_values=8)
 # From this share of the coupling that ends the metal, few states give the peak false modes.
 _NEAR_MOTT = 0.78
+# The weight that the cutoff of the phonons may leave out, and the share of them in a worse solver.
+_PHONON_TAILS, _FEWER_PHONONS = {"draft": 1e-4, "standard": 1e-5, "paper": 1e-7}, 0.85
 _BELOW_SCALE = 300.0  # the mesh begins by this factor below a model's own lowest scale
 _HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 
@@ -46,15 +49,26 @@ def counts_multiplets(model: Model) -> bool:
     return model.order == "paramagnetic"
 
 
+def _for_site(resolution: _Resolution, site: SiteModel) -> _Resolution:
+    return resolution._replace(
+        discretization=round(resolution.discretization**site.sparser, 1),
+        max_states=resolution.max_states + site.more_states,
+    )
+
+
 def solver_for(model: Model, **given: Any) -> Solver:
     """A quality's settings for this model, with those that the user gave in their place."""
     quality = Solver(**given).quality
     resolution, ratio, least = _QUALITIES[quality]
+    site = site_for(model, 1.0)
+    resolution = _for_site(resolution, site)
     solver = Solver(**resolution._asdict(), estimator="symmetric", mesh_ratio=ratio, taper=True)
     if not counts_multiplets(model) and quality != "paper":
         solver = counting_states(solver)
-    lowest = site_for(model, 1.0).lowest_scale(model.D) / _BELOW_SCALE
-    phonons = phonons_needed(model.g or 0.0, model.omega0, model.T) if model.omega0 else None
+    lowest = site.lowest_scale(model.D) / _BELOW_SCALE
+    phonons = None
+    if model.omega0 is not None:
+        phonons = phonons_needed(model.g or 0.0, model.omega0, model.T, _PHONON_TAILS[quality])
     solver = replace(
         solver,
         phonons=phonons,
@@ -75,7 +89,7 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
     """The same model and mesh with a much cheaper solver; None if the solver is cheap already."""
     fine, multiplets = scaled.solver, counts_multiplets(scaled.model)
     # Halfway between `draft` and `standard`, and between `standard` and `paper`.
-    cheap = fine.z_values < 3 or fine.max_states < 250 * (1 if multiplets else STATES_PER_MULTIPLET)
+    cheap = fine.z_values < 3 or _most_multiplets(scaled) < 250
     sharp = fine.broadening < 0.15 and fine.z_values >= 6 and fine.min_states >= 400
     if fine.method != "nrg" or cheap:
         return None
@@ -83,9 +97,10 @@ def coarse_version(scaled: Scaled) -> Scaled | None:
     mott = scaled.mott if multiplets else None
     if mott and _NEAR_MOTT < scaled.site.coupling / mott.end_of_metal < 1:
         coarse = coarse._replace(energy_cutoff=8.0, min_states=80, max_states=160)
+    coarse = _for_site(coarse, scaled.site)
     coarse = coarse._replace(
         discretization=max(fine.discretization, coarse.discretization),
-        broadening=max(fine.broadening, coarse.broadening),
+        broadening=max(fine.broadening, coarse.broadening * scaled.site.sparser),
     )
     solver = replace(fine, **coarse._asdict())
     return Scaled(scaled.model, solver if multiplets else counting_states(solver))
@@ -102,7 +117,7 @@ def variants(scaled: Scaled) -> dict[str, Scaled]:
         energy_cutoff=share * solver.energy_cutoff,
         min_states=round(share**3 * solver.min_states),
         max_states=round(share**3 * solver.max_states),
-        phonons=solver.phonons and floor(FEWER * solver.phonons),
+        phonons=solver.phonons and floor(_FEWER_PHONONS * solver.phonons),
     )
     coarser = replace(fewer, discretization=solver.discretization**1.2)
     return {
@@ -117,9 +132,14 @@ def when_hot(scaled: Scaled) -> float:
     A hot density matrix ends at the first shell that is cut. The more states that shell keeps, the
     more of the error is the chain beyond it, which fewer states in the same shell do not show.
     """
+    most = np.sqrt(max(_most_multiplets(scaled), 0) / 60)
+    return float(np.interp(scaled.T, _HOT, (1.0, most.clip(1, 3))))
+
+
+def _most_multiplets(scaled: Scaled) -> float:
+    """solver.max_states, as it would be for a Hubbard paramagnet."""
     each = 1 if counts_multiplets(scaled.model) else STATES_PER_MULTIPLET
-    multiplets = scaled.solver.max_states / each
-    return float(np.interp(scaled.T, _HOT, (1.0, np.sqrt(multiplets / 60).clip(1, 3))))
+    return scaled.solver.max_states / each - scaled.site.more_states
 
 
 def counting_states(solver: Solver) -> Solver:

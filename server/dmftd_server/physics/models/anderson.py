@@ -52,6 +52,7 @@ class Anderson(SiteModel):
     V: float
     level: float
     orbitals = 2
+    more_states = 200
     shift = 0.5
     symmetric_mu = 0.0
     operators = _operators()

@@ -56,6 +56,11 @@ class SiteModel(ABC):
 
     orbitals: ClassVar[int] = 1
     local_spins: ClassVar[int] = 0
+    # The multiplets, beyond a Hubbard site's, that the first shells need to reach the same cutoff.
+    more_states: ClassVar[int] = 0
+    # The power of the usual Lambda that it takes. A ladder of levels crowds the first shells, and a
+    # larger Lambda lifts their cuts further above their scales than more states would.
+    sparser: ClassVar[float] = 1.0
     # By setting, the observable that is the derivative of H by it.
     conjugates: ClassVar[Mapping[str, str]] = {"model.U": "double_occupancy"}
 

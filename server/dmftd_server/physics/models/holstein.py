@@ -6,7 +6,7 @@ Conjugating particles and holes and reversing b is a symmetry, but isospin's rot
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, sqrt
+from math import exp, sqrt
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -16,15 +16,25 @@ from ..work import Complex, Real
 from .base import CUT_OFF, Operators, SiteModel, product
 from .hubbard import Hubbard
 
-FEWER = 0.8  # the share of the phonons that the error estimate compares with
-# The oscillator is displaced by at most g/omega0. A state with k phonons then ends within this
-# much of sqrt(k) + g/omega0, in sqrt(phonons), and thermal states end at this multiple of T.
-_TAIL, _THERMAL = 2.2, 9.0
+_FEWEST, _COUNTED = 4, 10_000
 
 
-def phonons_needed(g: float, omega0: float, T: float) -> int:
-    """So many that `FEWER` of them still leave out less than about 1e-6 of the weight."""
-    return ceil(min(sqrt(_THERMAL * T / omega0) + abs(g) / omega0 + _TAIL, 1e4) ** 2 / FEWER)
+def phonons_needed(g: float, omega0: float, T: float, tail: float) -> int:
+    """The number from which on the weight of the states is below `tail`, whatever the electrons do.
+
+    They displace the oscillator by g/omega0 at most. The weights are those of a thermal state so
+    displaced, which obey the recurrence of Laguerre's polynomials.
+    """
+    q = exp(-omega0 / T) if T else 0.0
+    shift = min(abs(g) / omega0, 1e3) ** 2 * (1 - q)
+    before, weight, rest = 0.0, (1 - q) * exp(-shift), 1.0
+    for k in range(_COUNTED):
+        if rest < tail:
+            return max(k, _FEWEST)
+        rest -= weight
+        following = ((2 * k + 1) * q + shift * (1 - q)) * weight - k * q * q * before
+        before, weight = weight, following / (k + 1)
+    return _COUNTED
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class Holstein(SiteModel):
     g: float
     omega0: float
     phonons: int
+    more_states = 120
+    sparser = 1.5
     conjugates: ClassVar[Mapping[str, str]] = {
         **SiteModel.conjugates,
         "model.g": "phonon_correlation",

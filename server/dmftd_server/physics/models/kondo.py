@@ -27,6 +27,7 @@ class Kondo(SiteModel):
     U: float
     J: float
     local_spins = 1
+    more_states = 60
     conjugates: ClassVar[Mapping[str, str]] = {
         **SiteModel.conjugates,
         "model.J": "spin_correlation",

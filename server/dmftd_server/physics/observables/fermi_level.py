@@ -9,6 +9,7 @@ from ..work import Complex, Real
 
 # Fits of Z over neighbouring frequency windows must agree this well to count as a plateau.
 _PLATEAU = 0.1
+_LEVEL = 3e-3  # among windows that agree this well, the highest is the least noisy
 _HIGHEST_WINDOW = 0.1  # in units of D: its last frequency is still inside the band
 _FREE = 1e-6  # a slope of Sigma below this is that of a spin without correlations
 # Below this T/(Z D) the plateau equals the slope at 0, in which the solver's noise grows as 1/T.
@@ -72,6 +73,9 @@ def _plateaus(scaled: Scaled, self_energy: SelfEnergy) -> list[float | None]:
         # counts itself thrice instead, and the bound keeps a hopeless neighbour from deciding.
         neighbour = np.append(spread[1:], spread[-1].clip(max=1) * 3).clip(max=9)
         best = int(np.argmin(spread + neighbour))
+        if scaled.model.kind != "hubbard":
+            # No floor of the truncation bends the lowest windows, which feel the chain's end.
+            best = int(np.flatnonzero(spread + neighbour < _LEVEL).max(initial=best))
         a = float(slope[best])
         # An error of a changes Z by the share a/(1 + a) of it, so weak correlations need less.
         flat = a > 0 and spread[best] * min(2 * a / (1 + a), 1) < _PLATEAU

@@ -13,7 +13,7 @@ from .gap import gapped_spins, is_mott_gap
 
 # Far above what any quality leaves of these when the mesh and the truncation are adequate.
 _SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
-_CUT_OFF = 1e-5  # a hundred times what the default number of phonons leaves
+_CUT_OFF = 3e-4  # above what any quality's number of phonons leaves
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator

@@ -41,11 +41,11 @@ def level_spacing(solver: Solver) -> float:
 
 
 def _check_phonons(problem: Problem) -> None:
-    if (count := problem.solver.phonons or 0) > limits.PHONONS:
+    if (problem.solver.phonons or 0) > limits.PHONONS:
         raise InvalidInput(
             "model.omega0",
-            f"is so low, beside g and T, that a site needs {count} phonons; the limit is "
-            f"{limits.PHONONS}. Raise it, or lower model.g or model.T.",
+            f"is so low, beside g and T, that a site needs more phonons than the "
+            f"limit of {limits.PHONONS}. Raise it, or lower model.g or model.T.",
         )
 
 
