@@ -121,6 +121,7 @@ class Model:
         "On-site interaction, for anderson of the f orbital. Required, but 0 by default for kondo "
         "and holstein.",
         **ENERGY,
+        example=0.0,
     )
     lattice: str = setting(
         "bethe",

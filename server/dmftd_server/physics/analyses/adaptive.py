@@ -36,6 +36,7 @@ _WIDTH = 0.09  # by default, the b of a pole that moves as the bath's levels do
 _OVERLAP = 1.5  # a pole's b, over its way to the next z value
 # At Lambda = 3 the ripples in a metal's Hubbard bands are larger than the peaks at their edges.
 _COARSEST, _CUTOFF, _MULTIPLETS = 2.0, 8.0, (200, 400)
+_MORE = 3  # at that Lambda, times the further states that a larger site usually needs
 _SETTLED, _MOST_STEPS = 2e-3, 12  # the residual is about what a fresh truncation changes
 
 
@@ -77,14 +78,15 @@ def broaden_by_speed(scaled: Scaled, weights: Real, width: float) -> Real:
 def _sharper(scaled: Scaled, width: float) -> Scaled:
     """The run's solver, raised to what this width needs."""
     solver, size = scaled.solver, 1 if counts_multiplets(scaled.model) else STATES_PER_MULTIPLET
-    ratio = min(solver.discretization, _COARSEST)
+    ratio = min(solver.discretization, round(_COARSEST**scaled.site.sparser, 1))
+    most = _MULTIPLETS[1] + _MORE * scaled.site.more_states
     solver = replace(
         solver,
         discretization=ratio,
         z_values=min(ceil(_OVERLAP * log(ratio) / width), limits.Z_VALUES),
         energy_cutoff=max(solver.energy_cutoff, _CUTOFF),
         min_states=max(solver.min_states, round(size * _MULTIPLETS[0])),
-        max_states=max(solver.max_states, round(size * _MULTIPLETS[1])),
+        max_states=max(solver.max_states, round(size * most)),
     )
     return Scaled(scaled.model, solver)
 

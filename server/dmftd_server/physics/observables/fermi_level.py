@@ -9,7 +9,7 @@ from ..work import Complex, Real
 
 # Fits of Z over neighbouring frequency windows must agree this well to count as a plateau.
 _PLATEAU = 0.1
-_LEVEL = 3e-3  # among windows that agree this well, the highest is the least noisy
+_LEVEL = 0.015  # among windows that agree this well, the highest is the least noisy
 _HIGHEST_WINDOW = 0.1  # in units of D: its last frequency is still inside the band
 _FREE = 1e-6  # a slope of Sigma below this is that of a spin without correlations
 # Below this T/(Z D) the plateau equals the slope at 0, in which the solver's noise grows as 1/T.
