@@ -21,12 +21,19 @@ SEED, COUNT = 1, 36
 _OWN = "kind", "J", "V", "eps_f", "g", "omega0"
 
 
-def _run(kind: str, U: float = 0.0, **settings: Any) -> Run:
+def _run(kind: str, U: Any = 0.0, **settings: Any) -> Run:
     return solve(make_problem(U, kind=kind, **settings))
 
 
 def _value(run: Run, name: str) -> float:
     return cast(float, (vars(run.result) | dict(run.result.observables))[name])
+
+
+def _limit(name: str, key: str, runs: list[Run], simpler: Run) -> Row:
+    """From a parameter and ten times it, whose inverse the distance from the limit goes as."""
+    value = (10 * _value(runs[1], key) - _value(runs[0], key)) / 9
+    bars = sum(cast(float, run.result.errors[key]) for run in (runs[1], simpler))
+    return near(f"{name}: {key}", value, _value(simpler, key), bars, simpler.problem.model.kind)
 
 
 def kondo() -> Iterator[Row]:
@@ -66,15 +73,13 @@ def holstein() -> Iterator[Row]:
         "Holstein, n = 0.7: <b + b+>", _value(run, "phonon_displacement"), shift, 0.005, _EXACT
     )
 
-    # U_eff = 2. What is left at a finite omega0 goes as its inverse.
-    hubbard = solve(make_problem(2.0, filling=0.9, T=0.02)).result.double_occupancy
-    d = [
+    hubbard = _run("hubbard", 2.0, filling=0.9, T=0.02)
+    runs = [
         _run("holstein", 3.0, g=(omega0 / 2) ** 0.5, omega0=omega0, filling=0.9, T=0.02)
         for omega0 in (40.0, 400.0)
     ]
-    for run, tolerance in zip(d, (2e-3, 2e-4), strict=True):
-        name = f"Holstein, U_eff = 2, omega0 = {run.problem.model.omega0:g}: d"
-        yield near(name, run.result.double_occupancy, hubbard, tolerance, "Hubbard model")
+    for key in "double_occupancy", "kinetic_energy":
+        yield _limit("Holstein, U_eff = 2, omega0 to infinity", key, runs, hubbard)
 
 
 def hybridized_bands(V: float, eps_f: float, mu: float) -> dict[str, float]:
@@ -99,14 +104,10 @@ def anderson() -> Iterator[Row]:
     gap = _run("anderson", V=0.3).result.gap
     yield within("Anderson, U = 0, V = 0.3: gap", gap, np.hypot(1, 0.6) - 1, 0.002, _EXACT)
 
-    # The corrections go as J/U.
+    runs = [_run("anderson", U, V=(0.6 * U / 8) ** 0.5) for U in (40.0, 400.0)]
     limit = _run("kondo", J=0.6)
-    for U, share in (40.0, 0.05), (400.0, 0.005):
-        run = _run("anderson", U, V=(0.6 * U / 8) ** 0.5)
-        for key in "spin_correlation", "double_occupancy", "kinetic_energy", "gap":
-            name, value = f"Anderson, U = {U:g}, 8 V^2/U = 0.6: {key}", _value(limit, key)
-            bars = sum(cast(float, each.result.errors[key]) for each in (run, limit))
-            yield near(name, _value(run, key), value, share * abs(value) + bars, "Kondo lattice")
+    for key in "spin_correlation", "double_occupancy", "kinetic_energy", "gap":
+        yield _limit("Anderson, 8 V^2/U = 0.6, U to infinity", key, runs, limit)
 
 
 def insulators() -> Iterator[Row]:
@@ -126,9 +127,9 @@ def insulators() -> Iterator[Row]:
         yield true(f"{name}: insulator", all(each.phase == "insulator" for each in runs))
         yield at_least(f"{name}: gap over its error", gap / error, 10)
         yield at_most(f"{name}: draft's gap, in bars", abs(rough - gap) / (bar + error), 1)
-    # A hole in the singlets hops with half the amplitude, and second order lowers the rest.
-    gap = _run("kondo", J=20.0).result.gap
-    yield near("Kondo, J = 20: gap", gap, 1.5 * 20 - 1, 0.1, "strong coupling")
+    # A hole in the singlets hops with half the amplitude. The next order is below 0.1.
+    strong = _run("kondo", J=20.0).result.gap
+    yield near("Kondo, J = 20: gap", strong, 1.5 * 20 - 1, 0.1, "strong coupling")
 
 
 def luttinger() -> Iterator[Row]:
@@ -149,7 +150,7 @@ def luttinger() -> Iterator[Row]:
 def cases(count: int, seed: int) -> list[Settings]:
     """Warm enough for three or four bath levels. A third in a field, and half at fixed mu."""
     rng, found = np.random.default_rng(seed), []
-    ranges = {
+    ranges: dict[str, dict[str, tuple[float, float]]] = {
         "kondo": {"U": (0, 1.5), "J": (-1, 1.5)},
         "anderson": {"U": (0.5, 4), "V": (0.2, 0.7), "eps_f": (-1.5, 0)},
         "holstein": {"U": (0, 2), "g": (0.1, 0.6), "omega0": (0.5, 1.5)},

@@ -83,6 +83,10 @@ class Anderson(SiteModel):
         return self.V != 0
 
     @property
+    def is_decoupled(self) -> bool:
+        return self.V == 0
+
+    @property
     def attracts(self) -> bool:
         return self.U < 0
 

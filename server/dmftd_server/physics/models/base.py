@@ -103,6 +103,11 @@ class SiteModel(ABC):
         return False
 
     @property
+    def is_decoupled(self) -> bool:
+        """Whether a spin or an orbital beside c has no part in the lattice at all."""
+        return False
+
+    @property
     def attracts(self) -> bool:
         """Whether the interaction may pair electrons."""
         return self.symmetric_mu < 0

@@ -62,6 +62,10 @@ class Kondo(SiteModel):
     def screens(self) -> bool:
         return self.J > 0
 
+    @property
+    def is_decoupled(self) -> bool:
+        return self.J == 0
+
     def reach(self, mu: float | None) -> float:
         return Hubbard(self.U).reach(mu) + 0.75 * abs(self.J)
 

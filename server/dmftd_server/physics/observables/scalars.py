@@ -46,9 +46,11 @@ def observables(
         "gap": gap.width,
         **{name: value for name, value in solution.observables.items() if name in OBSERVABLES},
     }
-    if scaled.site.orbitals > 1:  # whose Sigma_f is smooth across a hybridization gap
+    if scaled.site.orbitals > 1:
+        # Sigma_f is smooth across a hybridization gap, whose bands have these quasiparticles.
+        mott = [each and round(solution.occupancy.sum()) % 2 == 1 for each in gapped]
         values["f_quasiparticle_weight"] = tuple(
-            quasiparticle_weights(scaled, solution.self_energy, self_energy, [False, False])
+            quasiparticle_weights(scaled, solution.self_energy, self_energy, mott)
         )
     return values | thermal.free_energies(scaled, values, entropy), gap, sampled
 

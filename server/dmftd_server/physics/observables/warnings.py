@@ -46,7 +46,12 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
         )
     weights = [Z for Z in result.quasiparticle_weight if Z is not None]
     is_metal = scaled.lattice is not None and result.phase == "metal"
-    if is_metal and min(weights, default=1.0) < _FAINT:
+    if is_metal and _must_insulate(scaled):
+        warnings.append(
+            "At half filling and T = 0 this paramagnet is an insulator, so the solver has missed "
+            "its gap. Raise solver.quality, or lower solver.mesh_min."
+        )
+    elif is_metal and not scaled.site.screens and min(weights, default=1.0) < _FAINT:
         warnings.append(
             f"Z is below {_FAINT:g}, where the solver's error decides whether this metal exists. "
             "Check it at a higher solver.quality."
@@ -63,6 +68,13 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
     return (*warnings, *_missing(scaled, evaluation, result))
 
 
+def _must_insulate(scaled: Scaled) -> bool:
+    """By Luttinger's theorem, since a band with weight at its Fermi level screens any moment."""
+    site, paramagnet = scaled.site, not embedding_of(scaled).magnetic
+    half = scaled.half_filled or scaled.model.filling == site.orbitals
+    return site.screens and paramagnet and half and scaled.T == 0 and not scaled.resonant
+
+
 def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator[str]:
     """Why a value is None. An insulator needs no excuse for its Z."""
     lacking = [Z is None for Z in result.quasiparticle_weight]
@@ -74,6 +86,11 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
             yield (
                 "There is no Z, since Re Sigma rises at the Fermi level: this metal has no "
                 "quasiparticles. They appear at a lower model.T."
+            )
+        elif scaled.site.local_spins and not scaled.site.screens and result.observables["entropy"]:
+            yield (
+                "There is no Z, since the local spins are not screened: this is no Fermi liquid, "
+                "and they order by any coupling. `stability` at T > 0 shows how."
             )
         else:
             yield (
@@ -100,6 +117,8 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
         rate = " It lies at the Fermi level, so there is no scattering rate." if has_pole else ""
         gap = "Mott gap" if scaled.model.kind == "hubbard" else "gap"
         yield f"Sigma has a pole in the {gap}, which Im Sigma on a mesh omits.{rate}"
+    elif has_pole and scaled.site.screens and result.phase == "insulator":
+        yield "There is no scattering rate, since the pole of Sigma in the gap is at omega = 0."
     elif has_pole:
         yield (
             "There is no scattering rate, since Sigma diverges at the Fermi level, as it does for "

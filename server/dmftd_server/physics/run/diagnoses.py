@@ -78,6 +78,27 @@ def free_pairs(problem: Problem, trend: Trend, last: bool) -> Ending | None:
     return Ending("no_fixed_point", message)
 
 
+def flipping(problem: Problem, trend: Trend, last: bool) -> Ending | None:
+    """The same two for any other model, which has no estimate of where its metal ends."""
+    scaled = problem.scaled
+    if scaled.T > 0 or scaled.mott is not None or trend.filling.size < LENGTH:
+        return None
+    if scaled.site.free_in_a_gap == "pairs":
+        jumps = np.diff(trend.filling[trend.insulating == 1])
+        cause = "its electrons are bound in local pairs that are free, and n flips back and forth"
+    else:
+        jumps = np.diff(trend.magnetization) * embedding_of(scaled).free_spins * (scaled.B != 0)
+        cause = "its local moments are free, and in a field up to saturation m flips back and forth"
+    # Before the last iteration, only a swing counts that has lasted most of the trend.
+    if min((jumps > 0.2).sum(), (jumps < -0.2).sum()) < (2 if last else 5):
+        return None
+    return Ending(
+        "no_fixed_point",
+        f"No fixed point was found: at T = 0 {cause}. Set model.T above 0. If you expect a Fermi "
+        "liquid here, reach it by a sweep.",
+    )
+
+
 def out_of_iterations(problem: Problem, trend: Trend) -> Ending:
     """Say how the last iterations went, and what to try."""
     ending, advice = _diagnosis(problem, trend), embedding_of(problem.scaled).doped_advice

@@ -27,6 +27,7 @@ def ending_of(
     else:
         ending = diagnoses.free_spins(problem, trend, last)
         ending = ending or diagnoses.free_pairs(problem, trend, last)
+        ending = ending or diagnoses.flipping(problem, trend, last)
         if ending is None and last:
             ending = diagnoses.out_of_iterations(problem, trend)
     # An approximate solver may contradict itself on the way, but not where the run ends.

@@ -54,7 +54,8 @@ def step(
 def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     scaled, weiss, result = solution.scaled, solution.weiss_field(), solution.result
     paramagnet = solution.is_paramagnet
-    mott = paramagnet and scaled.T == 0 and solution.has_free_spins
+    free = solution.is_mott_insulator if scaled.site.is_decoupled else solution.has_free_spins
+    mott = paramagnet and scaled.T == 0 and free
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
@@ -76,7 +77,8 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
         sectors.append(verdicts.judge(sector, _stated(found), jacobian.solves))
         if found[0].error > 0.1 * max(abs(found[0].value), 0.5):
             warnings.append(f"The leading {sector} eigenvalue is poorly resolved; see its error.")
-        if embedding.sublattices > 1 and odd and scaled.T == 0 and scaled.half_filled:
+        nested = scaled.half_filled and not scaled.site.screens  # which opens a gap
+        if embedding.sublattices > 1 and odd and scaled.T == 0 and nested:
             warnings.append(
                 "At T = 0 perfect nesting makes the staggered eigenvalue grow as the logarithm of "
                 "solver.mesh_min. Only its being above 1 has meaning."
