@@ -169,11 +169,12 @@ def test_a_grid_over_a_models_parameter_leaves_the_released_columns_in_place(dmf
     [
         ("anderson", "U", (1.0, 1.5)),
         ("anderson", "eps_f", (-0.9, -0.6)),
-        ("holstein", "g", (0.1, 0.3)),
+        ("holstein", "g", (0.3, 0.5)),
     ],
 )
 def test_a_trace_follows_a_models_parameter(client, kind, name, ends):
     spec = {k: v for k, v in spec_of(kind).items() if k not in CHEAP} | {"solver.quality": "draft"}
+    spec |= {"model.omega0": 1.0} if kind == "holstein" else {}
     trace = client.trace(spec | {"solver.errors": False}, f"model.{name}", *ends)
     assert trace.state == "CONVERGED"
     assert all(sample.run.iterations <= 2 and sample.stable for sample in trace.samples)

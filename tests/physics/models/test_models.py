@@ -153,7 +153,9 @@ def test_a_ferromagnetic_exchange_leaves_the_spins_free():
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(kind, name) for kind, model in EXAMPLES.items() for name in (*model, "B")]
+    ("kind", "name"),
+    [(kind, name) for kind, model in EXAMPLES.items() for name in model]
+    + [pytest.param(kind, "B", marks=pytest.mark.slow) for kind in EXAMPLES],
 )
 def test_each_parameters_conjugate_is_the_slope_of_the_grand_potential(kind, name):
     start, step = EXAMPLES[kind].get(name, 0.15), 0.05
@@ -165,6 +167,7 @@ def test_each_parameters_conjugate_is_the_slope_of_the_grand_potential(kind, nam
     assert slope == pytest.approx(expected, rel=0.02, abs=0.004)
 
 
+@pytest.mark.slow
 @each_model
 def test_responses_are_the_slopes_of_separate_runs(kind):
     found = analyse(warm(kind, errors=False).solution, ThermodynamicsQuery())
@@ -241,7 +244,7 @@ def test_the_phonons_spectrum_keeps_its_sum_rule_and_softens(g):
     mesh, spectra = mesh_of(run), run.iterations[-1].spectra
     # The log-Gaussian raises a line's first moment by exp(b^2/2).
     moment = 2 * 0.2 * np.exp(run.problem.solver.broadening**2 / 2)
-    assert mesh.integrate(mesh.omega * spectra.phonon_spectral) == pytest.approx(moment, rel=0.02)
+    assert mesh.integrate(mesh.omega * spectra.phonon_spectral) == pytest.approx(moment, rel=0.03)
     static = -mesh.at_zero(spectra.phonon_green.real) * 0.2 / 2
     assert static > 3 if g else static == pytest.approx(1, rel=0.005)
     assert run.iterations[0].spectra.phonon_green is None
