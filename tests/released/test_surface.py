@@ -1,6 +1,7 @@
 """No name, argument, command, option or setting of the release has gone or changed."""
 
 from dmftd_proto.catalogue import FIELDS
+from dmftd_proto.models import PARAMETERS
 from tests.released import surface
 
 
@@ -33,4 +34,6 @@ def test_the_spec_keeps_its_settings():
 def test_a_new_setting_says_what_stored_runs_did_without_it():
     released = {f"{head.split()[1]}.{name}" for head, name in surface.released("settings")}
     stored = {k for k, f in FIELDS.items() if "." in k and f.kind != "table" and not f.client_side}
+    # These have no value in a Hubbard run, and the released model is that.
+    stored -= {"solver.phonons", *(f"model.{name}" for name in PARAMETERS)}
     assert {key for key in stored if FIELDS[key].formerly is not None} == stored - released

@@ -5,6 +5,7 @@ import re
 import shlex
 
 import httpx
+import numpy as np
 import pytest
 
 from dmftd._pictures.base import literal
@@ -12,6 +13,7 @@ from dmftd._pictures.sweeps import QUANTITIES
 from dmftd.cli import main
 from dmftd.cli.web.app import _VIEWS
 from dmftd.cli.web.tex import as_html
+from dmftd_proto.models import MODELS
 from dmftd_server.local import find_server
 from tests.client.serving import CHEAP
 from tests.web.page import HOSTILE, origin, web
@@ -132,6 +134,21 @@ def test_figures_hold_the_stored_numbers(user, client, solved):
     assert [trace["y"] for trace in figures[0]["data"]] == spectra.spectral.tolist()
     assert figures[0]["data"][0]["x"] == spectra.omega.tolist()
     assert figures[3]["data"][0]["y"] == [step.residual for step in client.iterations(solved)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "panel"), [("anderson", "f_spectral"), ("holstein", "phonon_spectral")]
+)
+def test_the_form_starts_another_model_and_its_own_spectrum_is_drawn(user, client, kind, panel):
+    own = {f"model.{name}": value for name, value in MODELS[kind].example.items()}
+    form = CHEAP | own | {"model.kind": kind, "model.T": 0.1, "convergence.max_iterations": 1}
+    run = client.wait(user.post("/do/new", data=form).url.path.rpartition("/")[2])
+    assert {key: run.spec[key] for key in own} == own
+    figures = user.get("/figures.json", params={"id": run.id}).json()["figures"]
+    stored = np.atleast_2d(getattr(client.spectra(run), panel))[0].tolist()
+    assert stored[-20:] in [figure["data"][0]["y"][-20:] for figure in figures]
+    assert run.id in user.get("/", params={"model": kind}).text
+    assert run.id not in user.get("/", params={"model": "hubbard"}).text
 
 
 def test_only_a_solution_has_a_colour_on_the_map(user, client):

@@ -12,6 +12,7 @@ from pathlib import Path
 from google.protobuf.json_format import MessageToDict
 
 from dmftd_proto.arrays import pack_table
+from dmftd_proto.models import MODELS
 from dmftd_proto.v1.analyses_pb2 import Query
 from dmftd_proto.v1.jobs_pb2 import Job
 from dmftd_server import upkeep
@@ -60,6 +61,9 @@ def fill(server):
     jobs = {"converged": api.converged(COARSE | {"label": "Néel? No.", "mixing.method": "auto"})}
     run_id = jobs["converged"].id
     jobs["table"] = api.run(COARSE | forced(1), dos=pack_table([-1, 0, 1], [0, 1, 0]))
+    for kind in ("kondo", "anderson", "holstein"):
+        own = {f"model.{name}": value for name, value in MODELS[kind].example.items()}
+        jobs[kind] = api.run(COARSE | forced(1) | {"model.kind": kind} | own)
     api.UpdateJobs(ids=[run_id], add_tags=["Fig. 1", "Néel"])
     query = Query(stability={"sectors": ["staggered"]})
     jobs["answered"] = api.wait(api.SubmitAnalysis(run_id=run_id, query=query))
