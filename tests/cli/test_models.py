@@ -15,7 +15,7 @@ from tests.client.serving import CHEAP
 
 OTHERS = [kind for kind in MODELS if kind != "hubbard"]
 # No other test stores runs at this temperature.
-WARM = CHEAP | {"model.T": 0.0731, "solver.max_states": 120}
+WARM = CHEAP | {"model.T": 0.0737, "solver.max_states": 120}
 FUNCTIONS = {"kondo": [], "anderson": ["f_green", "f_self_energy"], "holstein": ["phonon_green"]}
 
 
@@ -75,18 +75,18 @@ def test_the_defaults_are_those_of_the_symmetric_models(client, runs):
 
 def test_a_search_tells_the_models_and_their_parameters_apart(dmftd, client, runs):
     for kind, run in runs.items():
-        assert [each.id for each in client.runs(model=kind, mu=-0.2, T=0.0731)] == [run.id]
+        assert [each.id for each in client.runs(model=kind, mu=-0.2, T=0.0737)] == [run.id]
     for option, kind in (
         ("--J 0.5:0.7", "kondo"),
         ("--eps-f=-1", "anderson"),
         ("--g 0.2", "holstein"),
     ):
-        (row,) = csv.DictReader(io.StringIO(dmftd(f"list --csv --T 0.0731 --mu=-0.2 {option}").out))
+        (row,) = csv.DictReader(io.StringIO(dmftd(f"list --csv --T 0.0737 --mu=-0.2 {option}").out))
         chief = MODELS[kind].observables[0]
         assert (row["id"], row["model"]) == (runs[kind].id, kind)
         assert float(row[chief]) == runs[kind].result.observables[chief]
         assert float(row[f"error_{chief}"]) == runs[kind].result.errors[chief]
-    assert [run.id for run in client.runs(T=0.0731, mu=-0.2, order_by="V")] == [runs["anderson"].id]
+    assert [run.id for run in client.runs(T=0.0737, mu=-0.2, order_by="V")] == [runs["anderson"].id]
 
 
 @pytest.mark.parametrize("kind", OTHERS)

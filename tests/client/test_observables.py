@@ -11,6 +11,7 @@ from dmftd import Client, InvalidInput
 from dmftd._pictures.sweeps import QUANTITIES, along
 from dmftd.cli import main
 from dmftd_proto.observables import OBSERVABLES, Observable
+from dmftd_server.physics.impurity.nrg import task
 from dmftd_server.physics.models.hubbard import Hubbard
 from tests.api.harness import TINY, Server, forced
 
@@ -22,6 +23,8 @@ def client(tmp_path, monkeypatch):
     """A server whose model also measures the empty state, as an energy."""
     operators = replace(Hubbard.operators, observables={"holes": np.diag([1.0, 0, 0, 0])})
     monkeypatch.setattr(Hubbard, "operators", operators)
+    # The cache would mix up the two Hubbard models.
+    monkeypatch.setattr(task, "_first_shell", task._first_shell.__wrapped__)
     monkeypatch.setitem(OBSERVABLES, "holes", HOLES)
     monkeypatch.setitem(QUANTITIES, "holes", HOLES)
     with Server(tmp_path / "data") as server:

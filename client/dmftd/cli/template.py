@@ -74,5 +74,5 @@ def add_to(commands: Commands) -> None:
     parser.add_argument(
         "file", nargs="?", default="spec.toml", metavar="FILE", help="spec.toml, or - to print it"
     )
-    parser.add_argument("--model", choices=MODELS, type=str.lower, help="by default hubbard")
+    parser.add_argument("--model", choices=[*MODELS], type=str.lower, help="by default hubbard")
     add_set(parser)
