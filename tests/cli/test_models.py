@@ -175,7 +175,7 @@ def test_a_grid_over_a_models_parameter_leaves_the_released_columns_in_place(dmf
 def test_a_trace_follows_a_models_parameter(client, kind, name, ends):
     spec = {k: v for k, v in spec_of(kind).items() if k not in CHEAP} | {"solver.quality": "draft"}
     spec |= {"model.omega0": 1.0} if kind == "holstein" else {}
-    trace = client.trace(spec | {"solver.errors": False}, f"model.{name}", *ends)
+    trace = client.trace(spec | {"solver.errors": kind == "holstein"}, f"model.{name}", *ends)
     assert trace.state == "CONVERGED"
     assert all(sample.run.iterations <= 2 and sample.stable for sample in trace.samples)
     conjugate = {
@@ -186,4 +186,8 @@ def test_a_trace_follows_a_models_parameter(client, kind, name, ends):
     x, F, slope = np.array(
         [(s.value, s.potential, conjugate(s.run.result)) for s in trace.samples]
     ).T
+    if kind == "holstein":  # its potential has steps of 1e-3 at this quality
+        own = [sample.run.result.free_energy for sample in trace.samples]
+        assert own == pytest.approx(F, abs=3e-3)
+        F = own
     assert F[-1] - F[0] == pytest.approx(np.trapezoid(slope, x), rel=0.02)
