@@ -119,7 +119,8 @@ def _verified(store: Database) -> Verification:
     try:
         problems += [f"token {name}: fails its checksum" for name in tokens.listed(store)[1]]
         with store.read() as session:
-            ids = search.every_id(session)
+            ids, moved = search.every_id(session), search.renumbered(session)
+        problems += [f"job {job_id}: its serial number is not the ledger's" for job_id in moved]
     except Corrupt as error:
         return Verification(count, list(dict.fromkeys([*problems, error.message])))
     for job_id in ids:

@@ -102,6 +102,12 @@ def every_id(session: Session) -> list[str]:
     return [*map(str, kept), *sorted(each.job_id for each in lost)]
 
 
+def renumbered(session: Session) -> Sequence[str]:
+    """The jobs whose serial, which no checksum covers, is not the ledger's."""
+    entered = select(Job.id).join(Entry, Entry.job_id == Job.id)
+    return session.scalars(entered.where(Job.kind != HIDDEN, Job.serial != Entry.job_serial)).all()
+
+
 def entry(session: Session, job_id: str) -> Entry | None:
     """What the ledger says of a job, unless that is damaged or lost."""
     try:
