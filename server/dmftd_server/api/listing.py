@@ -104,9 +104,9 @@ def _range(name: str, message: Any) -> tuple[float | None, float | None]:
 
 
 def _period(request: pb.ListJobsRequest) -> tuple[float | None, float | None]:
-    """Wider by the rounding of a job's create_time to microseconds."""
-    since = request.since.ToNanoseconds() / 1e9 - 5e-7 if request.HasField("since") else None
-    until = request.until.ToNanoseconds() / 1e9 + 5e-7 if request.HasField("until") else None
+    """Wider by the rounding of a job's create_time to microseconds, and by that of floats."""
+    since = request.since.ToNanoseconds() / 1e9 - 1e-6 if request.HasField("since") else None
+    until = request.until.ToNanoseconds() / 1e9 + 1e-6 if request.HasField("until") else None
     if since is not None and until is not None and since > until:
         raise BadInput("since: is later than until. Swap them.")
     return since, until
