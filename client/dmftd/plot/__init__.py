@@ -87,9 +87,12 @@ def self_energy(
     unit: str | None = None,
 ) -> Axes:
     """The "imag" or "real" part of Sigma(omega), Hartree term included."""
+    return draw(runs.function(spectra, _panel_of("self_energy", part), unit, label), ax)
+
+
+def _panel_of(function: str, part: str) -> str:
     one_of("part", part, ("imag", "real"))
-    name = "self_energy" if part == "imag" else "re_self_energy"
-    return draw(runs.function(spectra, name, unit, label), ax)
+    return function if part == "imag" else f"re_{function}"
 
 
 def f_spectral(
@@ -108,9 +111,7 @@ def f_self_energy(
     unit: str | None = None,
 ) -> Axes:
     """As `self_energy`, for the Anderson model's f orbital."""
-    one_of("part", part, ("imag", "real"))
-    name = "f_self_energy" if part == "imag" else "re_f_self_energy"
-    return draw(runs.function(spectra, name, unit, label), ax)
+    return draw(runs.function(spectra, _panel_of("f_self_energy", part), unit, label), ax)
 
 
 def phonon_spectral(

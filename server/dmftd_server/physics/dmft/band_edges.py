@@ -24,7 +24,7 @@ def quasiparticle_edges(
     scaled: Scaled, self_energy: Complex, mu: float, spins: list[int]
 ) -> tuple[Edge, Edge] | None:
     """Below and above the Fermi level, given Sigma of c. None unless the gap is of this kind."""
-    if scaled.lattice is None or not (scaled.site.local_spins or scaled.site.screens):
+    if scaled.lattice is None or not scaled.site.has_moment:
         return None
     zetas = scaled.mesh.omega + scaled.potentials(mu)[:, np.newaxis] - self_energy
     staggered = embedding_of(scaled).sublattices > 1

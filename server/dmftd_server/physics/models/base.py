@@ -103,6 +103,11 @@ class SiteModel(ABC):
         return False
 
     @property
+    def has_moment(self) -> bool:
+        """Whether there is a local spin beside c, or an f orbital whose moment c screens."""
+        return bool(self.local_spins) or self.screens
+
+    @property
     def is_decoupled(self) -> bool:
         """Whether a spin or an orbital beside c has no part in the lattice at all."""
         return False

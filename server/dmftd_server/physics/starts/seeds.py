@@ -49,7 +49,7 @@ def may_seed(problem: Problem, wanted: Phase, source: Problem, source_result: Re
         return True
     if scaled.B * source_result.magnetization < 0:
         return False
-    if scaled.site.local_spins or scaled.site.screens:
+    if scaled.site.has_moment:
         # A hybridization gap has no metal beside it, but its bath is a poor start for a doped one.
         return source_result.phase == "metal" or guess_filling(scaled) == round(
             source_result.filling

@@ -17,7 +17,7 @@ _ORDERED = 0.02  # the spins' Gammas differ by this share where a linear model c
 
 def is_reversed(scaled: Scaled, evaluation: Evaluation) -> bool:
     """Whether the map has turned a spontaneous order of local moments around."""
-    if scaled.B != 0 or not (scaled.site.local_spins or scaled.site.screens):
+    if scaled.B != 0 or not scaled.site.has_moment:
         return False
     given, new = (
         weiss.gamma[0] - weiss.gamma[1] for weiss in (evaluation.input, evaluation.output)
