@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dmftd_proto.catalogue import FIELDS
-from dmftd_proto.models import MODELS, PARAMETERS
+from dmftd_proto.models import EVERY_KIND, PARAMETERS
 from dmftd_proto.observables import OBSERVABLES
 
 from ._error_bars import columns
@@ -34,7 +34,7 @@ def _of_results() -> dict[str, Column]:
             words = observable.label + f" of spin {spin}" * observable.per_spin
             found[name] = Column("number", f"The {words}{unit}.")
             found[f"error_{name}"] = Column("number", f"The estimated error of {name}.")
-    return {name: found[name] for name in result_columns(None, MODELS)}
+    return {name: found[name] for name in result_columns(None, EVERY_KIND)}
 
 
 _RESULTS = _of_results()
@@ -42,6 +42,7 @@ _SHORT = {key: _setting(f"model.{key}") for key in ("lattice", "order", "U", "D"
 _LISTED = {each.setting for each in _SHORT.values()} | {"label"}
 _NAMES = [*result_columns(None)]
 _OF_MODELS = ("model.kind", *(f"model.{name}" for name in PARAMETERS), "solver.phonons")
+_BATH_GAP = "model.bath_gap"
 _BEFORE_T2 = _NAMES.index("error_grand_potential") + 1
 
 # No released column ever moves, so only the first release's observables stand before the label.
@@ -52,7 +53,7 @@ COLUMNS: dict[str, Column] = {
     "quality": Column("text", "The preset of the solver, or external for another solver."),
     "iterations": Column("integer", "Iterations made."),
     "residual": Column("number", "The integral of |Gamma_out - Gamma_in| over D^2, at the end."),
-    "phase": Column("text", "metal or insulator."),
+    "phase": Column("text", "metal, insulator or superconductor."),
     **{name: _RESULTS[name] for name in _NAMES[:FIRST_COLUMNS]},
     "seeded_from": Column("text", "The run that gave the start. Empty for a cold start."),
     "owner": Column("text", "The name of the token that submitted or imported it."),
@@ -68,10 +69,12 @@ COLUMNS: dict[str, Column] = {
     **{
         key: _setting(key)
         for key, field in FIELDS.items()
-        if key not in (*_LISTED, *_OF_MODELS) and field.kind != "table" and not field.client_side
+        if key not in (*_LISTED, *_OF_MODELS, _BATH_GAP)
+        if field.kind != "table" and not field.client_side
     },
     **{key.removeprefix("model.").replace("kind", "model"): _setting(key) for key in _OF_MODELS},
     **{name: column for name, column in _RESULTS.items() if name not in _NAMES},
+    _BATH_GAP: _setting(_BATH_GAP),
 }
 
 # What the table of a sweep, trace or boundary has besides.

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from math import hypot, inf, isclose
 from typing import Any
 
-from dmftd_proto.models import kind_of, observables_of
+from dmftd_proto.models import observables_of, order_parameter
 from dmftd_proto.observables import OBSERVABLES
 
 from ._error_bars import columns, with_error
 from ._jobs import Run, without_errors
+from ._listings import SHORT
 from ._results import tidy
 from ._tabular import Rows, Summarised, Summary, cell
 
@@ -54,7 +55,7 @@ class Comparison(Summarised):
         rows = [[key, *map(cell, values)] for key, values in self.settings.items()]
         rows.append(["state", *(run.state for run in self.runs)])
         rows.append(["phase", *(run.result.phase if run.result else "-" for run in self.runs)])
-        for observable in observables_of(kind_of(run.spec) for run in self.runs).values():
+        for observable in observables_of(run.spec for run in self.runs).values():
             for found in zip(*(columns(run.result, observable) for run in self.runs), strict=True):
                 clean = tidy if observable.name == "magnetization" else lambda number: number
                 texts = (with_error(clean(v), clean(e), observable.digits) for _, v, e in found)
@@ -132,17 +133,26 @@ def _estimate(run: Run, name: str) -> tuple[Any, Any]:
 
 def _is_same(one: Run, other: Run) -> bool:
     """Spontaneous order has either sign, but in a field the two signs are two solutions."""
-    for name, noise in _ALIKE.items():
+    same_order = one.spec["model.order"] == other.spec["model.order"]
+    own = {order_parameter(one.spec): _ALIKE["magnetization"]} if same_order else {}
+    for name, noise in (_ALIKE | own).items():
         (a, error_a), (b, error_b) = _estimate(one, name), _estimate(other, name)
-        apart = abs(a - b) if one.spec["model.B"] else abs(abs(a) - abs(b))
+        apart = abs(a - b) if one.spec["model.B"] and name in _ALIKE else abs(abs(a) - abs(b))
         if apart > noise + 3 * hypot(error_a or 0.0, error_b or 0.0):
             return False
-    ordered = abs(_estimate(one, "magnetization")[0]) > _ORDERED
-    return not ordered or one.spec["model.order"] == other.spec["model.order"]
+    # In a field, a canted state without its order is the uniform one.
+    free = (r for r in (one, other) if not r.spec["model.B"] or r.spec["model.order"] == "canted")
+    return same_order or all(abs(_order(run)) <= _ORDERED for run in free)
+
+
+def _order(run: Run) -> float:
+    return float(_estimate(run, order_parameter(run.spec))[0])
 
 
 def _described(run: Run) -> str:
     assert run.result is not None
-    m, order = run.result.magnetization, run.spec["model.order"]
-    state = f"{order}, m = {m:.3f}" if abs(m) > _ORDERED else "paramagnetic"
+    m, order, name = _order(run), run.spec["model.order"], order_parameter(run.spec)
+    state = f"{order}, {SHORT[name]} = {m:.3f}" if abs(m) > _ORDERED else "paramagnetic"
+    if order == "canted" and abs(m) <= _ORDERED:
+        state = f"uniform, m = {run.result.magnetization:.3f}"
     return f"{run.result.phase}, {state}, d = {run.result.double_occupancy:.4f}"

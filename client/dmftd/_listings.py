@@ -13,7 +13,7 @@ from ._jobs import Run
 from ._results import result_columns, tidy
 from ._tabular import Rows
 
-_SHORT = {
+SHORT = {
     "iterations": "iter",
     "create_time": "created",
     "filling": "n",
@@ -26,6 +26,9 @@ _SHORT = {
     "spin_correlation": "<S.s>",
     "f_double_occupancy": "d_f",
     "phonon_number": "<b+ b>",
+    "pairing": "phi",
+    "charge_order": "n_A - 1",
+    "transverse_magnetization": "m_perp",
 }
 
 
@@ -84,4 +87,4 @@ def brief(table: Rows, names: list[str], headings: dict[str, str]) -> Rows:
         return with_error(value, error, 5) if error else value
 
     rows = [[entry(row, name) for name in names] for row in table.records()]
-    return Rows([(_SHORT | headings).get(name, name) for name in names], rows)
+    return Rows([(SHORT | headings).get(name, name) for name in names], rows)

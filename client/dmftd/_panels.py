@@ -8,7 +8,7 @@ from typing import TypeAlias, cast
 from dmftd_proto.analyses import QUERIES
 from dmftd_proto.catalogue import NAMED_LATTICES
 from dmftd_proto.fields import shown
-from dmftd_proto.models import MODELS, PARAMETERS, chief_observable, kind_of
+from dmftd_proto.models import MODELS, PARAMETERS, chief_observable, order_parameter
 
 from ._answers.base import Answer
 from ._client import Client
@@ -17,7 +17,7 @@ from ._errors import InvalidInput, Refused
 from ._jobs import Analysis, Job, Run, what_to_do
 from ._pictures import diagrams
 from ._pictures.base import Picture, literal
-from ._pictures.runs import FUNCTIONS, OF_MODELS, convergence, dispersion, function
+from ._pictures.runs import FUNCTIONS, ONLY_WITH, convergence, dispersion, function, spins_differ
 from ._pictures.sweeps import QUANTITIES, along, symbol_of
 from ._sweeps import Sweep
 from ._tabular import cell
@@ -64,8 +64,12 @@ def panels_of(
 
 def run_panels(runs: Sequence[Run]) -> list[str]:
     """Those that all of these runs have."""
-    kinds = {kind_of(run.spec) for run in runs}
-    return [name for name in _RUN_PANELS if name not in OF_MODELS or kinds == {OF_MODELS[name]}]
+    lacking = {
+        name
+        for name, (key, values) in ONLY_WITH.items()
+        if any(run.spec.get(key) not in values for run in runs)
+    }
+    return [name for name in _RUN_PANELS if name not in lacking]
 
 
 def _runs_of(client: Client, job: Job) -> Sequence[Run]:
@@ -154,6 +158,8 @@ def _run_panels(
         usual[1:3] = "f_spectral", "f_self_energy"
     elif all(spectra.phonon_green is not None for _, spectra, _ in curves):
         usual[2] = "phonon_spectral"
+    if all(spectra.anomalous_green is not None for _, spectra, _ in curves):
+        usual[1] = "anomalous_spectral"
     panels: list[Panel] = []
     for name in _checked(names or usual, _RUN_PANELS):
         if name == "dispersion":
@@ -162,7 +168,7 @@ def _run_panels(
             panels += [
                 [replace(dispersion(run, spectra, spin, unit), title=label)]
                 for run, spectra, label in curves
-                for spin in range(2 if run.spec["model.order"] == "uniform" else 1)
+                for spin in range(1 + spins_differ(run))
             ]
         elif name == "convergence":
             histories = zip(map(client.iterations, runs), _names(runs), strict=True)
@@ -204,6 +210,10 @@ def _usual(jobs: Sequence[Sweep] | Sequence[Search]) -> tuple[str, str]:
         {chief_observable(j.requested_spec) for j in jobs},
     )
     chief = next(iter(own.pop() if len(own) == 1 else ()), "double_occupancy")
+    if chief == "transverse_magnetization":
+        return chief, "magnetization"
+    if chief in (order_parameter(run.spec) for run in runs):
+        return chief, "gap"
     if any(run.spec["model.order"] != "paramagnetic" for run in runs):
         return "magnetization", chief
     conjugate = {"model.mu": "filling", "model.filling": "mu"}.get(jobs[0].parameter)
@@ -219,7 +229,8 @@ def _search_panels(
     elif names is None and all(isinstance(job, Trace) for job in jobs):
         doped = jobs[0].parameter in ("model.mu", "model.filling")
         chief, second = _usual(jobs)
-        names = [second if doped and chief != "magnetization" else chief, "potential"]
+        is_order = chief in ("magnetization", order_parameter(jobs[0].requested_spec))
+        names = [second if doped and not is_order else chief, "potential"]
     known = [
         name for name in diagrams.panels(jobs[0]) if all(name in diagrams.panels(j) for j in jobs)
     ]

@@ -1,11 +1,11 @@
 """The numbers of an iteration, in the user's unit of energy. Pairs are (up, down)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dmftd_proto import results
-from dmftd_proto.models import observables_of
+from dmftd_proto.models import OF_BCS_BATH, observables_of
 from dmftd_proto.observables import OBSERVABLES, Observable
 
 from ._error_bars import advice, columns, described, largest_part
@@ -14,6 +14,11 @@ from ._tabular import Facts, Summarised, Summary, cell, warning_lines
 Ending = results.Ending
 Uncertainty = results.Uncertainty
 FIRST_COLUMNS = 10  # of `result_columns`, those that the first release had
+_WHY_NONE = {
+    ("quasiparticle_weight", "insulator"): "none: an insulator has no quasiparticles",
+    ("quasiparticle_weight", "superconductor"): "none: the Fermi level lies in the gap",
+    **{(name, "insulator"): "none below the continuum" for name in OF_BCS_BATH[1:]},
+}
 
 
 class Result(Summarised, results.Result):
@@ -39,8 +44,8 @@ class Result(Summarised, results.Result):
             observable = OBSERVABLES.get(name, Observable(name, name, name))
             if value is not None or name in self.observables or name in self.errors:
                 text = described(self, name, value, errors.get(name), observable.digits)
-                if (name, text, self.phase) == ("quasiparticle_weight", "none", "insulator"):
-                    text = "none: an insulator has no quasiparticles"
+                if text == "none":
+                    text = _WHY_NONE.get((name, self.phase), text)
                 facts.append((observable.label, text))
         checks = f"sum rule {self.sum_rule_error:.1g}"
         if self.kinetic_energy is not None:
@@ -72,13 +77,15 @@ class Iteration(Summarised, results.IterationFigures):
         )
 
 
-def result_columns(result: Result | None, kinds: Iterable[str] = ()) -> dict[str, float | None]:
+def result_columns(
+    result: Result | None, specs: Iterable[Mapping[str, Any]] = ()
+) -> dict[str, float | None]:
     """Every observable and its error as tables hold them, with a column for each spin of a pair.
 
     No column ever moves: the first release's values come first, then their errors, and then each
-    later value with its error. Last come the own ones of the models of these `kinds`.
+    later value with its error. Last come the own ones of these specs' models and orders.
     """
-    found = [column for each in observables_of(kinds).values() for column in columns(result, each)]
+    found = [column for each in observables_of(specs).values() for column in columns(result, each)]
     table = {name: value for name, value, _ in found[:FIRST_COLUMNS]}
     for name, value, error in found:
         table |= {name: value, f"error_{name}": error}

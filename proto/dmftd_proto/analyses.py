@@ -13,7 +13,7 @@ from .fields import Field, fields_of, setting
 from .observables import Observable
 from .results import Complex, ErrorParts, Errors, Real, Spectra, empty
 
-Sector = Literal["symmetric", "uniform", "staggered"]
+Sector = Literal["symmetric", "uniform", "staggered", "charge", "pairing"]
 
 QUERIES: dict[str, type["Query"]] = {}
 
@@ -42,9 +42,11 @@ class StabilityQuery(Query):
     """Find the leading eigenvalues of the DMFT map, and say what mixing can converge."""
 
     kind = "stability"
-    needs = ("lattice",)
+    needs = ("lattice", "not canted")
     sectors: tuple[Sector, ...] = setting(
-        (), "Repeatable; by default all that apply.", flag="sector"
+        (),
+        "Repeatable; by default all that apply, but charge and pairing only under attraction.",
+        flag="sector",
     )
 
 
@@ -95,7 +97,7 @@ class ReleaseQuery(Query):
     """Switch Broyden off at a solution, and watch linear mixing hold it or leave it."""
 
     kind = "release"
-    needs = ("lattice",)
+    needs = ("lattice", "collinear")
     steps: int = setting(25, "Iterations to make.", least=2, most=200)
     allow_neel: bool = setting(False, "Let Neel order grow.")
     alpha: float = setting(1.0, "1 is direct iteration.", above=0, most=1)
@@ -120,7 +122,7 @@ class ResponseQuery(Query):
     """Find R_E(omega), the answer of Gamma_new to a bump in Gamma at the energy E."""
 
     kind = "response"
-    needs = ("lattice",)
+    needs = ("lattice", "collinear")
     energies: tuple[float, ...] = setting(
         None,
         "E, of either sign. A list A,B,C or FIRST:LAST:STEP gives the map R(E, omega).",
@@ -172,7 +174,7 @@ class TransportQuery(Query):
     """Find the conductivities, thermopower and Hall coefficient of a run, or along a sweep."""
 
     kind = "transport"
-    needs = ("velocities",)
+    needs = ("velocities", "collinear")
     first_curves = 6
     curves = (
         Observable("resistivity", "resistivity", r"\rho"),
@@ -259,7 +261,7 @@ class BandsQuery(Query):
     """Find A(k, omega) along a path, its map over a plane of the zone, and n(k)."""
 
     kind = "bands"
-    needs = ("dispersion",)
+    needs = ("dispersion", "collinear")
     path: str = setting(
         "",
         "Points between commas, as in G,X,M,G. Each is a name, or coordinates in the reciprocal "
@@ -332,7 +334,7 @@ class SusceptibilityQuery(Query):
     """Find the local spin and charge susceptibilities of a run, or along a sweep."""
 
     kind = "susceptibility"
-    needs = ("nrg",)
+    needs = ("nrg", "collinear")
     curves = (
         Observable("static_spin", "static spin", r"\chi_{zz}", -1),
         Observable("static_charge", "static charge", r"\chi_{nn}", -1),
@@ -358,7 +360,7 @@ class ThermodynamicsQuery(Query):
     """Find the specific heat, dn/dmu and dm/dB of a run, or along a sweep."""
 
     kind = "thermodynamics"
-    needs = ("lattice", "nrg")
+    needs = ("lattice", "nrg", "not charge", "not canted")
     curves = (
         Observable("specific_heat", "specific heat", "C"),
         Observable("uniform_susceptibility", "uniform susceptibility dm/dB", "dm/dB", -1),
@@ -384,7 +386,7 @@ class BroadeningQuery(Query):
     """Broaden a run's stored poles again, with another width."""
 
     kind = "broadening"
-    needs = ("nrg",)
+    needs = ("nrg", "collinear")
     broadening: float | None = setting(
         None,
         "The new b of the log-Gaussian. Required unless it is adaptive.",
@@ -409,7 +411,7 @@ class FlowQuery(Query):
     """Find the lowest NRG levels of each shell."""
 
     kind = "flow"
-    needs = ("nrg",)
+    needs = ("nrg", "collinear")
     levels: int = setting(30, "Levels of each shell.", least=1, most=2000)
 
 

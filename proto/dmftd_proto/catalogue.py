@@ -45,7 +45,7 @@ def band_edges(lattice: str, t2: float) -> tuple[float, float]:
     return min(corners), max(corners)
 
 
-Order = Literal["paramagnetic", "uniform", "neel"]
+Order = Literal["paramagnetic", "uniform", "neel", "charge", "superconducting", "canted"]
 PHASES = get_args(Phase)
 SEED_WORDS = ("auto", "free", "insulator", "polarized", "table")
 SWEEP_PARAMETERS = tuple(
@@ -75,7 +75,9 @@ _ZONE = Condition(
 _PHONONS = Condition(lambda s: s["model.kind"] == "holstein", "the model has no phonons")
 _AUTO = Condition(lambda s: s["seed.from"] == "auto", "seed.from is not auto")
 _SPONTANEOUS = Condition(
-    lambda s: s["model.order"] != "paramagnetic" and s["model.B"] == 0,
+    lambda s: (
+        s["model.order"] != "paramagnetic" and (s["model.B"] == 0 or s["model.order"] == "canted")
+    ),
     "no order can arise spontaneously in a paramagnetic run or in a field",
 )
 
@@ -154,7 +156,7 @@ class Model:
     T: float = setting(0.0, "Temperature.", least=0, most=_HUGE)
     order: Order = setting(
         None,
-        "The magnetic order allowed. By default paramagnetic, or uniform when B is not 0.",
+        "The order allowed. By default paramagnetic, or uniform when B is not 0.",
         example="paramagnetic",
     )
     dos: Table | None = setting(None, "The density of states as arrays.")
@@ -191,6 +193,13 @@ class Model:
         least=limits.SMALLEST_SCALE,
         most=_HUGE,
         example=0.2,
+    )
+    bath_gap: float = setting(
+        0.0,
+        "For a lone impurity, the BCS gap of its bath. Its Gamma is then that of the normal state.",
+        least=0,
+        most=_HUGE,
+        formerly=0.0,
     )
 
 
@@ -341,10 +350,12 @@ class Seed:
         "the id of a run, or the id of a stability analysis.",
         most=64,
     )
-    phase: Phase = setting("metal", "The branch that auto may draw from.", only_if=(_LOOP, _AUTO))
+    phase: Literal["metal", "insulator"] = setting(
+        "metal", "The branch that auto may draw from.", only_if=(_LOOP, _AUTO)
+    )
     break_symmetry: bool = setting(
         True,
-        "Whether a start that lacks the requested magnetic order is given some.",
+        "Whether a start that lacks the requested order is given some.",
         only_if=(_LOOP, _SPONTANEOUS),
     )
     mode: int = setting(

@@ -52,18 +52,55 @@ MODELS = {
 # Each model's own parameters, with the model that has it.
 PARAMETERS = {name: kind for kind, model in MODELS.items() for name in model.parameters}
 
+# The observables of the orders that have their own, the order parameter first.
+OF_ORDERS = {
+    "charge": ("charge_order",),
+    "superconducting": ("pairing", "superfluid_stiffness"),
+    "canted": ("transverse_magnetization",),
+}
+OF_BCS_BATH = "ground_state_spin", "singlet_level", "doublet_level", "second_singlet_level"
+# Settings that together have every observable.
+EVERY_KIND: tuple[Mapping[str, Any], ...] = (
+    *({"model.kind": kind} for kind in MODELS),
+    *({"model.order": order} for order in OF_ORDERS),
+    {"model.bath_gap": 1.0},
+)
+PAIRED = "superconducting", "canted"  # the orders whose functions have an off-diagonal part
+
 
 def kind_of(settings: Mapping[str, Any]) -> str:
     return str(settings.get("model.kind", "hubbard"))
 
 
-def observables_of(kinds: Iterable[str]) -> dict[str, Observable]:
-    """Those that every model has, and those of these models."""
-    own = {name for kind in kinds if kind in MODELS for name in MODELS[kind].observables}
-    others = {name for model in MODELS.values() for name in model.observables} - own
+def order_of(settings: Mapping[str, Any]) -> str:
+    """The order that settings name or imply. A lone impurity's table may imply another."""
+    implied = "uniform" if settings.get("model.B") else "paramagnetic"
+    return str(
+        settings.get(
+            "model.order", "superconducting" if settings.get("model.bath_gap") else implied
+        )
+    )
+
+
+def observables_of(specs: Iterable[Mapping[str, Any]]) -> dict[str, Observable]:
+    """Those that every run has, and those of these runs' models and orders."""
+    groups = *(model.observables for model in MODELS.values()), *OF_ORDERS.values(), OF_BCS_BATH
+    others = {name for group in groups for name in group}
+    others -= {name for settings in specs for name in _own(settings)}
     return {name: each for name, each in OBSERVABLES.items() if name not in others}
 
 
 def chief_observable(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """The one that short tables and usual pictures add for this model, if there is one."""
-    return MODELS.get(kind_of(settings), MODELS["hubbard"]).observables[:1]
+    """The one that short tables and usual pictures add for this run, if there is one."""
+    return _own(settings)[:1]
+
+
+def _own(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    of_order = OF_ORDERS.get(order_of(settings), ())
+    if settings.get("model.bath_gap"):
+        of_order = of_order[:1] + OF_BCS_BATH
+    return of_order + MODELS.get(kind_of(settings), MODELS["hubbard"]).observables
+
+
+def order_parameter(settings: Mapping[str, Any]) -> str:
+    return OF_ORDERS.get(order_of(settings), ("magnetization",))[0]

@@ -58,5 +58,15 @@ OBSERVABLES = {
         Observable(
             "phonon_correlation", "<(b + b+)(n - 1)>", r"\langle (b + b^\dagger)(n - 1)\rangle"
         ),
+        # Those that only some orders have.
+        Observable("pairing", "pairing <c_up c_down>", r"\phi"),
+        Observable("superfluid_stiffness", "superfluid stiffness", r"D_\mathrm{s}", 1, digits=5),
+        Observable("charge_order", "charge order n_A - 1", r"n_\mathrm{A} - 1"),
+        Observable("transverse_magnetization", "staggered m across B", r"m_\perp"),
+        # Those of an impurity in a BCS bath. The levels count from the ground state.
+        Observable("ground_state_spin", "spin of the ground state", r"S_0", digits=2),
+        Observable("singlet_level", "singlet in the gap", r"E_\mathrm{S}", 1, digits=5),
+        Observable("doublet_level", "doublet in the gap", r"E_\mathrm{D}", 1, digits=5),
+        Observable("second_singlet_level", "second singlet", r"E_\mathrm{S'}", 1, digits=5),
     )
 }

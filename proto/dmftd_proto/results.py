@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 else:  # NumPy is slow to import, and most commands need none
     Real = Complex = Any
 
-Phase = Literal["metal", "insulator"]
+Phase = Literal["metal", "insulator", "superconductor"]
 # A number or a pair. None stands for what cannot be resolved.
 Quantity: TypeAlias = float | tuple[float | None, ...] | None
 # By a value's name, its estimated distance from the exact one: a pair for a pair, and None where
@@ -88,6 +88,11 @@ class Spectra:
     f_self_energy: Complex | None = None
     # Of the Holstein model, on a run's last iteration: <<b + b+; b + b+>>, (N,).
     phonon_green: Complex | None = None
+    # The off-diagonal parts, (N,): of <<c_down; c_up>> with pairing, and under canted order of
+    # <<c_up; c+_down>>.
+    anomalous_green: Complex | None = None
+    anomalous_self_energy: Complex | None = None
+    anomalous_hybridization: Complex | None = None
 
     @property
     def spectral(self) -> Real:
@@ -113,6 +118,11 @@ class Spectra:
     def phonon_spectral(self) -> Real | None:
         """B = -Im <<b + b+; b + b+>> / pi, of the Holstein model. It is odd in omega."""
         return None if self.phonon_green is None else -self.phonon_green.imag / pi
+
+    @property
+    def anomalous_spectral(self) -> Real | None:
+        """-Im / pi of `anomalous_green`. It is odd in omega."""
+        return None if self.anomalous_green is None else -self.anomalous_green.imag / pi
 
 
 @dataclass(frozen=True)
@@ -149,6 +159,10 @@ class Matsubara:
     green: Complex
     self_energy: Complex
     hybridization: Complex
+    # As in `Spectra`, (N,).
+    anomalous_green: Complex | None = None
+    anomalous_self_energy: Complex | None = None
+    anomalous_hybridization: Complex | None = None
 
 
 @dataclass(frozen=True, eq=False)

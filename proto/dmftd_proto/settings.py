@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any, TypeAlias
 
 from . import limits, support
-from .catalogue import FIELDS, FILE_OPTIONS, SEED_WORDS, WITH_T2
+from .catalogue import FIELDS, FILE_OPTIONS, PHASES, SEED_WORDS, WITH_T2
 from .fields import Field, SpecError, shown, suggestion
 from .models import MODELS, PARAMETERS, kind_of
 
@@ -18,7 +18,7 @@ FILTER_CHOICES = {
     "model": FIELDS["model.kind"].choices,
     "lattice": FIELDS["model.lattice"].choices,
     "order": FIELDS["model.order"].choices,
-    "phase": FIELDS["seed.phase"].choices,
+    "phase": PHASES,
     "quality": (*FIELDS["solver.quality"].choices, "external"),
 }
 _BANDS = ("model.dos_file", "model.dos", "model.hoppings_file", "model.hoppings")

@@ -1,8 +1,8 @@
 """The one table of what works for what. Every refusal of a combination comes from here.
 
-Facts are a run's settings, and its lattice's "bipartite", "velocities", "dispersion" and
-"resonant". The client knows only the settings that the user gave, so a fact that is missing
-refuses nothing.
+Facts are a run's settings, whether it is "half filled", and its lattice's "bipartite",
+"velocities", "dispersion" and "resonant". The client knows only the settings that the user gave,
+so a fact that is missing refuses nothing.
 """
 
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .analyses import QUERIES
 from .fields import SpecError
-from .models import kind_of
+from .models import OF_ORDERS, kind_of
 
 Facts: TypeAlias = Mapping[str, Any]
 
@@ -56,8 +56,51 @@ NEEDS = {
         "B = 0",
         lambda facts: facts.get("model.B", 0) == 0,
         "model.B",
-        "A field polarizes a paramagnet, and cants Neel order, which a collinear solver cannot "
-        "describe. Use uniform order, or set model.B = 0.",
+        "A field polarizes a paramagnet, breaks pairs, and cants Neel order. Use uniform order, "
+        "or canted order at half filling, or set model.B = 0.",
+    ),
+    "half filling": Need(
+        "half filling",
+        lambda facts: facts.get("half filled", True),
+        "model.filling",
+        "It rests on particle-hole symmetry. Set model.filling = 1.",
+    ),
+    "one orbital": Need(
+        "the Hubbard or Holstein model",
+        lambda facts: kind_of(facts) in ("hubbard", "holstein"),
+        "model.kind",
+        "It is not built for a site with a local spin or an f orbital.",
+    ),
+    "collinear": Need(
+        "paramagnetic, uniform or Neel order",
+        lambda facts: facts.get("model.order") not in OF_ORDERS,
+        "run",
+        "It knows no pairs, charge order or canting. For the state without them, restart the run "
+        "with model.order = paramagnetic, or uniform in a field.",
+    ),
+    "not charge": Need(
+        "any order but charge",
+        lambda facts: facts.get("model.order") != "charge",
+        "run",
+        "A change of mu or B breaks the symmetry between its sublattices. A sweep in T gives S.",
+    ),
+    "not canted": Need(
+        "any order but canted",
+        lambda facts: facts.get("model.order") != "canted",
+        "run",
+        "Ask it of the canted state's image, the superconductor at -U and mu = (B - U)/2.",
+    ),
+    "paired": Need(
+        "a lattice or a BCS bath",
+        lambda facts: facts.get("model.lattice") != "none" or bool(facts.get("model.bath_gap")),
+        "model.bath_gap",
+        "A lone impurity pairs only by its bath. Set model.bath_gap.",
+    ),
+    "lone and superconducting": Need(
+        "a lone impurity under superconducting order",
+        lambda facts: (facts["model.lattice"], facts["model.order"]) == ("none", "superconducting"),
+        "model.bath_gap",
+        "A lattice finds its own gap. Leave model.order out, and model.B at 0.",
     ),
     "smooth bath": Need(
         "a bath without poles",
@@ -70,7 +113,7 @@ NEEDS = {
         "the Hubbard model",
         lambda facts: kind_of(facts) == "hubbard",
         "model.kind",
-        "Its questions describe no other site.",
+        "It describes no other site.",
     ),
     "nrg": Need(
         "the NRG solver",
@@ -85,6 +128,10 @@ TABLE = {
     "paramagnetic": ("no field",),
     "uniform": (),
     "neel": ("lattice", "bipartite", "no field"),
+    "charge": ("lattice", "bipartite", "half filling", "no field", "one orbital", "nrg"),
+    "superconducting": ("paired", "no field", "one orbital", "nrg"),
+    "canted": ("lattice", "bipartite", "half filling", "hubbard", "nrg"),
+    "bath_gap": ("lone and superconducting",),
     **{kind: query.needs for kind, query in QUERIES.items()},
     "trace": ("lattice", "nrg", "smooth bath"),
     "boundary": ("lattice", "nrg", "no field"),

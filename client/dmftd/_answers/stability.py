@@ -15,7 +15,7 @@ from .base import Answer
 
 Eigenvalue = analyses.Eigenvalue
 SectorVerdict = analyses.SectorVerdict
-_MARKERS = {"uniform": "s", "staggered": "^"}
+_MARKERS = {"uniform": "s", "staggered": "^", "charge": "v", "pairing": "D"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -67,7 +67,8 @@ class Analyses(Session):
     ) -> Stability:
         """The leading eigenvalues of Gamma -> Gamma_new, and what they mean for linear mixing.
 
-        `sectors` are among symmetric, uniform and staggered; by default, all that apply.
+        `sectors` are among symmetric, uniform, staggered, charge and pairing. By default they are
+        all that apply, but the last two only where the interaction attracts.
         """
         job = self.submit_analysis(run, "stability", sectors=sectors)
         return cast("Stability", self._await(job, solver, progress))

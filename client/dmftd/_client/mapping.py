@@ -80,7 +80,10 @@ class Mapping(Session):
         wait: bool = True,
         progress: Progress | None = None,
     ) -> Boundary:
-        """Find where the paramagnet's leading "staggered" or "uniform" eigenvalue is 1."""
+        """Find where the paramagnet's leading eigenvalue is 1.
+
+        `sector` is "staggered", "uniform", "charge" or "pairing".
+        """
         request, notes = self._search_request(spec, parameter, first, last, along, priority)
         request.sector = _requests.text("sector", sector).lower()
         boundary: Boundary = self._job(self._call("SubmitBoundary", request), notes)

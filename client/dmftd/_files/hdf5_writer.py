@@ -40,6 +40,9 @@ _DESCRIPTIONS = {
     "f_green": "the local G of the f orbital",
     "f_self_energy": "Sigma of the f orbital, from U alone",
     "phonon_green": "<<b + b+; b + b+>> of the phonon",
+    "anomalous_green": "G_12: <<c_down; c_up>>, or under canted order <<c_up; c+_down>>",
+    "anomalous_self_energy": "Sigma_12, the off-diagonal element that goes with anomalous_green",
+    "anomalous_hybridization": "Delta_12, likewise",
     "energy": "where the table is given",
     "values": "linear between the energies, and zero outside them",
     "vectors": "R of each hopping, in cell vectors",
@@ -89,8 +92,9 @@ def write_run(
         if matsubara is not None:
             group = file.create_group("matsubara")
             group.attrs["beta"] = matsubara.beta
-            for name in ("omega", "green", "self_energy", "hybridization"):
-                _write_array(group, name, getattr(matsubara, name))
+            for name, values in vars(matsubara).items():
+                if name != "beta" and values is not None:
+                    _write_array(group, name, values)
 
 
 def _write(group: h5py.Group, message: Any) -> None:

@@ -8,8 +8,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dmftd_proto.models import kind_of
-
 from .._diagrams import OF_A_SAMPLE, Landmark, Search, Transition
 from .._errors import InvalidInput
 from .._functions import Matsubara, Spectra
@@ -24,7 +22,8 @@ Tables: TypeAlias = dict[str, tuple[Mapping[str, Any], str]]
 
 _MARK = "# dmftd export"
 _SPINS = ("up", "down")
-_OPTIONAL = ("matsubara.dat", "Delta_down.dat", "f_spectral.dat", "f_self_energy.dat", "phonon.dat")
+_OPTIONAL = "matsubara", "Delta_down", "f_spectral", "f_self_energy", "phonon", "anomalous"
+_OFF_DIAGONAL = "G_12 is <<c_down; c_up>>, or under canted order <<c_up; c+_down>>"
 _GAMMA = "Gamma = -Im Delta, with no factor 1/pi"
 
 
@@ -51,6 +50,16 @@ def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, 
     return dict(zip(names, columns, strict=True))
 
 
+def _anomalous(functions: Spectra | Matsubara) -> dict[str, Any]:
+    names = {"G_12": "green", "Sigma_12": "self_energy", "Delta_12": "hybridization"}
+    return {
+        column: part
+        for symbol, name in names.items()
+        if (values := getattr(functions, f"anomalous_{name}")) is not None
+        for column, part in parts(symbol, values).items()
+    }
+
+
 def spectra_tables(spectra: Spectra) -> Tables:
     omega = {"omega": spectra.omega}
     green = per_spin("A", spectra.spectral) | per_spin("Re_G", spectra.green.real)
@@ -73,6 +82,8 @@ def spectra_tables(spectra: Spectra) -> Tables:
             omega | {"B": spectra.phonon_spectral, "Re_D": spectra.phonon_green.real},
             "B = -Im D / pi, with D = <<b + b+; b + b+>>",
         )
+    if anomalous := _anomalous(spectra):
+        tables["anomalous.dat"] = omega | anomalous, _OFF_DIAGONAL
     same = np.array_equal(*spectra.gamma)
     for name, spin, gamma in zip(
         ("Delta.dat", "Delta_down.dat"), _SPINS, spectra.gamma, strict=True
@@ -88,7 +99,7 @@ def run_tables(
     run: Run, spectra: Spectra, iterations: Sequence[Iteration], matsubara: Matsubara | None
 ) -> Tables:
     names = "residual", "spectrum_change", "filling_error", "seconds", "auxiliary_solves", "frozen"
-    columns = partial(result_columns, kinds=[kind_of(run.spec)])
+    columns = partial(result_columns, specs=[run.spec])
     rows = (
         [i.number, *(getattr(i, name) for name in names), *columns(i.result).values()]
         for i in iterations
@@ -101,7 +112,8 @@ def run_tables(
     if matsubara is not None:
         tables["matsubara.dat"] = (
             {"omega_n": matsubara.omega}
-            | parts_per_spin(G=matsubara.green, Sigma=matsubara.self_energy),
+            | parts_per_spin(G=matsubara.green, Sigma=matsubara.self_energy)
+            | _anomalous(matsubara),
             f"beta = {matsubara.beta!r}; Sigma includes the Hartree term",
         )
     return tables
@@ -111,7 +123,7 @@ def sweep_tables(sweep: Sweep) -> Tables:
     names = ("value", "back", "jump", "converged", "insulator", "iterations", "residual")
 
     is_grid = sweep.along_parameter is not None
-    results = partial(result_columns, kinds=[kind_of(sweep.requested_spec)])
+    results = partial(result_columns, specs=[sweep.requested_spec])
 
     def with_mark(columns: Iterable[Any], mark: Any) -> list[Any]:
         listed = list(columns)
@@ -137,7 +149,7 @@ def sweep_tables(sweep: Sweep) -> Tables:
 
 def search_tables(search: Search) -> Tables:
     """The samples with their runs' results, and a table for each kind of finding."""
-    columns = partial(result_columns, kinds=[kind_of(search.requested_spec)])
+    columns = partial(result_columns, specs=[search.requested_spec])
     rows = (
         [
             *(getattr(s, name) for name in OF_A_SAMPLE),
@@ -177,7 +189,7 @@ def write_text(
             file.write(header)
             np.savetxt(file, np.column_stack(list(columns.values())), fmt="% .16e")
     # What an earlier export of another run left would pass for this run's.
-    for name in _OPTIONAL if "Delta.dat" in tables else ():
+    for name in (f"{stem}.dat" for stem in _OPTIONAL if "Delta.dat" in tables):
         if name not in tables and _is_ours(folder / name):
             (folder / name).unlink()
     return [folder / name for name in tables]

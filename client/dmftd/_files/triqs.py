@@ -13,6 +13,7 @@ from .hdf5_writer import new_file
 REAL_POINTS = 20_001  # TRIQS 3's real mesh is uniform
 _TAIL = 1e-5  # of the spectral weight may lie outside that mesh
 _FUNCTIONS = {"G": "green", "Sigma": "self_energy", "Delta": "hybridization"}
+_FUNCTIONS |= {f"{symbol}_12": f"anomalous_{name}" for symbol, name in _FUNCTIONS.items()}
 _OF_F = {"G_f": "f_green", "Sigma_f": "f_self_energy"}  # on the real axis only
 _BLOCKS = ("up", "dn")
 
@@ -29,14 +30,17 @@ def write_triqs(
         exact["omega"] = spectra.omega
         if spectra.phonon_green is not None:
             _complex(exact, "D_phonon", spectra.phonon_green)
-        for symbol, name in (_FUNCTIONS | ({} if of_f is None else _OF_F)).items():
-            pair = getattr(spectra, name)
+        for symbol, name in (_FUNCTIONS | _OF_F).items():
+            if (pair := getattr(spectra, name)) is None:
+                continue
             _complex(exact, symbol, pair)
-            values = [np.interp(uniform, spectra.omega, function) for function in pair]
+            values = [
+                np.interp(uniform, spectra.omega, function) for function in np.atleast_2d(pair)
+            ]
             mesh: dict[str, Any] = {"min": -reach, "max": reach, "size": REAL_POINTS}
             _block_gf(file, f"{symbol}_w", values, "MeshReFreq", mesh)
             if matsubara is not None and symbol in _FUNCTIONS:
-                half = getattr(matsubara, name)
+                half = np.atleast_2d(getattr(matsubara, name))
                 whole = np.concatenate([half[:, ::-1].conj(), half], axis=1)
                 mesh = {"beta": matsubara.beta, "statistic": "F", "size": whole.shape[1]}
                 _block_gf(
@@ -68,8 +72,9 @@ def _complex(group: h5py.Group, name: str, values: Any) -> None:
 
 def _block_gf(file: h5py.File, name: str, pair: Any, mesh_form: str, mesh: dict[str, Any]) -> None:
     whole = _group(file, name, "BlockGf")
-    _group(whole, "block_names", "List").update({str(i): b for i, b in enumerate(_BLOCKS)})
-    for block, values in zip(_BLOCKS, pair, strict=True):
+    blocks = _BLOCKS if len(pair) == 2 else ("up_dn",)
+    _group(whole, "block_names", "List").update({str(i): b for i, b in enumerate(blocks)})
+    for block, values in zip(blocks, pair, strict=True):
         function = _group(whole, block, "Gf")
         _complex(function, "data", values[:, None, None])
         _group(function, "mesh", mesh_form).update(mesh)

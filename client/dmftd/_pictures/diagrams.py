@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmftd_proto.models import kind_of, observables_of
+from dmftd_proto.models import observables_of
 from dmftd_proto.observables import OBSERVABLES
 
 from .._diagrams import Boundary, Landmark, Sample, Search, Trace
@@ -15,7 +15,8 @@ from .._errors import InvalidInput
 from .base import Axis, Curve, Guide, Line, Picture, Region, one_of, with_unit
 from .sweeps import parameter_axis, symbol_of
 
-_ORDERS = {"staggered": "Néel order", "uniform": "ferromagnetism"}
+_ORDERS = {"staggered": "Néel order", "uniform": "ferromagnetism", "charge": "charge order"}
+_CRITICAL = {"staggered": "$T_N$", "pairing": "$T_c$"}
 _BESIDE = 0.35  # of the range of coexistence: how much of the branches is shown beyond it
 
 
@@ -50,7 +51,7 @@ def along(search: Search, quantity: str, label: str | None, unit: str | None) ->
 
 def panels(search: Search) -> list[str]:
     own = ["potential"] * isinstance(search, Trace) + ["diagram"] * bool(search.along_parameter)
-    return [*observables_of([kind_of(search.requested_spec)]), "eigenvalue", *own]
+    return [*observables_of([search.requested_spec]), "eigenvalue", *own]
 
 
 def _value(sample: Sample, quantity: str) -> tuple[Any, Any]:
@@ -103,7 +104,7 @@ def diagram(search: Search, unit: str | None) -> Picture:
 
     curves, regions = [], []
     if isinstance(search, Boundary):
-        name = "$T_N$" if (search.sector, up) == ("staggered", "model.T") else None
+        name = _CRITICAL.get(search.sector) if up == "model.T" else None
         name = name or f"onset of {_ORDERS.get(search.sector, search.sector)}"
         for rank, line in enumerate(_lines(search.points)):
             curves.append(curve(line, None if rank else name, "-", "s", search.id, size=3))

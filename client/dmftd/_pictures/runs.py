@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dmftd_proto.catalogue import band_edges
+from dmftd_proto.models import OF_ORDERS, PAIRED
 from dmftd_proto.results import Real
 
 from .._errors import InvalidInput
@@ -31,10 +32,21 @@ FUNCTIONS: dict[str, tuple[str, int, Callable[[Spectra], Real | None]]] = {
         lambda s: getattr(s.f_self_energy, "real", None),
     ),
     "phonon_spectral": (r"B(\omega)", -1, lambda spectra: spectra.phonon_spectral),
+    "anomalous_spectral": (r"A_{12}(\omega)", -1, lambda spectra: spectra.anomalous_spectral),
+    "re_anomalous_self_energy": (
+        r"\mathrm{Re}\,\Sigma_{12}(\omega)",
+        1,
+        lambda s: getattr(s.anomalous_self_energy, "real", None),
+    ),
 }
-# The panels that only one model has.
-OF_MODELS = dict.fromkeys(("f_spectral", "f_self_energy", "re_f_self_energy"), "anderson")
-OF_MODELS["phonon_spectral"] = "holstein"
+# The panels that only some runs have, with a setting and the values that give them.
+ONLY_WITH: dict[str, tuple[str, tuple[str, ...]]] = {
+    **dict.fromkeys(
+        ("f_spectral", "f_self_energy", "re_f_self_energy"), ("model.kind", ("anderson",))
+    ),
+    "phonon_spectral": ("model.kind", ("holstein",)),
+    **{name: ("model.order", PAIRED) for name in FUNCTIONS if "anomalous" in name},
+}
 _PEAKED = "f_spectral", "phonon_spectral"  # whose narrow peaks are what there is to see
 
 
@@ -49,12 +61,14 @@ def function(spectra: Spectra, name: str, unit: str | None, label: str | None = 
     symbol, power, values_of = FUNCTIONS[name]
     pair, omega, (low, high) = values_of(spectra), spectra.omega, _window(spectra)
     if pair is None:
+        setting, values = ONLY_WITH[name]
         raise InvalidInput(
             f"{name}: these spectra have none. It comes with the last iteration of an ended run "
-            f"whose model.kind is {OF_MODELS[name]}."
+            f"whose {setting} is {' or '.join(values)}."
         )
-    if pair.ndim == 1:  # the phonon's, which is odd
-        pair, (low, high) = np.array([pair, pair]), (0.0, 1.2 * extent(omega, pair, 1e-3)[1])
+    if name == "phonon_spectral":  # which is odd
+        low, high = 0.0, 1.2 * extent(omega, pair, 1e-3)[1]
+    pair = np.broadcast_to(pair, (2, omega.size))
     from_zero = "self_energy" not in name
     inside = (omega >= low) & (omega <= high)
     # A pole, such as that of Sigma in an insulator, may leave the frame; it would flatten the rest.
@@ -90,7 +104,10 @@ def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Pictu
     if run.result is None or run.spec["model.lattice"] == "none":
         raise InvalidInput("A(epsilon, omega) needs a run on a lattice, with an iteration.")
     band, centre = _band(run)
-    omega = np.linspace(*_window(spectra), 801)
+    low, high = _window(spectra)
+    if run.spec["model.order"] in OF_ORDERS:  # each frequency then needs its mirror image
+        low, high = min(low, -high), max(high, -low)
+    omega = np.linspace(low, high, 801)
     step = omega[1] - omega[0]
     mu = run.result.mu - centre + np.array([0.5, -0.5]) * run.spec["model.B"]
     # Half a pixel of width keeps a quasiparticle of infinite life visible.
@@ -102,11 +119,17 @@ def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Pictu
     energy = epsilon - centre
     if run.spec["model.order"] == "neel":
         green = (energy + (zeta[0] + zeta[1]) / 2) / (zeta[0] * zeta[1] - energy**2)
+    elif run.spec["model.order"] == "charge":
+        other = -zeta[0][::-1].conj()
+        green = (energy + (zeta[0] + other) / 2) / (zeta[0] * other - energy**2)
+    elif spectra.anomalous_self_energy is not None:  # a hole of the other spin, or canted, k + Q
+        across = np.interp(omega, spectra.omega, spectra.anomalous_self_energy)[:, None]
+        green = 1 / (zeta[spin] - energy - across**2 / (energy - zeta[spin][::-1].conj()))
     else:
         green = 1 / (zeta[spin] - energy)
     weight = np.maximum(-green.imag / np.pi, 0)
 
-    arrow = ("_\\uparrow", "_\\downarrow")[spin] if run.spec["model.order"] == "uniform" else ""
+    arrow = ("_\\uparrow", "_\\downarrow")[spin] if spins_differ(run) else ""
     name = with_unit(rf"A{arrow}(\epsilon,\omega)", unit, -1)
     return Picture(
         Axis(with_unit(r"\epsilon", unit)),
@@ -114,6 +137,11 @@ def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Pictu
         guides=[Guide("y", 0, ":", grey=0.4)],
         image=Image(epsilon, omega, weight, name, float(np.quantile(weight, 0.995))),
     )
+
+
+def spins_differ(run: Run) -> bool:
+    """In the dispersion."""
+    return run.spec["model.order"] in ("uniform", "canted")
 
 
 def _band(run: Run) -> tuple[tuple[float, float], float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmftd_proto.analyses import LABORATORY, QUERIES
+from dmftd_proto.models import OF_BCS_BATH, OF_ORDERS
 from dmftd_proto.observables import OBSERVABLES, Observable
 
 from .._error_bars import pair
@@ -22,7 +23,8 @@ QUANTITIES = {
 }
 _SYMBOLS = {"t2": "t'/t", "eps_f": r"\epsilon_f", "omega0": r"\omega_0"}
 # These vanish at a transition, which a logarithmic axis would hide.
-_LINEAR = "magnetization", "f_magnetization", "mu", "filling", "iterations"
+_LINEAR: tuple[str, ...] = "magnetization", "f_magnetization", "mu", "filling", "iterations"
+_LINEAR += tuple(name for names in (*OF_ORDERS.values(), OF_BCS_BATH) for name in names)
 
 
 def symbol_of(parameter: str | None) -> str:

@@ -7,10 +7,13 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+from dmftd_proto.models import OF_ORDERS
+
 from .._errors import Refused
 from .._jobs import Analysis, Job, Run, what_to_do
+from .._listings import SHORT
 from .._progress import iterations_left, share_done
-from .._results import Iteration, tidy
+from .._results import Iteration, Result, tidy
 from .._sweeps import MARK, Sweep, SweepPoint, gathered, varied
 from .._tabular import cell, note_lines, warning_lines
 from .bar import Bar
@@ -154,8 +157,14 @@ def _kind(job: Job) -> str:
 def _point_result(run: Run) -> str:
     if run.result is None:
         return ""
-    magnetic = run.spec["model.order"] != "paramagnetic"
-    return (f"m {run.result.magnetization: .4f}  " if magnetic else "") + run.result.phase
+    ordered = run.spec["model.order"] != "paramagnetic"
+    return (f"{_order(run.result, 4)}  " if ordered else "") + run.result.phase
+
+
+def _order(result: Result, digits: int) -> str:
+    own = (name for name, *_ in OF_ORDERS.values() if name in result.observables)
+    name = next(own, "magnetization")
+    return f"{SHORT[name]} {tidy(getattr(result, name)) or 0: .{digits}f}"
 
 
 class _Progress:
@@ -177,7 +186,7 @@ class _Progress:
             result = event.result
             line = (
                 f"iteration {event.number:3}  residual {event.residual:.2e}  "
-                f"n {result.filling:.6f}  m {tidy(result.magnetization) or 0: .6f}  "
+                f"n {result.filling:.6f}  {_order(result, 6)}  "
                 f"d {result.double_occupancy:.6f}"
             )
             extra = "; ".join(event.actions)

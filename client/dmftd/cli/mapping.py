@@ -39,7 +39,7 @@ def trace(options: Options) -> int:
 
 
 def boundary(options: Options) -> int:
-    """Find where the paramagnet becomes unstable in a sector, such as the Neel temperature."""
+    """Find where the paramagnet becomes unstable in a sector, such as T_N or T_c."""
     return _conclude(options)
 
 
@@ -127,7 +127,10 @@ def add_to(commands: Commands) -> None:
             "--along", action="append", default=[], metavar="KEY=VALUES", help=f"a second: {values}"
         )
     parser.add_argument(
-        "--sector", default="staggered", metavar="NAME", help="staggered (the default) or uniform"
+        "--sector",
+        default="staggered",
+        metavar="NAME",
+        help="staggered (the default), uniform, charge or pairing",
     )
 
 

@@ -34,6 +34,7 @@ from ._draw import STYLE, draw  # noqa: E402
 
 __all__ = [
     "STYLE",
+    "anomalous_spectral",
     "answer",
     "bands",
     "convergence",
@@ -95,6 +96,13 @@ def _panel_of(function: str, part: str) -> str:
     return function if part == "imag" else f"re_{function}"
 
 
+def anomalous_spectral(
+    spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
+) -> Axes:
+    """The off-diagonal part of A(omega), under superconducting or canted order."""
+    return draw(runs.function(spectra, "anomalous_spectral", unit, label), ax)
+
+
 def f_spectral(
     spectra: Spectra, *, ax: Axes | None = None, label: str | None = None, unit: str | None = None
 ) -> Axes:
@@ -135,7 +143,7 @@ def convergence(
 def dispersion(
     run: Run, spectra: Spectra, *, spin: int = 0, ax: Axes | None = None, unit: str | None = None
 ) -> Axes:
-    """A(epsilon, omega) for spin 0 (up) or 1; under Neel order, the mean of the sublattices.
+    """A(epsilon, omega) for spin 0 (up) or 1; with two sublattices, their mean.
 
     With a tabulated DOS, fetch the run with `Client.get(run, tables=True)`.
     """

@@ -103,7 +103,7 @@ class Result(google.protobuf.message.Message):
     """The energies are unset without a lattice."""
     total_energy: builtins.float
     phase: builtins.str
-    """metal or insulator."""
+    """metal or insulator; under superconducting order also superconductor."""
     sum_rule_error: builtins.float
     """The larger, over spin, of |integral of A - 1|."""
     spectral_mismatch: builtins.float
@@ -294,6 +294,9 @@ class Spectra(google.protobuf.message.Message):
     F_GREEN_FIELD_NUMBER: builtins.int
     F_SELF_ENERGY_FIELD_NUMBER: builtins.int
     PHONON_GREEN_FIELD_NUMBER: builtins.int
+    ANOMALOUS_GREEN_FIELD_NUMBER: builtins.int
+    ANOMALOUS_SELF_ENERGY_FIELD_NUMBER: builtins.int
+    ANOMALOUS_HYBRIDIZATION_FIELD_NUMBER: builtins.int
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
     @property
@@ -330,6 +333,16 @@ class Spectra(google.protobuf.message.Message):
     def phonon_green(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
         """Of the Holstein model, on a run's last iteration: <<b + b+; b + b+>>, (N)."""
 
+    @property
+    def anomalous_green(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
+        """The off-diagonal parts, (N): of <<c_down; c_up>> with pairing, and under canted order of
+        <<c_up; c+_down>>.
+        """
+
+    @property
+    def anomalous_self_energy(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
+    @property
+    def anomalous_hybridization(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
     def __init__(
         self,
         *,
@@ -343,9 +356,12 @@ class Spectra(google.protobuf.message.Message):
         f_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         f_self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         phonon_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_hybridization: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["anomalous_green", b"anomalous_green", "anomalous_hybridization", b"anomalous_hybridization", "anomalous_self_energy", b"anomalous_self_energy", "correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["anomalous_green", b"anomalous_green", "anomalous_hybridization", b"anomalous_hybridization", "anomalous_self_energy", b"anomalous_self_energy", "correction", b"correction", "f_green", b"f_green", "f_self_energy", b"f_self_energy", "gamma_out", b"gamma_out", "green", b"green", "hybridization", b"hybridization", "lattice_green", b"lattice_green", "omega", b"omega", "phonon_green", b"phonon_green", "self_energy", b"self_energy"]) -> None: ...
 
 global___Spectra = Spectra
 
@@ -538,6 +554,9 @@ class Matsubara(google.protobuf.message.Message):
     GREEN_FIELD_NUMBER: builtins.int
     SELF_ENERGY_FIELD_NUMBER: builtins.int
     HYBRIDIZATION_FIELD_NUMBER: builtins.int
+    ANOMALOUS_GREEN_FIELD_NUMBER: builtins.int
+    ANOMALOUS_SELF_ENERGY_FIELD_NUMBER: builtins.int
+    ANOMALOUS_HYBRIDIZATION_FIELD_NUMBER: builtins.int
     beta: builtins.float
     @property
     def omega(self) -> dmftd_proto.v1.arrays_pb2.RealArray: ...
@@ -547,6 +566,14 @@ class Matsubara(google.protobuf.message.Message):
     def self_energy(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
     @property
     def hybridization(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
+    @property
+    def anomalous_green(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray:
+        """As in Spectra, (N)."""
+
+    @property
+    def anomalous_self_energy(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
+    @property
+    def anomalous_hybridization(self) -> dmftd_proto.v1.arrays_pb2.ComplexArray: ...
     def __init__(
         self,
         *,
@@ -555,9 +582,12 @@ class Matsubara(google.protobuf.message.Message):
         green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
         hybridization: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_green: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_self_energy: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
+        anomalous_hybridization: dmftd_proto.v1.arrays_pb2.ComplexArray | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["green", b"green", "hybridization", b"hybridization", "omega", b"omega", "self_energy", b"self_energy"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["beta", b"beta", "green", b"green", "hybridization", b"hybridization", "omega", b"omega", "self_energy", b"self_energy"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["anomalous_green", b"anomalous_green", "anomalous_hybridization", b"anomalous_hybridization", "anomalous_self_energy", b"anomalous_self_energy", "green", b"green", "hybridization", b"hybridization", "omega", b"omega", "self_energy", b"self_energy"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["anomalous_green", b"anomalous_green", "anomalous_hybridization", b"anomalous_hybridization", "anomalous_self_energy", b"anomalous_self_energy", "beta", b"beta", "green", b"green", "hybridization", b"hybridization", "omega", b"omega", "self_energy", b"self_energy"]) -> None: ...
 
 global___Matsubara = Matsubara
 

@@ -149,6 +149,7 @@ class Model(google.protobuf.message.Message):
     EPS_F_FIELD_NUMBER: builtins.int
     G_FIELD_NUMBER: builtins.int
     OMEGA0_FIELD_NUMBER: builtins.int
+    BATH_GAP_FIELD_NUMBER: builtins.int
     U: builtins.float
     lattice: builtins.str
     """A name from docs/spec.md, such as bethe; "table" with `dos`; "hoppings" with `hoppings`;
@@ -165,7 +166,7 @@ class Model(google.protobuf.message.Message):
     T: builtins.float
     """Temperature."""
     order: builtins.str
-    """paramagnetic, uniform or neel."""
+    """paramagnetic, uniform, neel, charge, superconducting or canted."""
     t2: builtins.float
     """t'/t, on the square and cubic lattices."""
     kind: builtins.str
@@ -178,6 +179,8 @@ class Model(google.protobuf.message.Message):
     g: builtins.float
     """For holstein."""
     omega0: builtins.float
+    bath_gap: builtins.float
+    """For a lone impurity, the BCS gap of its bath. seed.hybridization is then the normal state's."""
     @property
     def dos(self) -> global___Table:
         """A tabulated density of states."""
@@ -204,9 +207,10 @@ class Model(google.protobuf.message.Message):
         eps_f: builtins.float | None = ...,
         g: builtins.float | None = ...,
         omega0: builtins.float | None = ...,
+        bath_gap: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_bath_gap", b"_bath_gap", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "bath_gap", b"bath_gap", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["B", b"B", "D", b"D", "J", b"J", "T", b"T", "U", b"U", "V", b"V", "_B", b"_B", "_D", b"_D", "_J", b"_J", "_T", b"_T", "_U", b"_U", "_V", b"_V", "_bath_gap", b"_bath_gap", "_eps_f", b"_eps_f", "_filling", b"_filling", "_g", b"_g", "_kind", b"_kind", "_lattice", b"_lattice", "_mu", b"_mu", "_omega0", b"_omega0", "_order", b"_order", "_t2", b"_t2", "bath_gap", b"bath_gap", "dos", b"dos", "eps_f", b"eps_f", "filling", b"filling", "g", b"g", "hoppings", b"hoppings", "kind", b"kind", "lattice", b"lattice", "mu", b"mu", "omega0", b"omega0", "order", b"order", "t2", b"t2"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_B", b"_B"]) -> typing.Literal["B"] | None: ...
     @typing.overload
@@ -219,6 +223,8 @@ class Model(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_U", b"_U"]) -> typing.Literal["U"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_V", b"_V"]) -> typing.Literal["V"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_bath_gap", b"_bath_gap"]) -> typing.Literal["bath_gap"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_eps_f", b"_eps_f"]) -> typing.Literal["eps_f"] | None: ...
     @typing.overload

@@ -16,8 +16,10 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 
 from dmftd_proto.catalogue import Model
+from dmftd_proto.models import OF_ORDERS
 from dmftd_proto.results import Result, Spectra
 
+from ..physics.dmft.embeddings import BY_ORDER
 from ..physics.work import Real
 
 # Changes of a feature. The first is above what truncation and the tolerance leave in it. A jump
@@ -40,8 +42,8 @@ class Sample:
     id: str
     value: float  # of the varied parameter
     phase: str
-    features: Real  # (4,)
-    pinned: float  # pi D A(0)/2; 0 under Neel order, whose gap opens continuously
+    features: Real
+    pinned: float  # pi D A(0)/2; 0 under an order whose gap opens continuously
 
 
 class Trial(NamedTuple):
@@ -60,17 +62,21 @@ def sample(
     """The features are 4 d where U acts, n unless it is fixed, m, and the weight near omega = 0.
 
     Spontaneous order has either sign and sets in as a square root, so without a field m is squared.
+    So is the parameter of any other order, which comes last.
     """
     omega, width = spectra.omega, model.T + _WINDOW * model.D
     lorentzian = width / np.pi / (omega**2 + width**2)
     weight = spectra.spectral.mean(axis=0) @ (lorentzian * np.gradient(omega))
+    own = OF_ORDERS.get(model.order, ())[:1]
     features = [
         4 * cast(float, result.observables.get("f_double_occupancy", result.double_occupancy)),
         result.filling if model.filling is None else 0.0,
         result.magnetization if in_field else result.magnetization**2,
         np.pi * model.D / 2 * weight,
+        *(cast(float, result.observables[name]) ** 2 for name in own),
     ]
-    pinned = np.pi * model.D / 4 * sum(result.dos_at_fermi_level) * (model.order != "neel")
+    opens_gap = BY_ORDER[model.order].opens_gap
+    pinned = np.pi * model.D / 4 * sum(result.dos_at_fermi_level) * (not opens_gap)
     return Sample(run_id, value, result.phase, np.array(features), pinned)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from dmftd_proto import limits
-from dmftd_proto.catalogue import FIELDS, PHASES
+from dmftd_proto.catalogue import FIELDS, PHASES, Model
 from dmftd_proto.fields import Field
+from dmftd_proto.models import PAIRED
 from dmftd_proto.results import Spectra
 from dmftd_proto.settings import Settings, upgraded
 from dmftd_proto.spec import checked
@@ -29,6 +30,7 @@ from .requests import Receipt, Ticket
 
 _TEXTS = 200  # in any one list
 _OF_MODELS = {"f_green": "anderson", "f_self_energy": "anderson", "phonon_green": "holstein"}
+_WITHOUT_SPIN = "omega", "phonon_green"
 _FAR_FUTURE = 1e11  # seconds since 1970
 
 
@@ -129,7 +131,7 @@ class Import:
         self._run.auxiliary_solves += self._last.auxiliary_solves
         self._bytes += len(str(scalars))
         if spectra is not None:
-            sound = _checked_spectra(name, spectra, self._problem.model.kind)
+            sound = _checked_spectra(name, spectra, self._problem.model)
             self._rows += stored.spectra_blobs(self._run.id, number, sound, self._places)
             self._bytes += sum(array.nbytes for array in spectra.values() if array is not None)
             if given_poles:
@@ -206,13 +208,14 @@ def _check_errors(name: str, result: dict[str, Any]) -> None:
             raise InvalidInput(name, "has an error that is negative.")
 
 
-def _checked_spectra(name: str, arrays: dict[str, Any], kind: str) -> Spectra:
+def _checked_spectra(name: str, arrays: dict[str, Any], model: Model) -> Spectra:
     omega = arrays["omega"]
     if omega is None or omega.ndim != 1 or not 4 <= omega.size <= limits.MESH_POINTS:
         raise InvalidInput(name, f"needs a mesh omega of 4 to {limits.MESH_POINTS} points.")
     for key in (field.name for field in fields(Spectra)):
-        array, shape = arrays[key], (2, omega.size)[key in ("omega", "phonon_green") :]
-        if _OF_MODELS.get(key, kind) != kind:
+        is_anomalous = key.startswith("anomalous_")
+        array, shape = arrays[key], (2, omega.size)[is_anomalous or key in _WITHOUT_SPIN :]
+        if _OF_MODELS.get(key, model.kind) != model.kind or is_anomalous > (model.order in PAIRED):
             if array is not None:
                 raise InvalidInput(name, f"has {key}, which its model does not give.")
         elif key != "phonon_green" if array is None else array.shape != shape:

@@ -8,15 +8,15 @@ from dmftd_proto.analyses import Sector
 from dmftd_proto.fields import shown
 from dmftd_proto.settings import Settings, changed
 
+from ..physics.analyses.stability import probed
 from ..physics.diagrams.plan import Interval, Plan
 from ..physics.dmft.embeddings import BY_SECTOR
-from ..physics.impurity.presets import with_spins_apart
 from ..physics.problem import Scaled
 from ..physics.work import InvalidInput
 from ..store.models import Job
 from . import specs
 
-_ORDERING = [sector for sector, embedding in BY_SECTOR.items() if embedding.magnetic]
+_ORDERING = [sector for sector, embedding in BY_SECTOR.items() if embedding.ordered]
 _NARROWEST = 1e-6  # of an interval, relative to its ends or to D
 
 
@@ -101,7 +101,7 @@ def _check(kind: str, outline: Outline) -> None:
             "sector", "the symmetric eigenvalue is 1 at a fold, which `trace` finds."
         )
     if kind == "boundary" and outline.sector not in _ORDERING:
-        choices = " or ".join(_ORDERING)
+        choices = f"{', '.join(_ORDERING[:-1])} or {_ORDERING[-1]}"
         raise InvalidInput("sector", f"cannot be {shown(outline.sector)}. Give {choices}.")
     if len(outline.along_values) > limits.ALONG_VALUES:
         count = len(outline.along_values)
@@ -111,6 +111,6 @@ def _check(kind: str, outline: Outline) -> None:
 
 
 def largest_problem(outline: Outline, spec: specs.Resolved) -> Scaled:
-    """A boundary's probes split the paramagnet's multiplets."""
+    """A boundary's probes have less symmetry than its paramagnet."""
     scaled = spec.problem.scaled
-    return with_spins_apart(scaled, "uniform") if outline.sector else scaled
+    return probed(scaled, cast(Sector, outline.sector)) if outline.sector else scaled

@@ -23,4 +23,4 @@ bandwidth D.
 # Raised whenever stored results would change beyond rounding.
 NUMERICS_VERSION = 5
 # Workers must agree with their server on this. Raise its last part when a task's classes change.
-TASK_VERSION = 100 * NUMERICS_VERSION + 2
+TASK_VERSION = 100 * NUMERICS_VERSION + 3

@@ -53,7 +53,7 @@ def assert_agrees(run, expected):
 @each_model
 def test_a_result_has_the_observables_that_its_model_declares(kind):
     result = warm(kind).result
-    assert result.errors.keys() == observables_of([kind]).keys()
+    assert result.errors.keys() == observables_of([{"model.kind": kind}]).keys()
     assert all(result.observables[name] is not None for name in MODELS[kind].observables)
 
 
@@ -224,7 +224,7 @@ def test_the_unit_of_energy_does_not_matter(kind):
         run_of(kind, make=rough, errors=False, **{k: unit * v for k, v in point.items()})
         for unit in (1, 64)
     )
-    for name, observable in observables_of([kind]).items():
+    for name, observable in observables_of([{"model.kind": kind}]).items():
         expected = np.array(values(one)[name], float) * 64.0**observable.dimension
         np.testing.assert_allclose(np.array(values(other)[name], float), expected, 1e-6, 1e-9)
     for name, power in ("f_green", -1), ("f_self_energy", 1), ("phonon_green", -1):

@@ -1,6 +1,6 @@
 """The page of one job, the comparison of runs, and their figures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 from urllib.parse import urlencode
@@ -9,9 +9,10 @@ from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 
-from dmftd_proto.analyses import QUERIES
+from dmftd_proto import support
+from dmftd_proto.analyses import QUERIES, Query
 from dmftd_proto.catalogue import SEED_WORDS
-from dmftd_proto.models import kind_of, observables_of
+from dmftd_proto.models import observables_of, order_of
 from dmftd_proto.observables import OBSERVABLES
 
 from ..._answers.base import Answer
@@ -49,8 +50,8 @@ def job(site: Site, request: Request) -> Response:
     if isinstance(found, Run):
         values |= _of_run(client, found, counted(query, "iteration"))
     elif isinstance(found, Sweep):
-        along = {kind: each for kind, each in QUERIES.items() if each.curves}
-        foreign = OBSERVABLES.keys() - observables_of([kind_of(found.requested_spec)])
+        along = {k: each for k, each in _asked_of(found.requested_spec).items() if each.curves}
+        foreign = OBSERVABLES.keys() - observables_of([found.requested_spec])
         panels = [name for name in QUANTITIES if name not in foreign]
         values |= {"panels": panels, "kinds": along, "drawn": _has_results(found)}
     elif isinstance(found, Search):
@@ -77,6 +78,12 @@ def _has_results(driver: Sweep | Search) -> bool:
     return any(run.result for run in driver.runs)
 
 
+def _asked_of(spec: Mapping[str, Any]) -> dict[str, type[Query]]:
+    """The analyses that its order allows."""
+    facts = {"model.order": order_of(spec)}
+    return {kind: query for kind, query in QUERIES.items() if not support.unmet(kind, facts)}
+
+
 def _of_run(client: Client, run: Run, number: int | None) -> dict[str, Any]:
     history = client.iterations(run)
     chosen = next((each for each in history if each.number == number), None)
@@ -91,7 +98,7 @@ def _of_run(client: Client, run: Run, number: int | None) -> dict[str, Any]:
         "seed_words": SEED_WORDS,
         "drawn": bool(history),
         "panels": run_panels([run]),
-        "kinds": QUERIES if run.converged else {},
+        "kinds": _asked_of(run.spec) if run.converged else {},
         "analyses": analyses,
         "answers": [(a, _summary(client, a), _figures_at([a])) for a in newest.values()],
         "solutions": solutions if solutions and len(solutions.runs) > 1 else None,

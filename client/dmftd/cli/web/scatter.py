@@ -11,7 +11,7 @@ import numpy as np
 from plotly.colors import hex_to_rgb, sequential
 from starlette.datastructures import QueryParams
 
-from dmftd_proto.models import MODELS, PARAMETERS
+from dmftd_proto.models import EVERY_KIND, PARAMETERS
 
 from ..._client import Client
 from ..._columns import COLUMNS
@@ -24,7 +24,7 @@ _MOST = 2000  # more points would only hide each other
 _MARGIN = 0.04  # of an axis, to each side
 _PARAMETERS = ("U", "T", "filling", "mu", "B", "t2", *PARAMETERS)
 _FIXED = {"filling": "model.filling", "mu": "model.mu"}
-_OBSERVABLES = [name for name in result_columns(None, MODELS) if not name.startswith("error_")]
+_OBSERVABLES = [name for name in result_columns(None, EVERY_KIND) if not name.startswith("error_")]
 _NUMBERS = [name for name, column in COLUMNS.items() if column.kind in ("number", "integer")]
 AXES = list(dict.fromkeys([*_PARAMETERS, *_OBSERVABLES, *_NUMBERS]))
 SHADES = list(

@@ -28,10 +28,11 @@ def displaced(
     """Gamma and mu moved, with all the symmetry that they had. No gap is opened or filled."""
     if by is None:
         return weiss.gamma, weiss.mu
-    gamma = weiss.gamma + (sign * by.gamma).clip(-0.9 * weiss.gamma, 9 * weiss.gamma)
+    embedding = embedding_of(scaled)
+    gamma = weiss.gamma + embedding.clipped(sign * by.gamma, -0.9 * weiss.gamma, 9 * weiss.gamma)
     symmetry = symmetry_of(scaled, weiss.gamma, weiss.mu)
     mu = weiss.mu + sign * by.mu if scaled.mu is None else weiss.mu
-    return embedding_of(scaled).symmetrized(gamma, symmetry), mu
+    return embedding.symmetrized(gamma, symmetry), mu
 
 
 def total(sizes: Sizes, name: str) -> float:

@@ -19,7 +19,7 @@ from ..work import Real, Record, Work
 def step(solution: Solution, query: FlowQuery, records: Sequence[Record]) -> Work[Flow]:
     scaled, weiss = solution.scaled, solution.weiss_field()
     scaled = replace(scaled, solver=replace(scaled.solver, taper=False))
-    symmetry = Symmetry(False, not embedding_of(scaled).magnetic)
+    symmetry = Symmetry(False, not embedding_of(scaled).ordered)
     problem = chains(scaled, weiss.gamma, weiss.mu, None, symmetry)[-1]
     (rows,) = yield [partial(_levels, problem, query.levels)]
     shell, scale, energy, charge, spin = rows.T

@@ -5,7 +5,9 @@ import numpy as np
 from dmftd_proto.results import Matsubara
 
 from ..frequency.matsubara import SelfEnergy
+from ..frequency.nambu import IMAGINARY
 from ..observables import imaginary_axis
+from ..observables.scalars import shown
 from ..observables.solution import Solution
 from ..work import InvalidInput
 
@@ -24,16 +26,14 @@ def matsubara(solution: Solution, beta: float | None, count: int) -> Matsubara:
     frequencies = (2 * np.arange(count) + 1) * np.pi / (beta * D)
     sigma = self_energy_of(solution)(frequencies)
     green, delta = imaginary_axis.green_and_bath(scaled, sigma, weiss, frequencies)
-    return Matsubara(beta, D * frequencies, green / D, D * sigma, D * delta)
+    return Matsubara(beta, D * frequencies, **shown(scaled, green, sigma, delta, IMAGINARY))
 
 
 def self_energy_of(solution: Solution) -> SelfEnergy:
     """Of the band orbital on the imaginary axis, in units of D."""
-    scaled, spectra, D = solution.scaled, solution.spectra, solution.scaled.D
-    mu = solution.weiss_field().mu
+    scaled, mu = solution.scaled, solution.weiss_field().mu
     if solution.poles:
         own = imaginary_axis.from_poles(scaled, solution.unbroadened())
         return imaginary_axis.of_band(scaled, own, mu)
-    return imaginary_axis.from_real_axis(
-        scaled, spectra.self_energy / D, mu, spectra.hybridization / D, spectra.green * D
-    )
+    sigma, delta, green = map(solution.rows, ("self_energy", "hybridization", "green"))
+    return imaginary_axis.from_real_axis(scaled, sigma, mu, delta, green)

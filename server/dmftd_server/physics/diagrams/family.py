@@ -106,14 +106,15 @@ class Solutions(Family):
 
     def allowed(self, X: Real, near: Real) -> Real:
         X, part = X.copy(), slice(self.layout.size - self.has_condition)
-        X[part] = np.maximum(X[part], near[part] / _TRUST)
+        gamma, low = (each.reshape(self.layout.rows, -1) for each in (X[part], near[part] / _TRUST))
+        X[part] = self.layout.embedding.clipped(gamma, low, np.inf).ravel()
         X[-1] = np.clip(X[-1], -_BEYOND, 1 + _BEYOND)
         return X
 
     def disturbances(self, X: Real) -> list[Real]:
         """That of the order, and an even one where the setting itself can be odd."""
         scaled, embedding = self.layout.scaled, self.layout.embedding
-        kinds = [embedding] * embedding.magnetic
+        kinds = [embedding] * embedding.ordered
         if self.interval.parameter not in ("model.U", "model.T"):
             kinds.append(BY_SECTOR["symmetric"](scaled))
         gamma, omega = self.weiss_field(X).gamma, scaled.mesh.omega

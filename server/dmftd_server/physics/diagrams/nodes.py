@@ -100,14 +100,18 @@ def _thermodynamics(plan: Plan, value: Value) -> tuple[float, float]:
     scaled, solution, mu = details.scaled, details.evaluation.impurity, details.evaluation.input.mu
     potential, entropy = potential_and_entropy(scaled, solution, mu).tolist()
     up, down = solution.occupancy.tolist()
-    means = {"double_occupancy": solution.double_occupancy or 0.0, **solution.observables}
+    means = embedding_of(scaled).restated(
+        {"mu": mu, "filling": up + down, "magnetization": up - down, "grand_potential": potential}
+        | {"double_occupancy": solution.double_occupancy or 0.0, **solution.observables}
+    )
     conjugates = {
         **{setting: means[name] for setting, name in scaled.site.conjugates.items()},
         "model.T": -entropy,
-        "model.mu": -(up + down),
-        "model.filling": mu,
-        "model.B": -(up - down) / 2,
+        "model.mu": -means["filling"],
+        "model.filling": means["mu"],
+        "model.B": -means["magnetization"] / 2,
     }
     if "model.eps_f" in conjugates and scaled.model.eps_f is None:  # which then follows U
         conjugates["model.U"] -= conjugates["model.eps_f"] / 2
-    return potential + mu * (scaled.model.filling or 0.0), conjugates[plan.interval.parameter]
+    potential = means["grand_potential"] + means["mu"] * (scaled.model.filling or 0.0)
+    return potential, conjugates[plan.interval.parameter]

@@ -137,7 +137,7 @@ class _Row:
     def _order_ends(self, before: Node, after: Node) -> bool:
         """Whether a step took a spontaneous m through zero, or so near it that branches meet."""
         scaled = self.family.layout.scaled
-        spontaneous = embedding_of(scaled).magnetic and scaled.B == 0
+        spontaneous = embedding_of(scaled).ordered and scaled.B == 0
         m, later = abs(before.magnetization), after.magnetization * np.sign(before.magnetization)
         return bool(spontaneous and m > _UNORDERED and later < min(_FAINT, m / 2))
 

@@ -37,9 +37,9 @@ def potential_step(
     shortfall = logit(target / full) - logit(np.clip(filling / full, 1e-12, 1 - 1e-12))
     # dmu/dlogit(n/2) is pi/8 in the middle of the semicircle, and T when it is hot.
     step = (0.4 * orbitals + scaled.T) * float(np.tanh(shortfall))
-    if (
-        scaled.resonant and orbitals == 1
-    ):  # whose flat parts and gaps are nothing like the semicircle
+    if scaled.paired and scaled.site.attraction > 0:
+        step = (_pair_stiffness(scaled) + scaled.T / 2) * float(np.tanh(shortfall))
+    elif scaled.resonant and orbitals == 1:  # whose flat parts and gaps are unlike the semicircle
         step = scaled.band.fermi_level(target) - scaled.band.fermi_level(filling)
     error = abs(filling - target)
     gapped = gap_share(scaled, filling, spectral)
@@ -53,10 +53,15 @@ def potential_step(
     return step, abs(step)
 
 
+def _pair_stiffness(scaled: Scaled) -> float:
+    """About dmu/dlogit(n/2): from the free band's to that of bound pairs, which are heavy."""
+    return 0.4 / (1 + 0.8 * scaled.site.attraction / scaled.band.deviation**2)
+
+
 def gap_share(scaled: Scaled, filling: float, spectral: Real) -> float:
     """1 where a gap holds mu, 0 where the filling does, and smooth between."""
     target = scaled.model.filling
-    if target is None or scaled.lattice is None:
+    if target is None or scaled.lattice is None or (scaled.paired and scaled.site.attracts):
         return 0.0
     # Pairs can have a gap at any filling, but that filling still follows mu.
     bands = 0.0, 1.0, 2.0, *scaled.lattice.gap_fillings

@@ -11,16 +11,18 @@ A band narrower than a cell, or a pole of Delta, would still fall between the po
 kernel is as wide as the cell is in zeta, which keeps the weight wherever it lies. What lies between
 the two innermost points is found by an integral around it, and given to those.
 
-Under Neel order Gamma gets the wide kernel too, wherever scattering does not widen the gap's edges.
+Under an order with a gap Gamma gets the wide kernel too, wherever scattering does not widen the gap's edges.
 Else their weight would ripple as they cross the cells, and weak order would have a row of fixed
 points and near misses. G_loc keeps the narrow one, which shows better where the gap ends.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
+from ..frequency import nambu
 from ..models.anderson import Anderson
 from ..problem import Scaled, spectral_reach
 from ..work import Complex, Real
@@ -29,6 +31,7 @@ from .embeddings import embedding_of
 Linearization: TypeAlias = Callable[[Complex, Real | float], Real]
 
 _POLES = np.exp(1j * np.pi * np.array([0.25, 0.75])).reshape(2, 1, 1)
+_FLIPS = 0, -1  # those two poles are each other's mirror images
 _RESIDUES = np.array([1 - 1j, 1 + 1j]).reshape(2, 1, 1) / 2
 # At this width, in cells, the kernel's transform vanishes at the mesh's frequency.
 _EVEN_SUM = 7 / (4 * np.sqrt(2))
@@ -43,10 +46,10 @@ def lattice_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real,
 def band_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Complex]:
     """The same from Sigma of the band orbital."""
     zeta, embedding = _shifted(scaled, self_energy, mu), embedding_of(scaled)
-    delta = embedding.hybridization(zeta)
-    green = _average(1 / (zeta - delta))
-    if embedding.sublattices > 1:
-        delta = embedding.hybridization(_shifted(scaled, self_energy, mu, edges=True))
+    delta = embedding.hybridization(zeta, _FLIPS)
+    green = _average(embedding.inverse(zeta - delta, _FLIPS))
+    if embedding.opens_gap:
+        delta = embedding.hybridization(_shifted(scaled, self_energy, mu, edges=True), _FLIPS)
     gamma, half = -_average(delta).imag, scaled.mesh.positive.size
     if scaled.resonant:
         inner = slice(half - 1, half + 1)
@@ -56,7 +59,8 @@ def band_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Co
 
 def impurity_green(scaled: Scaled, self_energy: Complex, mu: float, delta: Complex) -> Complex:
     """G (2, N) of the impurity in the bath `delta`, Eq. (4)."""
-    return _average(1 / (_shifted(scaled, scaled.of_band(self_energy, mu), mu) - delta))
+    zeta = _shifted(scaled, scaled.of_band(self_energy, mu), mu)
+    return _average(embedding_of(scaled).inverse(zeta - delta, _FLIPS))
 
 
 def f_green(
@@ -86,21 +90,35 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Linearization
     linear only for changes below the lowest frequency. Here each frequency has its own step.
     """
     embedding, before = embedding_of(scaled), scaled.of_band(self_energy, mu)
-    zeta = _shifted(scaled, before, mu, edges=embedding.sublattices > 1)
-    delta = embedding.hybridization
+    zeta = _shifted(scaled, before, mu, edges=embedding.opens_gap)
+    delta = partial(embedding.hybridization, flips=_FLIPS)
+    size = zeta.mean(axis=0) + 1j
+
+    def bounded(moved: Complex, shift: Real | float) -> Complex:
+        change = shift + before - scaled.of_band(moved, mu, scaled.mesh.omega + shift)
+        # The least change moves a pole of Sigma across mesh points. There Delta follows 1/zeta.
+        return np.asarray(change / (1 + change / size))
+
+    def of_matrices(moved: Complex, shift: Real | float) -> Real:
+        """A frequency answers to its mirror image too, so each change has its own difference."""
+        change, (unit, z, x) = bounded(moved, shift), nambu.parts(zeta, _FLIPS)
+        distance = np.maximum(unit.imag - np.hypot(z.imag, x.imag), 1e-2 * unit.imag)
+        step = 1e-2 * distance / (_even(np.abs(change).sum(axis=0)) + 1e-30)
+        slope = (delta(zeta + step * change) - delta(zeta - step * change)) / (2 * step)
+        return np.asarray(-_average(slope).imag)
+
+    if scaled.paired:
+        return of_matrices
     step = 1e-2 * zeta.imag.min(axis=1, keepdims=True)  # Im zeta: how far any singularity can be
     slopes = [
         (delta(zeta + shift) - delta(zeta - shift)) / (2 * step)
         for shift in step * np.eye(2).reshape(2, 1, 2, 1)
     ]
     up, down = (_average(slope) for slope in slopes)
-    size = zeta.mean(axis=0) + 1j
 
     def response(moved: Complex, shift: Real | float) -> Real:
-        change = shift + before - scaled.of_band(moved, mu, scaled.mesh.omega + shift)
-        # The least change moves a pole of Sigma across mesh points. There Delta follows 1/zeta.
-        bounded = change / (1 + change / size)
-        return np.asarray(-(up * bounded[0] + down * bounded[1]).imag)
+        change = bounded(moved, shift)
+        return np.asarray(-(up * change[0] + down * change[1]).imag)
 
     return response
 
@@ -108,15 +126,21 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Linearization
 def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = False) -> Complex:
     omega = scaled.mesh.omega
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    cells = _cells(zeta)
+    cells, scattering = _cells(zeta), -self_energy.imag
+    if scaled.paired:  # the elements of a matrix need one kernel
+        cells, scattering = _even(cells.mean(axis=0)), _even(scattering.mean(axis=0))
     if not scaled.resonant:  # then only a whole band can be too narrow, or such an edge
-        feature = np.clip(-self_energy.imag, 1e-30, 1.0) if edges else 1.0
+        feature = np.clip(scattering, 1e-30, 1.0) if edges else 1.0
         cells *= cells**2 / (feature**2 + cells**2)
     # No band lies further out, and there a wider kernel would only give Gamma long tails.
     cells *= np.minimum(spectral_reach(scaled.model) / scaled.D / np.abs(omega), 1.0) ** 2
     width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)
     shifted: Complex = zeta + _POLES * width
     return shifted
+
+
+def _even(values: Real) -> Real:
+    return (values + values[::-1]) / 2
 
 
 def _cells(zeta: Complex) -> Real:
@@ -131,7 +155,7 @@ def _unsampled(scaled: Scaled, zeta: Complex, gamma: Real) -> Real:
     rises = (right - left).real.mean(axis=0) > 0
     turn = np.exp(0.5j * np.pi * (1 - _ARC))
     arc = (left + right) / 2 + np.where(rises, right - left, 0).real / 2 * turn
-    delta = embedding_of(scaled).hybridization(arc)
+    delta = embedding_of(scaled).hybridization(arc, _FLIPS)
     mean = -_average((delta * turn) @ (-0.25j * np.pi * _ARC_WEIGHTS)[:, np.newaxis]).imag
     share = scaled.mesh.positive[0] / scaled.mesh.weights[scaled.mesh.positive.size]
     return np.where(rises, share * (mean - gamma.mean(axis=1, keepdims=True)), 0.0)

@@ -47,7 +47,7 @@ class Mesh:
     @cached_property
     def weights(self) -> Real:
         """Integration weights, exact for a function that is linear between points."""
-        return np.diff(self._cell_edges())
+        return np.diff(self.cell_edges())
 
     def integrate(self, values: Real) -> Real:
         """The integral over the last axis."""
@@ -63,7 +63,7 @@ class Mesh:
 
     def average(self, table: Table) -> Real:
         """Each row of a table averaged over each point's cell, which keeps its weight."""
-        edges = self._cell_edges()
+        edges = self.cell_edges()
         inside = table.energy[(edges[0] < table.energy) & (table.energy < edges[-1])]
         knots = np.union1d(edges, inside)
         middles, widths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
@@ -78,6 +78,6 @@ class Mesh:
         rows = self.average(Table(self.omega + by, values.reshape(-1, self.size)))
         return rows.reshape(values.shape)
 
-    def _cell_edges(self) -> Real:
+    def cell_edges(self) -> Real:
         omega = self.omega
         return np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]])

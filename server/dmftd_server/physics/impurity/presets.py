@@ -41,12 +41,13 @@ _NEAR_MOTT = 0.78
 # The weight that the cutoff of the phonons may leave out, and the share of them in a worse solver.
 _PHONON_TAILS, _FEWER_PHONONS = {"draft": 1e-4, "standard": 1e-5, "paper": 1e-7}, 0.85
 _BELOW_SCALE = 300.0  # the mesh begins by this factor below a model's own lowest scale
+_UNSORTED = 6.0  # in place of the 1.5 of `memory_per_task`, where no charge divides the blocks
 _HOT = 0.2, 0.5  # the T over D between which the first cut comes to lie among the thermal states
 
 
 def counts_multiplets(model: Model) -> bool:
     """Whether solver.min_states and max_states count spin multiplets, and not states."""
-    return model.order == "paramagnetic"
+    return model.order not in ("uniform", "neel")
 
 
 def _for_site(resolution: _Resolution, site: SiteModel) -> _Resolution:
@@ -65,7 +66,8 @@ def solver_for(model: Model, **given: Any) -> Solver:
     solver = Solver(**resolution._asdict(), estimator="symmetric", mesh_ratio=ratio, taper=True)
     if not counts_multiplets(model) and quality != "paper":
         solver = counting_states(solver)
-    lowest = site.lowest_scale(model.D) / _BELOW_SCALE
+    lowest = min(site.lowest_scale(model.D), model.bath_gap or np.inf) / _BELOW_SCALE
+    highest = min(1e-3 * model.D, (model.bath_gap or np.inf) / 100)
     phonons = None
     if model.omega0 is not None:
         phonons = phonons_needed(model.g or 0.0, model.omega0, model.T, _PHONON_TAILS[quality])
@@ -76,9 +78,7 @@ def solver_for(model: Model, **given: Any) -> Solver:
         max_states=max(solver.max_states, given.get("min_states", solver.max_states)),
         extend_mesh="mesh_min" not in given,
         # Nothing varies far below T.
-        mesh_min=max(
-            min(least * model.D, lowest), FINEST * model.D, min(model.T / 100, 1e-3 * model.D)
-        ),
+        mesh_min=max(min(least * model.D, lowest), FINEST * model.D, min(model.T / 100, highest)),
         # Ten bandwidths, as in the paper, and room for the tails that broadening adds.
         mesh_max=max(20.0 * model.D, 2.5 * spectral_reach(model)),
     )
@@ -170,4 +170,4 @@ def memory_per_task(scaled: Scaled) -> int:
     lowest = max(solver.mesh_min / 3, model.T / 20)  # where `solver.chains` ends the chain
     shells = max(ceil(2 * log(spectral_reach(model) / lowest) / log(solver.discretization)), 6)
     # Diagonalizing one shell takes about as much again as storing four.
-    return base + int(8 * 1.5 * kept**2 * (shells + 4))
+    return base + int(8 * (_UNSORTED if scaled.paired else 1.5) * kept**2 * (shells + 4))

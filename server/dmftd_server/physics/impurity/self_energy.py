@@ -4,15 +4,19 @@ With the model's coupling U and q = [c, h] - s c, the symmetric estimator is Kug
 105, 245132), and the ratio is Bulla's, which the paper uses:
 
     Sigma = U <{[c, h], c+}> + U^2 (I - F^2/G),    Sigma = U s + U F/G.
+
+With pairing each is a matrix, s becomes s tau_z, and F^2/G is F G^-1 F^T.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..frequency import nambu
 from ..frequency.bins import bins_for, shifted
 from ..frequency.broadening import broaden
 from ..frequency.kramers_kronig import retarded
+from ..frequency.nambu import Flips
 from ..problem import Scaled
 from ..work import Complex, Real
 from .nrg.windows import Fade
@@ -33,7 +37,8 @@ def from_poles(scaled: Scaled, poles: Poles, width: float) -> Complex:
     """Sigma (2, N) on the mesh. One kernel broadens G, F and I, so that their errors cancel."""
     weights = poles.weights
     distinct = weights[:1] if np.array_equal(weights[0], weights[1]) else weights
-    return estimate(scaled, retarded(scaled.mesh, spectra(scaled, distinct, width)), poles.hartree)
+    correlators = retarded(scaled.mesh, spectra(scaled, distinct, width))
+    return estimate(scaled, correlators, poles.hartree, nambu.MESH)
 
 
 def spectra(scaled: Scaled, weights: Real, width: float) -> Real:
@@ -43,8 +48,12 @@ def spectra(scaled: Scaled, weights: Real, width: float) -> Real:
     return mesh.shifted(about, origin)
 
 
-def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
+def estimate(
+    scaled: Scaled, correlators: Complex, hartree: Real, flips: Flips = nambu.IMAGINARY
+) -> Complex:
     """Sigma (2, M) from G, F and I, (2, 3, M), and the Hartree term (2,) over the coupling."""
+    if scaled.paired and not np.array_equal(correlators[0], correlators[-1]):
+        return _of_matrices(scaled, correlators, hartree, flips)
     U, (G, F, I) = scaled.site.coupling, correlators.transpose(1, 0, 2)  # noqa: E741
     G, constant = np.where(G == 0, -1e-100j, G), U * scaled.site.shift
     if scaled.solver.estimator == "ratio":
@@ -61,6 +70,20 @@ def estimate(scaled: Scaled, correlators: Complex, hartree: Real) -> Complex:
     return causal(direct - term)
 
 
+def _of_matrices(scaled: Scaled, correlators: Complex, hartree: Real, flips: Flips) -> Complex:
+    U, (G, F, I) = scaled.site.coupling, correlators.transpose(1, 0, 2)  # noqa: E741
+    # Conjugation reverses q, and so the lower row of F.
+    F = nambu.matrices(F, flips) * np.array([[1], [-1]])
+    ratio = F @ nambu.matrices(nambu.inverse(G, flips), flips)
+    if scaled.solver.estimator == "ratio":
+        sigma, found = U * scaled.site.shift, U * ratio
+    else:
+        sigma, found = U * hartree[:, np.newaxis] + U**2 * I, -(U**2) * ratio @ F.swapaxes(1, 2)
+    normal, anomalous = found[:, 0, 0], (found[:, 0, 1] + found[:, 1, 0]) / 2
+    sigma = sigma + np.array([normal + anomalous, normal - anomalous])
+    return causal(sigma, paired=flips == nambu.MESH)
+
+
 def _without_pole(direct: Complex, F: Complex, G: Complex) -> Complex:
     """F^2/G, given that F/G = direct - F^2/G, without dividing by G.
 
@@ -74,7 +97,9 @@ def _without_pole(direct: Complex, F: Complex, G: Complex) -> Complex:
     return term
 
 
-def causal(self_energy: Complex) -> Complex:
+def causal(self_energy: Complex, paired: bool = False) -> Complex:
     """Any estimate can overshoot Im Sigma = 0 by its error, and the lattice sum needs causality."""
+    if paired:  # on the mesh
+        return np.asarray(self_energy.real - 1j * nambu.positive(-self_energy.imag))
     clipped: Complex = self_energy.real + 1j * np.minimum(self_energy.imag, 0.0)
     return clipped

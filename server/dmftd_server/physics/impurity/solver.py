@@ -1,7 +1,8 @@
 """The impurity step: from Gamma and mu to Sigma and the site's expectation values, Eq. (2)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .counter_terms import level_shifts
 from .external import Question, Reply
 from .nrg.chain import chain_length
 from .nrg.discretization import choose_band_edges
+from .nrg.orders import SPIN_ONLY, PairedProblem, SublatticeProblem
 from .nrg.symmetry import Symmetry
 from .nrg.task import ChainProblem, Frozen, SpectralOutput, SpectralTask
 from .nrg.truncation import Cutoff, Pattern
@@ -85,9 +87,18 @@ def chains(
     symmetry = symmetry.common(at_most or Symmetry(True, True))
     rules: list[Cutoff | Frozen]
     bath = mesh.shifted(gamma, -scaled.origin)
+    kind: Callable[..., ChainProblem] = ChainProblem
+    conjugate, signs = had.isospin and site.isospin is None, (1, -1)
+    faint = pattern is None and not symmetry.spin and _nearly_paramagnetic(scaled, gamma, mu)
+    if scaled.model.order == "charge":
+        kind = partial(SublatticeProblem, rows_alike=had.spin)
+        symmetry, conjugate, faint, signs = SPIN_ONLY, False, faint or had.spin, (-1, 1)
+    elif scaled.paired and (not had.spin or (pattern and pattern.paired)):
+        # The sign of the pairing changes no subspace, so no pattern can favour one.
+        kind, symmetry, conjugate, faint = PairedProblem, SPIN_ONLY, had.isospin, False
+        bath = np.maximum(bath + bath[::-1], 0.0) / 2
     if pattern is None:
-        mirrored = not symmetry.spin and _nearly_paramagnetic(scaled, gamma, mu)
-        edges = choose_band_edges(mesh.omega, (bath + bath[::-1]) / 2 if mirrored else bath)
+        edges = choose_band_edges(mesh.omega, (bath + bath[::-1]) / 2 if faint else bath)
         # The full density matrix has no weight left on shells far below T.
         lowest = max(mesh.positive[0] / 3, scaled.T / 20)
         length = chain_length(edges, solver.discretization, lowest)
@@ -98,7 +109,7 @@ def chains(
             multiplets=counts_multiplets(scaled.model),
             taper=solver.taper and scaled.T == 0,
             resting_share=scaled.resting_share,
-            mirrored=mirrored,
+            mirrored=signs if faint else None,
         )
         rules = [cutoff] * solver.z_values
     else:
@@ -108,11 +119,11 @@ def chains(
     z = np.arange(1, len(rules) + 1) / len(rules)
     shifts = level_shifts(scaled, bath, mu, edges, z)
     return [
-        ChainProblem(
+        kind(
             *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
             *(solver.discretization, each, edges, length, rule, scaled.origin),
             level_shift=tuple(shift),
-            conjugate=had.isospin and site.isospin is None,
+            conjugate=conjugate,
         )
         for shift, each, rule in zip(shifts, z.tolist(), rules, strict=True)
     ]
@@ -132,12 +143,13 @@ def z_average(
 ) -> ImpuritySolution:
     """The solution from those of some z values. `problem` is any of theirs."""
     poles, means = mean_of(outputs)
+    kept, paired = tuple(output.kept for output in outputs), isinstance(problem, PairedProblem)
     return ImpuritySolution(
         self_energy.from_poles(scaled, poles, scaled.solver.broadening),
         problem.bath_symmetry,
         **named_means(scaled, means),
         poles=poles,
-        pattern=Pattern(problem.symmetry, problem.band_edges, tuple(o.kept for o in outputs)),
+        pattern=Pattern(problem.symmetry, problem.band_edges, kept, paired),
         outputs=tuple(outputs),
     )
 

@@ -118,6 +118,11 @@ class SiteModel(ABC):
         return self.symmetric_mu < 0
 
     @property
+    def attraction(self) -> float:
+        """Minus the U that two slow electrons feel on a site. It only guides first guesses."""
+        return -2 * self.symmetric_mu
+
+    @property
     def free_in_a_gap(self) -> Literal["spins", "pairs"]:
         """What gives an insulator at T = 0 any entropy that it has."""
         return "pairs" if self.attracts else "spins"

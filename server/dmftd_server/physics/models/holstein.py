@@ -75,6 +75,10 @@ class Holstein(SiteModel):
         return self.U < 0 or self.g != 0
 
     @property
+    def attraction(self) -> float:
+        return self._static.attraction
+
+    @property
     def free_in_a_gap(self) -> Literal["spins", "pairs"]:
         return self._static.free_in_a_gap
 

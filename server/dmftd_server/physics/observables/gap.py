@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..dmft.band_edges import Edge, quasiparticle_edges
+from ..dmft.embeddings import embedding_of
 from ..dmft.filling import ramp, thermal_dos
 from ..dmft.map import Evaluation
 from ..frequency.bins import bins_for
@@ -35,7 +36,7 @@ class Gap(NamedTuple):
 
 def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
     """Per spin, whether the Fermi level lies in a gap."""
-    spectral = evaluation.lattice_spectral
+    spectral = embedding_of(scaled).diagonal(evaluation.lattice_spectral)
     threshold = _EMPTY_COLD + (_EMPTY_WARM - _EMPTY_COLD) * min(scaled.T / _WARM, 1.0)
     # A window wider than the band would dilute any spectrum to nothing.
     heights = np.maximum(thermal_dos(scaled, spectral), scaled.mesh.at_zero(spectral))
@@ -49,7 +50,8 @@ def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
 def gap_of(scaled: Scaled, evaluation: Evaluation, gapped: list[bool]) -> Gap:
     """Of both spins together."""
     filling = float(evaluation.impurity.occupancy.sum())
-    if not all(gapped) or _conducts(scaled, evaluation.lattice_spectral, filling):
+    conducts = _conducts(scaled, evaluation.lattice_spectral, filling)
+    if not all(gapped) or (conducts and not _has_pairs(scaled, evaluation)):
         return Gap(False, 0.0)
     below, above = _edges(scaled, evaluation, [0, 1])
     if below is None or above is None:
@@ -71,6 +73,10 @@ def is_mott_gap(scaled: Scaled, self_energy: Complex, spectral: Real) -> bool:
     return bool(rise > scaled.site.coupling > 0)
 
 
+def _has_pairs(scaled: Scaled, evaluation: Evaluation) -> bool:
+    return scaled.paired and bool(np.ptp(evaluation.impurity.occupancy) > _INTEGER)
+
+
 def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
     """Whether T alone has moved the Fermi level out of a partly filled band."""
     if scaled.T == 0 or abs(filling - round(filling)) < _INTEGER:
@@ -82,18 +88,21 @@ def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
 
 def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[Edge | None]:
     """Of the nearest bands below and above the Fermi level."""
+    spins = [0, 1] if scaled.paired else spins  # whose mean is the diagonal element
     if scaled.lattice is None:
         return [_bath_edge(scaled, side) for side in _sides(evaluation.input.gamma[spins].sum(0))]
     sigma = scaled.of_band(evaluation.impurity.self_energy, evaluation.input.mu)
     if sharp := quasiparticle_edges(scaled, sigma, evaluation.input.mu, spins):
         return list(sharp)
     mesh, green, poles = scaled.mesh, evaluation.lattice_green[spins], evaluation.impurity.poles
-    spectral = np.maximum(-green.imag, 0.0).mean(axis=0) / np.pi
+    spectral = np.maximum(-embedding_of(scaled).diagonal(green).imag, 0.0).mean(axis=0) / np.pi
     # What Im Sigma alone puts there, without any state of the lattice, has been broadened.
     tails = (-sigma[spins].imag * np.abs(green) ** 2).mean(axis=0) / np.pi
     grid, weights = mesh, spectral * mesh.weights
     if poles is not None:
         grid, weights = bins_for(mesh), poles.weights[spins, 0].mean(axis=0).clip(0)
+    if _has_pairs(scaled, evaluation):  # both sides then have the same bands, in other weights
+        spectral, tails, weights = ((each + each[::-1]) / 2 for each in (spectral, tails, weights))
     edges: list[Edge | None] = []
     for A, tail, band in zip(_sides(spectral), _sides(tails), _sides(weights), strict=True):
         if band.sum() < _LEAST_BAND:

@@ -56,7 +56,8 @@ def from_real_axis(
         if gapped:
             inverse = 1j * frequencies + scaled.potentials(mu)[:, np.newaxis]
             inverse -= on_imaginary_axis(mesh.omega, bath, frequencies)
-            values = inverse - 1 / on_imaginary_axis(mesh.omega, spectral, frequencies)
+            green = on_imaginary_axis(mesh.omega, spectral, frequencies)
+            values = inverse - embedding_of(scaled).inverse(green)
         else:
             values = hartree + on_imaginary_axis(mesh.omega, scattering, frequencies)
         return estimators.causal(values)
@@ -75,13 +76,14 @@ def green_and_bath(
         delta = on_imaginary_axis(mesh.omega, weiss.gamma * mesh.weights / np.pi, resolved)
     else:
         delta = embedding_of(scaled).hybridization(zeta)
-    return 1 / (zeta - delta), delta
+    return embedding_of(scaled).inverse(zeta - delta), delta
 
 
 def lattice_occupancy(scaled: Scaled, self_energy: Sampled, mu: float) -> Real:
     """n per spin from G_loc."""
     zeta = _zeta(scaled, self_energy.values, mu, self_energy.frequencies)
-    return 0.5 + self_energy.sum(1 / (zeta - embedding_of(scaled).hybridization(zeta)))
+    embedding = embedding_of(scaled)
+    return 0.5 + self_energy.sum(embedding.inverse(zeta - embedding.hybridization(zeta)))
 
 
 def _zeta(scaled: Scaled, self_energy: Complex, mu: float, frequencies: Real) -> Complex:

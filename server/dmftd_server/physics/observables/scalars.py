@@ -1,25 +1,28 @@
 """The observables of one evaluation. `dmftd_proto.observables` declares each."""
 
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from dmftd_proto.observables import OBSERVABLES
-from dmftd_proto.results import Quantity, Result, Spectra
+from dmftd_proto.results import Phase, Quantity, Result, Spectra
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
 from ..dmft.self_consistency import f_green
 from ..frequency.matsubara import Sampled, SelfEnergy
+from ..frequency.nambu import MESH, Flips
 from ..problem import Scaled
-from ..work import Real
+from ..work import Complex, Real
 from . import imaginary_axis, thermal
 from .energies import energies
 from .fermi_level import quasiparticle_weights
 from .gap import Gap, gap_of, gapped_spins
 from .scattering import scattering_rates
-from .warnings import warnings_for
+from .stiffness import superfluid_stiffness
+from .warnings import UNORDERED, warnings_for
 
 Observables: TypeAlias = dict[str, Quantity]  # in units of D
 
@@ -32,16 +35,21 @@ def observables(
     of_band = imaginary_axis.of_band(scaled, self_energy, mu)
     sampled = Sampled.of(scaled.T, of_band)
     energy, gapped = energies(scaled, evaluation, sampled), gapped_spins(scaled, evaluation)
-    gap, sigma = gap_of(scaled, evaluation, gapped), scaled.of_band(solution.self_energy, mu)
+    gap, embedding = gap_of(scaled, evaluation, gapped), embedding_of(scaled)
+    sigma = embedding.diagonal(scaled.of_band(solution.self_energy, mu))
+    weights = quasiparticle_weights(
+        scaled, sigma, lambda frequencies: embedding.diagonal(of_band(frequencies)), gapped
+    )
+    at_zero = scaled.mesh.at_zero(embedding.diagonal(evaluation.spectral))
     values: Observables = {
         "mu": mu,
         "filling": float(solution.occupancy.sum()),
-        "magnetization": embedding_of(scaled).order_parameter(solution.occupancy),
+        "magnetization": embedding.order_parameter(solution.occupancy),
         "double_occupancy": energy.double_occupancy,
         "kinetic_energy": energy.kinetic,
         "total_energy": energy.total,
-        "quasiparticle_weight": tuple(quasiparticle_weights(scaled, sigma, of_band, gapped)),
-        "dos_at_fermi_level": tuple(scaled.mesh.at_zero(evaluation.spectral).clip(0).tolist()),
+        "quasiparticle_weight": tuple(weights),
+        "dos_at_fermi_level": tuple(at_zero.clip(0).tolist()),
         "scattering_rate": tuple(scattering_rates(scaled, sigma)),
         "gap": gap.width,
         **{name: value for name, value in solution.observables.items() if name in OBSERVABLES},
@@ -52,6 +60,11 @@ def observables(
         values["f_quasiparticle_weight"] = tuple(
             quasiparticle_weights(scaled, solution.self_energy, self_energy, mott)
         )
+    values = embedding.restated(values)
+    if "pairing" in values and scaled.lattice is not None:
+        stiffness = superfluid_stiffness(scaled, sampled, mu)
+        # At T = 0 the faintest rest of a start's order would have a metal's whole Drude weight.
+        values["superfluid_stiffness"] = stiffness and stiffness * _superconducts(values)
     return values | thermal.free_energies(scaled, values, entropy), gap, sampled
 
 
@@ -70,7 +83,7 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
         hybridization_error = float(np.abs(weight / scaled.lattice.variance - 1).max())
     result = Result(
         **as_fields(scaled, values),
-        phase="insulator" if gap.is_open else "metal",
+        phase="superconductor" if scaled.lattice and _superconducts(values) else _phase(gap),
         sum_rule_error=float(np.abs(mesh.integrate(spectral) - 1).max()),
         spectral_mismatch=float(
             mesh.integrate(np.abs(spectral - evaluation.lattice_spectral)).max()
@@ -80,6 +93,14 @@ def measure(scaled: Scaled, evaluation: Evaluation, clipped: float) -> Result:
         hybridization_error=hybridization_error,
     )
     return replace(result, warnings=warnings_for(scaled, evaluation, result))
+
+
+def _superconducts(values: Observables) -> bool:
+    return abs(cast(float, values.get("pairing", 0.0))) > UNORDERED
+
+
+def _phase(gap: Gap) -> Phase:
+    return "insulator" if gap.is_open else "metal"
 
 
 def in_user_unit(scaled: Scaled, values: Observables) -> dict[str, Any]:
@@ -97,17 +118,29 @@ def as_fields(scaled: Scaled, values: Observables) -> dict[str, Any]:
 def spectra_of(scaled: Scaled, evaluation: Evaluation, correction: Real) -> Spectra:
     D, sigma, mu = scaled.D, evaluation.impurity.self_energy, evaluation.input.mu
     of_f = f_green(scaled, sigma, mu, None if scaled.lattice else evaluation.delta)
+    by_spin = partial(embedding_of(scaled).by_spin, flips=MESH)
     return Spectra(
         omega=D * scaled.mesh.omega,
-        hybridization=D * evaluation.delta,
-        gamma_out=D * evaluation.output.gamma,
-        self_energy=D * scaled.of_band(sigma, mu),
-        green=evaluation.green / D,
-        lattice_green=evaluation.lattice_green / D,
-        correction=D * correction,
+        **shown(scaled, evaluation.green, scaled.of_band(sigma, mu), evaluation.delta, MESH),
+        gamma_out=D * by_spin(evaluation.output.gamma)[0],
+        lattice_green=by_spin(evaluation.lattice_green)[0] / D,
+        correction=D * by_spin(correction)[0],
         f_green=None if of_f is None else of_f / D,
         f_self_energy=None if of_f is None else D * sigma,
     )
+
+
+def shown(
+    scaled: Scaled, green: Complex, self_energy: Complex, delta: Complex, flips: Flips
+) -> dict[str, Any]:
+    """The fields of `Spectra` or `Matsubara` that hold these, with any off-diagonal parts."""
+    found = {}
+    for name, rows in ("green", green), ("self_energy", self_energy), ("hybridization", delta):
+        parts = embedding_of(scaled).by_spin(rows, flips, is_sigma=name == "self_energy")
+        for key, part in zip((name, f"anomalous_{name}"), parts, strict=True):
+            if part is not None:
+                found[key] = part / scaled.D if name == "green" else scaled.D * part
+    return found
 
 
 def _converted(value: Quantity, D: float, dimension: int) -> Any:

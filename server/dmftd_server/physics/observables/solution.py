@@ -17,9 +17,7 @@ from ..impurity.self_energy import Poles
 from ..problem import Problem, Scaled
 from ..work import Complex, InvalidInput, Real, Record
 from .gap import is_mott_gap
-from .warnings import moment
-
-_UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
+from .warnings import UNORDERED, moment
 
 
 class Displacement(NamedTuple):
@@ -62,14 +60,24 @@ class Solution:
     @property
     def gamma(self) -> Real:
         """Of the last input, in units of D, at the stored frequencies."""
-        return embedding_of(self.scaled).physical(self.spectra.gamma) / self.scaled.D
+        embedding, anomalous = embedding_of(self.scaled), self.spectra.anomalous_hybridization
+        rows = embedding.as_rows(
+            (self.spectra.gamma, None if anomalous is None else -anomalous.imag)
+        )
+        return embedding.physical(rows) / self.scaled.D
+
+    def rows(self, name: str) -> Complex:
+        """The spectra's green, self_energy or hybridization as the loop has it, in units of D."""
+        D, parts = self.scaled.D, [getattr(self.spectra, k + name) for k in ("", "anomalous_")]
+        normal, anomalous = (x if x is None else x * D if name == "green" else x / D for x in parts)
+        return embedding_of(self.scaled).as_rows((normal, anomalous), name == "self_energy")
 
     @property
     def is_paramagnet(self) -> bool:
-        """Whether the spins are equal, by choice or because the order has died away."""
+        """Whether the rows are equal, by choice or because the order has died away."""
         scaled = self.scaled
-        unordered = scaled.B == 0 and moment(self.result) < _UNORDERED
-        return not embedding_of(scaled).magnetic or (unordered and scaled.lattice is not None)
+        unordered = scaled.B == 0 and moment(self.result) < UNORDERED
+        return not embedding_of(scaled).ordered or (unordered and scaled.lattice is not None)
 
     @property
     def is_staggered(self) -> bool:
@@ -110,8 +118,9 @@ class Solution:
             raise InvalidInput("run", "its frequencies are not those of its solver's mesh")
         symmetry = Symmetry(scaled.lattice is not None, self.is_paramagnet)
         mu = scaled.scale_mu(self.result.mu) if scaled.mu is None else scaled.mu
-        sigma = spectra.self_energy if spectra.f_self_energy is None else spectra.f_self_energy
-        return WeissField(embedding.symmetrized(self.gamma, symmetry), mu, sigma / scaled.D)
+        of_f = spectra.f_self_energy
+        sigma = self.rows("self_energy") if of_f is None else of_f / scaled.D
+        return WeissField(embedding.symmetrized(self.gamma, symmetry), mu, sigma)
 
     def unbroadened(self) -> Poles:
         # The first release stored no Hartree term. Its one model has that of the other spin's n.

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import entr
 
 from ..dmft.embeddings import embedding_of
+from ..frequency import nambu
 from ..frequency.matsubara import SelfEnergy, frequency_sum
 from ..impurity.nrg.partition import ShortChain
 from ..impurity.solver import ImpuritySolution
@@ -45,7 +46,9 @@ def potential_and_entropy(
     def sums(T: float) -> float:
         frequencies, weights = frequency_sum(T)
         zeta = 1j * frequencies + (potentials[:, np.newaxis] - self_energy(frequencies))
-        baths = shares @ [_bath_term(chain, potentials, frequencies, zeta) for chain in chains]
+        baths = shares @ [
+            _bath_term(scaled, each, potentials, frequencies, zeta) for each in chains
+        ]
         return float(2 * weights @ (baths - _band_term(scaled, zeta)))
 
     colder, warmer = sums(T * (1 - _STEP)), sums(T * (1 + _STEP))
@@ -64,7 +67,8 @@ def free_energies(
         S = float(ground) if abs(S - ground) < _DEGENERATE else None
     F = potential = None
     if values["total_energy"] is not None and (S is not None or is_cold(scaled)):
-        F = values["total_energy"] - scaled.B * values["magnetization"] / 2 - scaled.T * (S or 0.0)
+        F = values["total_energy"] - scaled.zeeman * values["magnetization"] / 2
+        F -= scaled.T * (S or 0.0)
         potential = F - values["mu"] * values["filling"]
     return {"free_energy": F, "entropy": S, "grand_potential": potential}
 
@@ -88,11 +92,16 @@ def is_cold(scaled: Scaled) -> bool:
     return bool(scaled.T < scaled.mesh.positive[0])
 
 
-def _bath_term(chain: ShortChain, potentials: Real, frequencies: Real, zeta: Complex) -> Real:
+def _bath_term(
+    scaled: Scaled, chain: ShortChain, potentials: Real, frequencies: Real, zeta: Complex
+) -> Real:
     """Re ln(1 - Delta/zeta), (F,), summed over the spins."""
     poles = chain.couplings[..., np.newaxis] / (1j * frequencies - chain.levels[..., np.newaxis])
     x = (poles.sum(axis=1) - (chain.mu - potentials)[:, np.newaxis]) / zeta
-    term: Real = np.log1p(np.abs(x) ** 2 - 2 * x.real).sum(axis=0) / 2
+    change = np.abs(x) ** 2 - 2 * x.real  # of |zeta|^2, relatively
+    if scaled.paired:  # a determinant is then the mean of the rows' squares
+        return np.asarray(np.log1p(np.average(change, axis=0, weights=np.abs(zeta) ** 2)))
+    term: Real = np.log1p(change).sum(axis=0) / 2
     return term
 
 
@@ -105,5 +114,9 @@ def _band_term(scaled: Scaled, zeta: Complex) -> Real:
     halves = np.diff(zeta, axis=1) / 2
     path = zeta[:, :-1] + halves * (1 + _NODES[:, np.newaxis, np.newaxis])
     delta = embedding_of(scaled).hybridization(path)
-    steps = _WEIGHTS @ (halves * delta / (path * (path - delta))).real.sum(axis=1)
+    if scaled.paired:
+        slope = halves * nambu.change_of_inverse(path, delta)
+    else:
+        slope = halves * delta / (path * (path - delta))
+    steps = _WEIGHTS @ slope.real.sum(axis=1)
     return np.append(-np.cumsum(steps[::-1])[::-1], 0.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import cast
 
+from dmftd_proto.models import OF_ORDERS
 from dmftd_proto.results import Result
 
 from ..dmft.embeddings import embedding_of
@@ -15,12 +16,16 @@ from .gap import gapped_spins, is_mott_gap
 _SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
 _CUT_OFF = 3e-4  # above what any quality's number of phonons leaves
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
+UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
 
 
 def moment(result: Result) -> float:
-    """|m|, or that of f if it is larger: in an ordered state those of c and f may cancel."""
+    """The size of the order: |m|, or that of f if it is larger, since the two may cancel."""
+    for name, *_ in OF_ORDERS.values():
+        if name in result.observables:
+            return abs(cast(float, result.observables[name]))
     of_f = cast(float, result.observables.get("f_magnetization", 0.0))
     return max(abs(result.magnetization), abs(of_f))
 
@@ -61,6 +66,11 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
             f"The state with {scaled.solver.phonons} phonons, the last that a site holds, has a "
             f"weight of {last:.1g}. Raise solver.phonons."
         )
+    if is_metal and scaled.paired and scaled.T == 0 and scaled.site.attraction > 0:
+        warnings.append(
+            "At T = 0 any attraction pairs a metal, unless its DOS vanishes at the Fermi level. An "
+            f"order below {UNORDERED:g} is not resolved, so this may be one that is too faint."
+        )
     embedding = embedding_of(scaled)
     doped = result.phase == "metal" and abs(result.filling - scaled.site.orbitals) > _DOPED
     if embedding.doped_warning and moment(result) > ORDERED and doped:
@@ -70,7 +80,7 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
 
 def _must_insulate(scaled: Scaled) -> bool:
     """By Luttinger's theorem, since a band with weight at its Fermi level screens any moment."""
-    site, paramagnet = scaled.site, not embedding_of(scaled).magnetic
+    site, paramagnet = scaled.site, not embedding_of(scaled).ordered
     half = scaled.half_filled or scaled.model.filling == site.orbitals
     return site.screens and paramagnet and half and scaled.T == 0 and not scaled.resonant
 
@@ -110,8 +120,10 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
             "The gap has no width, since all states lie on one side of the Fermi level: the band "
             "is empty or full. Move model.mu towards it."
         )
+    if result.observables.get("superfluid_stiffness", 0.0) is None:
+        yield "There is no superfluid stiffness, since a DOS does not fix the band's velocities."
     has_pole = None in (result.scattering_rate or ())
-    cold = result.phase == "insulator" and scaled.T == 0 and not embedding_of(scaled).magnetic
+    cold = result.phase == "insulator" and scaled.T == 0 and not embedding_of(scaled).ordered
     sigma = scaled.of_band(evaluation.impurity.self_energy, evaluation.input.mu)
     if cold and is_mott_gap(scaled, sigma, evaluation.lattice_spectral):
         rate = " It lies at the Fermi level, so there is no scattering rate." if has_pole else ""

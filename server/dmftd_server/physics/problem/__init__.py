@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dmftd_proto import limits
 from dmftd_proto.catalogue import Convergence, Mixing, Model, Order, Solver
+from dmftd_proto.models import PAIRED
 from dmftd_proto.support import Facts
 
 from ..frequency.mesh import Mesh
@@ -53,7 +54,11 @@ class Problem:
 
 @dataclass(frozen=True)
 class Scaled:
-    """All that the DMFT map depends on. Its own numbers are in units of D."""
+    """All that the DMFT map depends on. Its own numbers are in units of D.
+
+    Canted order is solved as its image, a superconductor at -U without a field. `site`, `B`, `mu`
+    and `half_filled` are then the image's.
+    """
 
     model: Model  # in the user's unit
     solver: Solver
@@ -85,9 +90,19 @@ class Scaled:
         """Whether the lattice gives Delta a pole."""
         return self.lattice is not None and self.lattice.resonant
 
+    @property
+    def paired(self) -> bool:
+        """Whether the two rows of a function hold a matrix, as `frequency.nambu` says."""
+        return self.model.order in PAIRED
+
+    @property
+    def canted(self) -> bool:
+        return self.model.order == "canted"
+
     @cached_property
     def site(self) -> SiteModel:
-        return site_for(self.model, self.D, self.solver.phonons)
+        model = replace(self.model, U=-self.model.U) if self.canted else self.model
+        return site_for(model, self.D, self.solver.phonons)
 
     @cached_property
     def band(self) -> FreeBand:
@@ -99,6 +114,7 @@ class Scaled:
         """What the table of `dmftd_proto.support` may ask."""
         return {f"model.{name}": value for name, value in vars(self.model).items()} | {
             "solver.method": self.solver.method,
+            "half filled": self._is_symmetric(site_for(self.model, self.D)),
             "bipartite": self.lattice is not None and self.lattice.bipartite,
             "velocities": self.lattice is not None and self.lattice.has_velocities,
             "dispersion": self.lattice is not None and self.lattice.dispersion is not None,
@@ -111,6 +127,11 @@ class Scaled:
 
     @property
     def B(self) -> float:
+        return 0.0 if self.canted else self.zeeman
+
+    @property
+    def zeeman(self) -> float:
+        """The field of the user's model."""
         return self.model.B / self.D
 
     @property
@@ -120,17 +141,22 @@ class Scaled:
     @cached_property
     def half_filled(self) -> bool:
         """Whether the model has particle-hole symmetry, up to a spin flip."""
-        if not self.site.is_symmetric or (self.lattice is not None and not self.lattice.symmetric):
+        return self.zeeman == 0 if self.canted else self._is_symmetric(self.site)
+
+    def _is_symmetric(self, site: SiteModel) -> bool:
+        if not site.is_symmetric or (self.lattice is not None and not self.lattice.symmetric):
             return False
         if self.model.mu is None:
-            return self.model.filling == self.site.orbitals
-        return abs(self.scale_mu(self.model.mu) - self.site.symmetric_mu) < 1e-12
+            return self.model.filling == site.orbitals
+        return abs(self.scale_mu(self.model.mu) - site.symmetric_mu) < 1e-12
 
     @cached_property
     def mu(self) -> float | None:
         """The chemical potential, or None where it must be found."""
         if self.half_filled:
             return self.site.symmetric_mu
+        if self.canted:
+            return self.site.symmetric_mu + self.zeeman / 2
         return None if self.model.mu is None else self.scale_mu(self.model.mu)
 
     @cached_property
@@ -141,7 +167,7 @@ class Scaled:
         to T. The origin goes with the nearest band, so that all of them stay as sharp as they were.
         """
         hot, mu = min(self.T / _HOT - 1, 1.0), self.mu
-        if hot <= 0 or self.lattice is None:
+        if hot <= 0 or self.lattice is None or self.paired:  # pairs do not keep N
             return 0.0
         if mu is None:
             filling, full = self.model.filling or 1.0, 2 * self.site.orbitals
@@ -185,4 +211,5 @@ def spectral_reach(model: Model) -> float:
     """An estimate, from above, of how far the spectrum reaches. In the user's unit."""
     mu = None if model.mu is None else model.mu - centre(model)
     # A pole of the site widens into a band of about D to either side, and more when it is warm.
-    return site_for(model, 1.0).reach(mu) + abs(model.B) / 2 + 2 * model.D + 3 * model.T
+    reach = site_for(model, 1.0).reach(mu) + abs(model.B) / 2 + 2 * model.D + 3 * model.T
+    return reach + model.bath_gap

@@ -18,6 +18,7 @@ from . import FINEST, Problem, Scaled, spectral_reach
 _COARSEST = 0.01
 # A log-Gaussian of this many mesh steps still sums to its weight within 1e-9.
 NARROWEST = 1.5
+_RESOLVED_GAP = 10.0  # in units of solver.mesh_min
 
 
 def check(problem: Problem) -> tuple[str, ...]:
@@ -25,6 +26,7 @@ def check(problem: Problem) -> tuple[str, ...]:
     scaled, solver = problem.scaled, problem.solver
     support.require(problem.model.order, scaled.facts, "model.order")
     _check_phonons(problem)
+    _check_bath_gap(scaled)
     _check_mesh(scaled)
     if solver.method == "nrg" and solver.broadening < NARROWEST * log(solver.mesh_ratio):
         raise InvalidInput(
@@ -46,6 +48,16 @@ def _check_phonons(problem: Problem) -> None:
             "model.omega0",
             f"is so low, beside g and T, that a site needs more phonons than the "
             f"limit of {limits.PHONONS}. Raise it, or lower model.g or model.T.",
+        )
+
+
+def _check_bath_gap(scaled: Scaled) -> None:
+    if not (gap := scaled.model.bath_gap):
+        return
+    support.require("bath_gap", scaled.facts, "model.bath_gap")
+    if gap < (least := _RESOLVED_GAP * max(scaled.solver.mesh_min, FINEST * scaled.D)):
+        raise InvalidInput(
+            "model.bath_gap", f"the mesh resolves none below {least:.3g}. Lower solver.mesh_min."
         )
 
 

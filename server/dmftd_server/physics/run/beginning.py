@@ -87,7 +87,8 @@ def from_iteration(
         )
     if same_map and keep_history and problem.mixing.method == parent.mixing.method:
         return save(source, 0)
-    gamma = extension.carried(scaled, before, source.input.gamma, source.bath)
+    gamma = inputs.between_orders(scaled, before, source.input.gamma)
+    gamma = extension.carried(scaled, before, gamma, source.bath)
     weiss = WeissField(gamma, seeds.carried_mu(scaled, before, source.input.mu))
     history = mixer_for(parent).history(source.mixer) if keep_history else ()
     freeze, bath = source.freeze if same_map else None, None if scaled.lattice else source.bath
@@ -100,7 +101,7 @@ def pushed(
     """From a solution plus `amplitude` times a mode of its stability analysis."""
     seeds.require_same_model(problem, solution.problem, "seed.from")
     scaled, needed = problem.scaled, BY_SECTOR[sector]
-    if needed.magnetic and not isinstance(embedding_of(scaled), needed):
+    if needed.ordered and type(embedding_of(scaled)) is not needed:
         raise InvalidInput("model.order", f'a {sector} mode needs it to be "{needed.order}"')
     return _begin(problem, seeds.pushed(scaled, solution, mode, amplitude), break_symmetry=False)
 

@@ -34,7 +34,7 @@ class Checkpoint:
     freeze: Freeze | None = None
     previous: Previous | None = None
     trend: Trend = field(default_factory=Trend)
-    # (3, M): a lone impurity's frequencies and Gamma, on the lowest mesh that it may need.
+    # (3, M): a lone impurity's frequencies and normal Gamma, on the lowest mesh that it may need.
     bath: Real | None = None
 
 

@@ -15,11 +15,13 @@ import numpy as np
 from dmftd_proto import limits
 from dmftd_proto.catalogue import Table
 
+from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
+from ..impurity.bcs import paired_gamma
 from ..observables import imaginary_axis
 from ..problem import Problem, Scaled
 from ..starts import inputs
-from ..work import Real
+from ..work import InvalidInput, Real
 
 _PROBES = np.array([3.0, 9.0])  # in units of the least frequency, clear of the chain's end
 # The flow has ended if s is below the first figure, which is far above the truncation's floor in
@@ -37,7 +39,7 @@ _CHANGE = 0.1  # of a flat Gamma, below the mesh, that is a scale of its own
 
 def decades_lacking(scaled: Scaled, evaluation: Evaluation, bath: Real | None) -> int:
     """How much lower to look for the end of the flow; 0 if it has ended."""
-    mesh, gamma = scaled.mesh, evaluation.input.gamma
+    mesh, gamma = scaled.mesh, embedding_of(scaled).diagonal(evaluation.input.gamma)
     if evaluation.impurity.poles is None or scaled.T > _THERMAL * mesh.positive[0]:
         return 0
     probes = _PROBES * mesh.positive[0]
@@ -68,15 +70,20 @@ def lowered(problem: Problem, decades: int) -> Problem:
 
 def carried(scaled: Scaled, source: Scaled, gamma: Real, bath: Real | None) -> Real:
     """Gamma on another mesh. Only a lone impurity's `bath` knows it below the source's."""
-    if bath is None or scaled.mesh == source.mesh:
+    gap = scaled.model.bath_gap
+    if bath is None or (scaled.mesh, gap) == (source.mesh, source.model.bath_gap):
         return scaled.mesh.resample(source.mesh.omega, gamma)
+    if gap:
+        if not np.array_equal(*bath[1:]):
+            raise InvalidInput("model.bath_gap", "a BCS bath takes one Gamma for both spins")
+        return paired_gamma(scaled.mesh, Table(bath[0], bath[1:]), gap / scaled.D)
     return scaled.mesh.resample(bath[0], bath[1:])
 
 
 def whole_bath(problem: Problem, table: Table) -> Real:
-    """For `Checkpoint.bath`. A restart may be colder, or may ask for the extension."""
+    """For `Checkpoint.bath`. A restart may be colder, have another gap, or extend its mesh."""
     solver = replace(problem.solver, extend_mesh=True)
-    cold = replace(problem, model=replace(problem.model, T=0.0), solver=solver)
+    cold = replace(problem, model=replace(problem.model, T=0.0, bath_gap=0.0), solver=solver)
     lowest = cold.on_mesh_of(limits.MESH_POINTS).scaled
     return np.vstack([lowest.mesh.omega, inputs.from_table(lowest, table).gamma])
 

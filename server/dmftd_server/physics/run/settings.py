@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from dmftd_proto.catalogue import FIELDS, Convergence, Hoppings, Mixing, Model, Solver, Table
-from dmftd_proto.models import MODELS
+from dmftd_proto.models import MODELS, order_of
 from dmftd_proto.settings import Settings, upgraded
 
 from ..impurity.presets import solver_for
@@ -50,11 +50,11 @@ def resolved(requested: Settings, tables: Tables) -> Settings:
             if "model.D" not in requested:
                 mean = Table(bath.energy, bath.values.mean(axis=0, keepdims=True))
                 settings["model.D"] = FIELDS["model.D"].checked(half_bandwidth(mean))
-            if (bath.values[0] != bath.values[-1]).any():
+            if (bath.values[0] != bath.values[-1]).any() and not settings["model.bath_gap"]:
                 settings.setdefault("model.order", "uniform")
     if "model.mu" not in settings:
         settings.setdefault("model.filling", float(MODELS[settings["model.kind"]].orbitals))
-    settings.setdefault("model.order", "uniform" if settings["model.B"] else "paramagnetic")
+    settings.setdefault("model.order", order_of(settings))
     model = _model(settings, tables)
     solver = solver_for(model, **_section(requested, "solver"))
     # The poles of such a Delta move with mu and Sigma, which no mixing of Gamma can follow.

@@ -10,12 +10,15 @@ from ..frequency.matsubara import Sampled
 from ..observables.imaginary_axis import lattice_occupancy
 from ..problem import Scaled
 from ..work import Complex, Real
+from .pairs import condensate
 
 _INTEGER = 0.005  # an estimated filling this close to a whole number is an insulator's
 
 
 def guess_filling(scaled: Scaled) -> float:
     """The filling, or an estimate of it at fixed mu."""
+    if scaled.paired:
+        return condensate(scaled).filling
     if scaled.model.filling is not None or scaled.half_filled:
         return scaled.model.filling or float(scaled.site.orbitals)
     assert scaled.mu is not None
@@ -28,6 +31,8 @@ def guess_mu(scaled: Scaled) -> float:
     """The chemical potential, or an estimate of it at fixed filling."""
     if scaled.mu is not None:
         return scaled.mu
+    if scaled.paired:
+        return condensate(scaled).mu
     filling, band, site = guess_filling(scaled), scaled.band, scaled.site
     return band.fermi_level(site.band_filling(band, filling)) + site.level_shift(band, filling)
 
@@ -39,6 +44,10 @@ def free(scaled: Scaled) -> WeissField:
 
 def polarized(scaled: Scaled) -> WeissField:
     """The bath of Hartree's state with saturated moments, along the field if there is one."""
+    if scaled.paired:
+        _, mu, level, gap = condensate(scaled)
+        sigma = np.array([[-gap], [gap]]) + np.full(scaled.mesh.size, mu - level + 0j)
+        return _bath(scaled, sigma, mu)
     filling = guess_filling(scaled)
     localized = filling == 1 or embedding_of(scaled).sublattices > 1
     splitting = scaled.site.exchange_splitting(scaled.band, filling, localized)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from dmftd_proto.catalogue import Table
+from dmftd_proto.models import OF_ORDERS
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
+from ..impurity.bcs import paired_gamma
 from ..problem import Scaled
-from ..work import InvalidInput
+from ..work import InvalidInput, Real
 from . import guesses
 
 # A start without order gets this share of the saturated state. A small push would not do:
@@ -21,8 +23,8 @@ def cold(scaled: Scaled, kind: str, break_symmetry: bool) -> WeissField:
     """A guess: "free", "insulator", "polarized", or "auto" for the one that suits."""
     if scaled.lattice is None:
         raise InvalidInput("seed.file", "an impurity without a lattice needs a file with its Gamma")
-    if kind == "polarized" and not embedding_of(scaled).magnetic:
-        raise InvalidInput("seed.from", 'a polarized start needs model.order "uniform" or "neel"')
+    if kind == "polarized" and not embedding_of(scaled).ordered:
+        raise InvalidInput("seed.from", 'a polarized start needs a model.order but "paramagnetic"')
     if kind == "auto":
         kind = "free"
         if scaled.mott is not None and scaled.beyond_the_metal:
@@ -49,9 +51,23 @@ def from_table(scaled: Scaled, table: Table) -> WeissField:
             f"its Gamma reaches beyond the mesh's end at {scaled.solver.mesh_max:g}. Measure its "
             "energies from the Fermi level, in the model's unit, or raise solver.mesh_max",
         )
-    if scaled.lattice is None and not (embedding_of(scaled).magnetic or np.array_equal(*gamma)):
+    if scaled.model.order in OF_ORDERS and not np.array_equal(*gamma):
+        raise InvalidInput(
+            "seed.file", f"{scaled.model.order} order takes one Gamma for both spins"
+        )
+    if scaled.lattice is None and not (embedding_of(scaled).ordered or np.array_equal(*gamma)):
         raise InvalidInput("model.order", 'Gamma differs between the spins; set it to "uniform"')
+    if scaled.model.bath_gap:
+        gamma = paired_gamma(scaled.mesh, scaled_table, scaled.model.bath_gap / scaled.D)
     return WeissField(gamma, guesses.guess_mu(scaled))
+
+
+def between_orders(scaled: Scaled, source: Scaled, gamma: Real) -> Real:
+    """A source's Gamma, without its order if this run's rows mean something else."""
+    orders = {scaled.model.order, source.model.order}
+    if len(orders) == 1 or orders.isdisjoint(OF_ORDERS):
+        return gamma
+    return np.maximum(gamma + gamma[::-1], 0.0) / 2
 
 
 def lacks_order(scaled: Scaled, weiss: WeissField) -> bool:
@@ -62,10 +78,12 @@ def lacks_order(scaled: Scaled, weiss: WeissField) -> bool:
 
 
 def with_order(scaled: Scaled, weiss: WeissField) -> WeissField:
+    if scaled.paired:  # a normal state's bath and mu say little of it
+        return guesses.polarized(scaled)
     gamma = weiss.gamma + _ORDERED_SHARE * (guesses.polarized(scaled).gamma - weiss.gamma)
     return WeissField(gamma, weiss.mu)
 
 
 def _may_order(scaled: Scaled) -> bool:
-    """Whether the spins may differ although nothing tells them apart."""
-    return embedding_of(scaled).magnetic and scaled.B == 0
+    """Whether the rows may differ although nothing tells them apart."""
+    return embedding_of(scaled).ordered and scaled.B == 0

@@ -14,6 +14,7 @@ from ..observables.warnings import ORDERED, moment
 from ..problem import Problem, Scaled
 from ..work import InvalidInput, Real
 from .guesses import guess_filling, guess_mu
+from .inputs import between_orders
 
 # Where a metal and an insulator may coexist, each with a margin. The region begins at 0.7 of the
 # estimated end of the metal, ends near T = 0.025 D, and closes within a few per cent of doping.
@@ -43,9 +44,11 @@ def may_seed(problem: Problem, wanted: Phase, source: Problem, source_result: Re
     if scaled.lattice is None or before.lattice is None or problem.model.kind != source.model.kind:
         return False
     embedding, theirs = embedding_of(scaled), embedding_of(before)
-    if theirs.magnetic and type(theirs) is not type(embedding):
+    if theirs.ordered and type(theirs) is not type(embedding):
         return False
-    if embedding.sublattices > 1:  # one branch: a start without order is given some
+    if scaled.paired:  # a cold start is better than a normal state
+        return theirs.ordered and scaled.zeeman * source_result.magnetization >= 0
+    if embedding.opens_gap:  # one branch: a start without order is given some
         return True
     if scaled.B * source_result.magnetization < 0:
         return False
@@ -76,7 +79,8 @@ def predict(scaled: Scaled, neighbours: Sequence[Solution]) -> WeissField:
     carried = [_carried(scaled, source) for source in sources]
     gammas = np.array([weiss.gamma for weiss in carried])
     gamma = np.tensordot(weights, gammas, axes=1)
-    gamma = np.clip(gamma, gammas.min(axis=0) / _TRUST, gammas.max(axis=0) * _TRUST)
+    embedding, low, high = embedding_of(scaled), gammas.min(axis=0), gammas.max(axis=0)
+    gamma = embedding.physical(embedding.clipped(gamma, low / _TRUST, high * _TRUST))
     mu = float(weights @ [weiss.mu for weiss in carried])
     return WeissField(gamma, mu if scaled.mu is None else scaled.mu)
 
@@ -91,9 +95,9 @@ def pushed(scaled: Scaled, solution: Solution, mode: Real, amplitude: float) -> 
 
 def carried_mu(scaled: Scaled, source: Scaled, mu: float) -> float:
     """A source's mu, moved by as much as a rough estimate of mu moves."""
-    if scaled.mu is not None or source.lattice is None:
+    if scaled.mu is not None or source.lattice is None or source.canted:
         return guess_mu(scaled)
-    return mu + guess_mu(scaled) - guess_mu(source)
+    return mu + guess_mu(scaled) - guess_mu(source.with_order(scaled.model.order))
 
 
 def offset(source: Scaled, target: Scaled) -> Real:
@@ -103,15 +107,16 @@ def offset(source: Scaled, target: Scaled) -> Real:
 
 def _carried(scaled: Scaled, solution: Solution) -> WeissField:
     source = solution.scaled
+    gamma = between_orders(scaled, source, solution.gamma)
     return WeissField(
-        scaled.mesh.resample(solution.spectra.omega / source.D, solution.gamma),
+        scaled.mesh.resample(solution.spectra.omega / source.D, gamma),
         carried_mu(scaled, source, source.scale_mu(solution.result.mu)),
     )
 
 
 def _coordinates(source: Scaled, target: Scaled) -> Real:
     """The doping is measured as the target measures it, and is infinite if it cannot be."""
-    if source.half_filled:
+    if source.half_filled or source.canted:
         doping = 0.0
     elif target.model.filling is not None and source.model.filling is not None:
         doping = source.model.filling - source.site.orbitals
@@ -120,7 +125,8 @@ def _coordinates(source: Scaled, target: Scaled) -> Real:
     else:
         doping = np.inf
     own = ((getattr(source.model, name) or 0.0) / source.D for name in PARAMETERS)
-    return np.array([source.model.U / source.D, doping, source.B, source.T, source.model.t2, *own])
+    B, T = source.zeeman, source.T
+    return np.array([source.model.U / source.D, doping, B, T, source.model.t2, *own])
 
 
 def _interpolation(scaled: Scaled, neighbours: Sequence[Solution]) -> tuple[list[Solution], Real]:

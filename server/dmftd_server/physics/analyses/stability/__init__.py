@@ -1,7 +1,8 @@
 """The leading eigenvalues of the map Gamma -> Gamma_new at a solution (Sec. VIII of the paper).
 
 About a paramagnet, changes that are even and odd in the spin do not mix, and the odd ones can close
-the loop by any embedding that the lattice allows. Each is a sector.
+the loop by any embedding that the lattice allows. Each is a sector. Charge order and pairing are
+the odd changes of their own embeddings' rows.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from dmftd_proto import support
 from dmftd_proto.analyses import Eigenvalue, Sector, SectorVerdict, Stability, StabilityQuery
 
 from ...dmft.embeddings import BY_SECTOR, embedding_of
-from ...impurity.presets import with_spins_apart
+from ...impurity.presets import memory_per_task, with_spins_apart
 from ...observables.solution import Solution
 from ...problem import Scaled
 from ...work import InvalidInput, Record, Work
@@ -21,14 +22,17 @@ from ..probes import Probe, Probing
 from . import uncertainty, verdicts
 from .eigenvalues import Jacobian, leading_eigenvalues
 
+_OF_PAIRS = "charge", "pairing"
+
 
 def check(solution: Solution, query: StabilityQuery) -> list[Sector]:
-    """The sectors to examine. Once the spins differ, there is only one."""
+    """The sectors to examine. Once there is order, there is only one."""
     if solution.is_paramagnet:
         facts = solution.scaled.facts
         for sector in query.sectors:
             support.require(BY_SECTOR[sector].order, facts, "sectors")
-        asked = query.sectors or BY_SECTOR
+        usual = [s for s in BY_SECTOR if s not in _OF_PAIRS or solution.scaled.site.attracts]
+        asked = query.sectors or usual
         return [sector for sector in asked if not support.unmet(BY_SECTOR[sector].order, facts)]
     own = embedding_of(solution.scaled)
     for sector in query.sectors:
@@ -40,9 +44,16 @@ def check(solution: Solution, query: StabilityQuery) -> list[Sector]:
 
 
 def largest_problem(solution: Solution, query: StabilityQuery) -> Scaled:
-    """A probe that is odd in the spin splits a paramagnet's multiplets."""
-    odd = any(BY_SECTOR[sector].magnetic for sector in check(solution, query))
-    return with_spins_apart(solution.scaled, "uniform") if odd else solution.scaled
+    problems = (probed(solution.scaled, sector) for sector in check(solution, query))
+    return max(problems, key=memory_per_task)
+
+
+def probed(scaled: Scaled, sector: Sector) -> Scaled:
+    """The problem that a sector's probes solve, as far as their size goes."""
+    order = BY_SECTOR[sector].order
+    if sector in _OF_PAIRS:
+        return scaled.with_order(order)
+    return with_spins_apart(scaled, order) if BY_SECTOR[sector].ordered else scaled
 
 
 def step(
@@ -55,7 +66,7 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     scaled, weiss, result = solution.scaled, solution.weiss_field(), solution.result
     paramagnet = solution.is_paramagnet
     free = solution.is_mott_insulator if scaled.site.is_decoupled else solution.has_free_spins
-    mott = paramagnet and scaled.T == 0 and free
+    free_pairs = scaled.site.free_in_a_gap == "pairs" and bool(result.observables.get("entropy"))
     # In a gap the filling does not depend on mu, so holding either is the same.
     holds_filling = scaled.model.filling is not None and result.phase != "insulator"
     (base,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved at the fixed point")]
@@ -64,23 +75,30 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
     uncertain, sectors, warnings = list[uncertainty.Uncertain](), list[SectorVerdict](), []
     for sector in check(solution, query):
         embedding = BY_SECTOR[sector]
-        odd = paramagnet and embedding.magnetic
-        if odd and mott:
-            sectors.append(verdicts.free_spins(sector))
+        odd = paramagnet and embedding.ordered
+        if odd and scaled.T == 0 and (free_pairs if sector in _OF_PAIRS else free):
+            sectors.append(verdicts.free(sector, "pairs" if sector in _OF_PAIRS else "spins"))
             continue
-        parity = 0 if not paramagnet else -1 if odd else 1
-        jacobian = Jacobian(sector, scaled, weiss, base, parity)
+        parity, own, beside = 0 if not paramagnet else -1 if odd else 1, base, neighbours
+        if (ordered := scaled.with_order(embedding.order)).origin != scaled.origin:
+            # So far above any order, the search's own error will do.
+            (own,) = yield [Probe(weiss.gamma, weiss.mu, None, "solved it again", ordered)]
+            beside = []
+        jacobian = Jacobian(sector, scaled, weiss, own, parity)
         if holds_filling and not odd:
             yield from jacobian.hold_filling()
-        found = yield from leading_eigenvalues(jacobian, neighbours)
+        found = yield from leading_eigenvalues(jacobian, beside)
         uncertain += found
         sectors.append(verdicts.judge(sector, _stated(found), jacobian.solves))
         if found[0].error > 0.1 * max(abs(found[0].value), 0.5):
             warnings.append(f"The leading {sector} eigenvalue is poorly resolved; see its error.")
-        nested = scaled.half_filled and not scaled.site.screens  # which opens a gap
-        if embedding.sublattices > 1 and odd and scaled.T == 0 and nested:
+        # Screening opens a gap.
+        nested = embedding.sublattices > 1 and scaled.half_filled and not scaled.site.screens
+        cooper = sector == "pairing"
+        if odd and scaled.T == 0 and (nested or (cooper and result.phase == "metal")):
+            cause = "Cooper's instability" if cooper else "perfect nesting"
             warnings.append(
-                "At T = 0 perfect nesting makes the staggered eigenvalue grow as the logarithm of "
+                f"At T = 0 {cause} makes the {sector} eigenvalue grow as the logarithm of "
                 "solver.mesh_min. Only its being above 1 has meaning."
             )
     uncertain.sort(key=lambda each: -abs(each.value))

@@ -13,7 +13,7 @@ import numpy as np
 
 from dmftd_proto.analyses import Sector
 
-from ...dmft.embeddings import BY_SECTOR
+from ...dmft.embeddings import BY_SECTOR, Embedding, embedding_of
 from ...dmft.map import WeissField
 from ...dmft.self_consistency import Linearization, linearized
 from ...problem import Scaled
@@ -40,14 +40,17 @@ class Jacobian:
     scaled: Scaled
     weiss: WeissField
     base: Reading
-    parity: int  # under exchange of the spins; 0 where that is no symmetry
+    parity: int  # under exchange of the rows; 0 where that is no symmetry
     solves: int = 1
     per_filling: Real | None = None  # the change of Gamma_new per change of filling made by mu
 
     @cached_property
+    def embedding(self) -> Embedding:
+        return embedding_of(self.scaled.with_order(BY_SECTOR[self.sector].order))
+
+    @cached_property
     def lattice(self) -> Linearization:
-        ordered = self.scaled.with_order(BY_SECTOR[self.sector].order)
-        return linearized(ordered, self.base.self_energy, self.weiss.mu)
+        return linearized(self.embedding.scaled, self.base.self_energy, self.weiss.mu)
 
     def hold_filling(self) -> Probing[None]:
         gamma, filling = yield from self._change(self.weiss.gamma, _STEP)
@@ -59,22 +62,22 @@ class Jacobian:
         size = step * gamma.max() / np.abs(direction).max()
         # Where Gamma is next to zero, so is any change that the map can make.
         limit = 0.9 * gamma
-        change, filling = yield from self._change(
-            gamma + np.clip(size * direction, -limit, limit), 0.0
-        )
+        moved = gamma + self.embedding.clipped(size * direction, -limit, limit)
+        change, filling = yield from self._change(moved, 0.0)
         if self.per_filling is not None:
             change = change - filling * self.per_filling
         product: Real = self.project(change).ravel() / size
         return product
 
     def project(self, change: Real) -> Real:
+        change = self.embedding.constrained(change)
         return (change + self.parity * change[::-1]) / 2 if self.parity else change
 
     def _change(self, gamma: Real, shift: float) -> Probing[tuple[Real, float]]:
         self.solves += 1
         purpose = f"{self.sector} sector, solve {self.solves}"
         mu = self.weiss.mu + shift
-        (reading,) = yield [Probe(gamma, mu, self.base.pattern, purpose, self.scaled)]
+        (reading,) = yield [Probe(gamma, mu, self.base.pattern, purpose, self.embedding.scaled)]
         change = self.lattice(reading.self_energy, shift)
         return change, reading.filling - self.base.filling
 

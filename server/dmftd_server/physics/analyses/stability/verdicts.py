@@ -13,6 +13,8 @@ from ...dmft.embeddings import BY_SECTOR
 from ...observables.solution import Solution
 from ...problem import Scaled
 
+_CHANNELS = {"charge": "charge order", "pairing": "pairing"}  # as `untested` names these sectors
+
 
 def judge(sector: Sector, eigenvalues: Sequence[Eigenvalue], solves: int) -> SectorVerdict:
     """The verdict on one sector."""
@@ -38,12 +40,12 @@ def judge(sector: Sector, eigenvalues: Sequence[Eigenvalue], solves: int) -> Sec
     return SectorVerdict(sector, True, bound, monotone, text + doubt, solves)
 
 
-def free_spins(sector: Sector) -> SectorVerdict:
-    """The verdict on a spin sector of a state with free spins at T = 0, which needs no solve."""
+def free(sector: Sector, what: str) -> SectorVerdict:
+    """The verdict on a state whose free spins or pairs order at T = 0, which needs no solve."""
     embedding = BY_SECTOR[sector]
     towards = "a moment that flips at every step" if embedding.free_spins else embedding.leads_to
     text = (
-        "No linear mixing can converge: at T = 0 this state has free spins, so this "
+        f"No linear mixing can converge: at T = 0 this state has free {what}, so this "
         f"eigenvalue is infinite and leads towards {towards}. At T > 0 it is finite."
     )
     return SectorVerdict(sector, False, None, None, text, 0)
@@ -62,20 +64,23 @@ def overall(
 def untested(solution: Solution, tested: Collection[Sector], held_filling: bool) -> tuple[str, ...]:
     """The sectors and other channels about which the eigenvalues say nothing."""
     covered = set(tested) if solution.is_paramagnet else {*tested, "symmetric"}
-    channels = [sector for sector in BY_SECTOR if sector not in covered]
+    is_magnet = not solution.is_paramagnet and covered.isdisjoint(_CHANNELS)
     return (
-        *channels,
-        *["canting"] * (not solution.is_paramagnet),
+        *(sector for sector in BY_SECTOR if sector not in (*covered, *_CHANNELS)),
+        *["canting"] * is_magnet,
         *["phase separation"] * held_filling,
-        *("charge order", "pairing", "other wave vectors"),
+        *(name for sector, name in _CHANNELS.items() if sector not in covered),
+        "other wave vectors",
     )
 
 
 def qualified(scaled: Scaled, verdict: str, channels: Sequence[str]) -> str:
     """The verdict with what it leaves open, which under attraction matters most and comes first."""
-    names = (f"the {name} sector" if name in BY_SECTOR else name for name in channels)
+    names = (
+        f"the {name} sector" if name in BY_SECTOR.keys() - _CHANNELS else name for name in channels
+    )
     left_open = f"Not tested: {', '.join(names)}."
-    if not scaled.site.attracts:
+    if not (scaled.site.attracts and {*_CHANNELS.values()} <= {*channels}):
         return f"{verdict} {left_open}"
     text = (
         "This state may well order: with attraction, the untested charge and pairing channels are "

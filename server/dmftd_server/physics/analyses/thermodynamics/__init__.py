@@ -12,6 +12,7 @@ import numpy as np
 from dmftd_proto.analyses import Thermodynamics, ThermodynamicsQuery
 from dmftd_proto.error_parts import ERROR_PARTS
 
+from ...frequency.nambu import odd_pairing
 from ...impurity.presets import with_spins_apart
 from ...observables.solution import Solution
 from ...observables.thermal import is_cold
@@ -89,7 +90,9 @@ def _missing(solution: Solution) -> dict[str, str]:
     """By name, why a value cannot be had."""
     scaled = solution.scaled
     if solution.is_staggered:
-        why = "a field cants Neel order, which a collinear solver cannot describe."
+        why = "a field cants Neel order. At half filling, canted order gives m in a weak field."
+    elif scaled.paired and not solution.is_paramagnet:
+        why = "the paired solver takes no field."
     elif solution.is_paramagnet and is_cold(scaled) and solution.has_free_spins:
         why = "at T = 0 this state has free spins. Set model.T above 0."
     else:
@@ -99,6 +102,8 @@ def _missing(solution: Solution) -> dict[str, str]:
 
 def _projected(solution: Solution, parameter: Parameter, change: Real) -> Real:
     """With the parities that the solution's symmetries give this response."""
+    if solution.scaled.paired and parameter != "B":
+        change = odd_pairing(change)
     if solution.is_paramagnet:
         change = (change + (-1 if parameter == "B" else 1) * change[::-1]) / 2
     if solution.scaled.half_filled:

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...dmft.embeddings import embedding_of
 from ...dmft.map import WeissField
 from ...dmft.self_consistency import Linearization, linearized
 from ...frequency.matsubara import Sampled
@@ -78,7 +79,7 @@ class Linearized:
         model = scaled.model
         model = replace(model, T=model.T + model.D * moved["T"], B=model.B + model.D * moved["B"])
         # Where Gamma is next to zero, so is any change that the map can make.
-        bath = gamma + np.clip(step * change, -0.9 * gamma, 0.9 * gamma)
+        bath = gamma + embedding_of(scaled).clipped(step * change, -0.9 * gamma, 0.9 * gamma)
         mu, purpose = self.weiss.mu + moved["mu"], f"response to {parameter}"
         (found,) = yield [Probe(bath, mu, self.base.pattern, purpose, replace(scaled, model=model))]
         shift = moved["mu"] + moved["B"] * np.array([[0.5], [-0.5]])

@@ -2,10 +2,14 @@
 
 from ...problem import Scaled
 from .base import Embedding
+from .charge import Charge
 from .collinear import Neel, Paramagnetic, Uniform
+from .paired import Canted, Superconducting
 
-_ALL: tuple[type[Embedding], ...] = Paramagnetic, Uniform, Neel
-BY_ORDER = {embedding.order: embedding for embedding in _ALL}
+__all__ = ["BY_ORDER", "BY_SECTOR", "Embedding", "embedding_of"]
+
+_ALL: tuple[type[Embedding], ...] = Paramagnetic, Uniform, Neel, Charge, Superconducting
+BY_ORDER = {embedding.order: embedding for embedding in (*_ALL, Canted)}
 BY_SECTOR = {embedding.sector: embedding for embedding in _ALL}
 
 

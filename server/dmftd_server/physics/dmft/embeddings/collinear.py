@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...frequency.nambu import Flips
 from ...work import Complex, Real
 from .base import Embedding
 
@@ -11,7 +12,7 @@ class Paramagnetic(Embedding):
 
     order = "paramagnetic"
     independent = 1
-    magnetic = False
+    ordered = False
     sector = "symmetric"
     leads_to = "another paramagnetic solution"
 
@@ -37,6 +38,7 @@ class Neel(Embedding):
 
     order = "neel"
     sublattices = 2
+    opens_gap = True
     sector = "staggered"
     leads_to = "Neel order"
     one_sector = "a Neel state has only the staggered sector"
@@ -51,7 +53,7 @@ class Neel(Embedding):
         "about the stability of the paramagnet."
     )
 
-    def _ordered_hybridization(self, zeta: Complex) -> Complex:
+    def _ordered_hybridization(self, zeta: Complex, flips: Flips) -> Complex:
         """Delta_sigma = Delta(s) zeta_sigma / s, with s^2 = zeta_up zeta_down."""
         assert self.scaled.lattice is not None
         mean = np.sqrt(zeta[..., :1, :]) * np.sqrt(zeta[..., 1:, :])

@@ -8,6 +8,7 @@ C(E) = integral of C(eps(x')) from x to x + 1. That is the solution of their dif
 
 import numpy as np
 
+from ...frequency import nambu
 from ...work import Real
 
 # A gap would end the Wilson chain, so Gamma gets this floor, relative to its mean height. It stops
@@ -23,6 +24,10 @@ _QUANTILES = np.linspace(0.985, 0.9995, 30)
 # A side with less than this share of the weight is filled up to it before E_0 is chosen. The
 # quantiles of an empty side would follow its faintest tails, out to the mesh's end.
 _LEAST_SHARE = 0.03
+# Added to the determinant of a matrix Gamma, relatively, so that its root is smooth at rank one.
+_FULL_RANK = 1e-3
+# A level's direction is the mean over this share of its weight to either side: about its z's cell.
+_AROUND = 0.08
 
 
 class HalfBand:
@@ -47,6 +52,16 @@ class HalfBand:
         mean = -np.diff(integral) / np.log(ratio) + whole * np.maximum(2 - x[:-1], 0.0)
         weight[x <= 2] = whole
         return self._inverse(mean), -np.diff(weight) / np.pi
+
+    def means(self, values: Real, energies: Real, weights: Real) -> Real:
+        """Of a function on the points, over so much of Gamma/pi to either side of each energy."""
+        weighted = np.concatenate([values[:1], values]) * self._gamma
+        total = _running(np.diff(self._omega) * (weighted[1:] + weighted[:-1]) / 2)
+        centres = np.interp(energies, self._omega, self._weight)
+        reach = np.pi * weights + 1e-9 * centres
+        ends = np.clip([centres - reach, centres + reach], 0.0, self._weight[-1])
+        low, high = np.interp(ends, self._weight, total)
+        return np.asarray((high - low) / (ends[1] - ends[0] + np.finfo(float).tiny))
 
     def _cumulative(self, energy: Real) -> tuple[Real, Real]:
         """C, and the integral of C/omega from 0."""
@@ -87,15 +102,45 @@ def discretize(
     omega: Real, gamma: Real, band_edges: Real, ratio: float, z: float, count: int
 ) -> tuple[Real, Real]:
     """Energies and weights of one spin's bath, `count` levels on each side."""
-    height, _ = _size(omega, gamma[np.newaxis])
-    position = np.maximum(-omega / band_edges[0], omega / band_edges[1])
-    floor = height * (_FLOOR + _SKIRT * position)
-    floored = np.where(position <= 1, np.hypot(gamma, floor), gamma)
+    floored = _floored(omega, gamma, band_edges)
     below, above = (
         side.levels(edge, ratio, z, count)
         for side, edge in zip(_sides(omega, floored), band_edges, strict=True)
     )
     return np.concatenate([-below[0], above[0]]), np.concatenate([below[1], above[1]])
+
+
+def discretize_paired(
+    omega: Real, gamma: Real, band_edges: Real, ratio: float, z: float, count: int
+) -> tuple[Real, Real, Real]:
+    """The same for a matrix Gamma (2, N), with the angle of each level's coupling.
+
+    Gamma is the sum of the squares of its root's two columns, and the second is the mirror image
+    of the first. The first has the length of Gamma_11, which is discretized as any spin is, and
+    gives each level its direction. So the mean over z is exact, the levels are smooth in Gamma,
+    and without pairing they are the normal bath's.
+    """
+    (normal,), (anomalous,) = nambu.split(nambu.odd_pairing(gamma))
+    normal = np.maximum(normal, 0.0)
+    levels, weights = discretize(omega, normal, band_edges, ratio, z, count)
+    floored = _floored(omega, normal, band_edges)
+    determinant = (1 + _FULL_RANK) * floored * floored[::-1] - anomalous**2
+    angles = np.arctan2(anomalous, floored + np.sqrt(np.maximum(determinant, 0.0)))
+    half, found = omega.size // 2, []
+    for side, outwards in enumerate((slice(half - 1, None, -1), slice(half, None))):
+        band, own = (
+            HalfBand(omega[half:], floored[outwards]),
+            slice(side * count, (side + 1) * count),
+        )
+        found.append(band.means(angles[outwards], np.abs(levels[own]), _AROUND * weights[own]))
+    return levels, weights, np.concatenate(found)
+
+
+def _floored(omega: Real, gamma: Real, band_edges: Real) -> Real:
+    height, _ = _size(omega, gamma[np.newaxis])
+    position = np.maximum(-omega / band_edges[0], omega / band_edges[1])
+    floor = height * (_FLOOR + _SKIRT * position)
+    return np.where(position <= 1, np.hypot(gamma, floor), gamma)
 
 
 def _sides(omega: Real, gamma: Real) -> tuple[HalfBand, HalfBand]:

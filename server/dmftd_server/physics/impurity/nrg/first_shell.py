@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
 from ...models.base import SiteModel
 from ...work import Real
-from .symmetry import Subspace, Symmetry, linked
+from .symmetry import Subspace, Symmetry, folded, linked
 
 
 class FirstShell:
@@ -16,6 +17,8 @@ class FirstShell:
 
     `of_band` (2,) is the part of mu that acts on the band orbital alone.
     """
+
+    paired: ClassVar[bool] = False  # whether its subspaces are `folded`
 
     def __init__(
         self, model: SiteModel, mu: Real, symmetry: Symmetry, of_band: Real | None = None
@@ -40,8 +43,9 @@ class FirstShell:
         levels = {}
         # Per subspace, the eigenvectors (S, K) of each member of its multiplets, the highest first.
         self._members: dict[Subspace, list[Real]] = {}
-        for subspace in filter(symmetry.allows, sorted(set(site.quantum_numbers))):
-            basis = np.eye(charge.size)[:, (charge == subspace[0]) & (spin == subspace[1])]
+        labels = [folded(numbers, self.paired) for numbers in site.quantum_numbers]
+        for subspace in filter(symmetry.allows, sorted(set(labels))):
+            basis = np.eye(charge.size)[:, [label == subspace for label in labels]]
             for operator in raising.values():
                 # It ends the highest members, and gives any other a norm of 1 or more.
                 norms, vectors = np.linalg.eigh((operator @ basis).T @ (operator @ basis))
@@ -121,9 +125,39 @@ class FirstShell:
         """The stored blocks of an operator (2, S, S) that has the quantum numbers of c+."""
         highest = {subspace: members[0] for subspace, members in self._members.items()}
         return [
-            highest[to].T @ pair[int(to[1] < start[1])] @ highest[start]
-            for to, start in linked(list(highest))
+            highest[folded(to, self.paired)].T @ pair[int(to[1] < start[1])] @ highest[start]
+            for to, start in linked(list(highest), self.paired)
         ]
+
+
+class PairedShell(FirstShell):
+    """The site beside a paired bath. Nambu's spinor is (c_up, -c+_down), and q is made from it."""
+
+    paired = True
+
+    def turned(self, of_c: float, of_q: float) -> list[Real]:
+        """As `creation_with_q`, with each turned by an angle towards its second component."""
+        c = self._site.creation
+        q = self._commutator() - self._model.shift * c
+        pair = [
+            self._raising_charge(np.cos(angle) * x + np.sin(angle) * _conjugate(x))
+            for x, angle in ((c, of_c), (q, -of_q))
+        ]
+        return [np.hstack(blocks) for blocks in zip(*pair, strict=True)]
+
+    def means(self, density: Sequence[Real]) -> Real:
+        """With the occupancy and the Hartree term as the rows of matrices."""
+        means, (up, down) = super().means(density), self._site.creation
+        commutator = self._commutator()[0].T
+        operators = np.array([up.T @ down.T, -commutator @ down.T - down.T @ commutator])
+        pairing, hartree = self.expectation(density, operators)
+        means[:5] += [pairing, -pairing, 0.0, hartree, -hartree]
+        return means
+
+
+def _conjugate(pair: Real) -> Real:
+    """(-c_down, c_up) for (c+_up, c+_down): a spinor of the same kind."""
+    return np.array([-pair[1].T, pair[0].T])
 
 
 def _traced(density: Sequence[Real], blocks: Sequence[Real]) -> Real:

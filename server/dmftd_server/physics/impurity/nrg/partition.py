@@ -53,7 +53,7 @@ def short_chains(
         still = 0.0 if is_last else _counts(lost[0])
         if still < counts:
             levels, couplings = _bath(chain, sites, origin)
-            x = levels / T
+            x = (levels if chain.pairing is None else levels[0]) / T
             potential = ground - T * (ln_z - np.logaddexp(x / 2, -x / 2).sum())
             entropy -= (entr(expit(x)) + entr(expit(-x))).sum()
             found.append(ShortChain(counts - still, potential, entropy, mu, levels, couplings))
@@ -88,5 +88,11 @@ def _bath(chain: Chain, sites: int, origin: float) -> tuple[Real, Real]:
     matrices, index = np.zeros((2, sites, sites)), np.arange(sites)
     matrices[:, index, index] = chain.energy[:, :sites] + origin
     matrices[:, index[1:], index[:-1]] = chain.hopping[:, 1:sites]
-    levels, vectors = np.linalg.eigh(matrices)
-    return levels, (chain.hopping[:, :1] * vectors[:, 0]) ** 2
+    if chain.pairing is None:
+        levels, vectors = np.linalg.eigh(matrices)
+        return levels, (chain.hopping[:, :1] * vectors[:, 0]) ** 2
+    # Bogoliubov's levels, which both rows share. `eigh` reads only the lower triangle.
+    pairing = -np.diag(chain.pairing[:sites])
+    levels, vectors = np.linalg.eigh(np.block([[matrices[0], pairing], [pairing, -matrices[1]]]))
+    u, v = chain.hopping[0, 0] * vectors[[0, sites]]
+    return np.array([levels] * 2), np.array([u * (u - v), u * (u + v)])

@@ -9,6 +9,9 @@ A multiplet stands for its highest-weight state. An operator is stored as its bl
 <a| c+_sigma |b> between such states, for a = b + (1, sigma). Every other element follows from the
 Wigner-Eckart theorem, so no table of coefficients is written out here: each is summed from
 Clebsch-Gordan coefficients, once.
+
+A paired bath keeps no charge, and the spin fixes the parity. Its subspaces are those of charge U(1)
+and spin SU(2), `folded` to the charge 0, and their coefficients are the same.
 """
 
 from collections.abc import Iterator, Sequence
@@ -71,11 +74,15 @@ def children(symmetry: Symmetry, subspace: Subspace) -> tuple[Subspace, ...]:
     return tuple(filter(symmetry.allows, reached))
 
 
-def linked(subspaces: Sequence[Subspace]) -> list[tuple[Subspace, Subspace]]:
-    """(to, start) for each stored block of a creation operator."""
+def folded(subspace: Subspace, paired: bool) -> Subspace:
+    return (0, subspace[1]) if paired else subspace
+
+
+def linked(subspaces: Sequence[Subspace], paired: bool = False) -> list[tuple[Subspace, Subspace]]:
+    """(to, start) for each stored block of a creation operator. `to` is not folded."""
     present = set(subspaces)
     pairs = (((start[0] + 1, start[1] + sigma), start) for start in subspaces for sigma in (1, -1))
-    return [(to, start) for to, start in pairs if to in present]
+    return [(to, start) for to, start in pairs if folded(to, paired) in present]
 
 
 @cache

@@ -16,6 +16,7 @@ from ...frequency.mesh import Mesh
 from ...models.base import SiteModel
 from ...work import Real
 from .chain import Chain, wilson_chain
+from .discretization import discretize
 from .first_shell import FirstShell
 from .partition import ShortChain, short_chains
 from .symmetry import Symmetry
@@ -34,11 +35,15 @@ class Frozen:
 
 
 @lru_cache(maxsize=8)
-def _first_shell(
-    site: SiteModel, mu: tuple[float, ...], symmetry: Symmetry, of_band: tuple[float, ...]
+def shared_shell(
+    kind: type[FirstShell],
+    site: SiteModel,
+    mu: tuple[float, ...],
+    symmetry: Symmetry,
+    of_band: tuple[float, ...],
 ) -> FirstShell:
     """The z values of a solve share it."""
-    return FirstShell(site, np.array(mu), symmetry, np.array(of_band))
+    return kind(site, np.array(mu), symmetry, np.array(of_band))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +64,7 @@ class ChainProblem:
     # The levels are those of H - origin N, and the band edges are measured from there too.
     origin: float = 0.0
     level_shift: tuple[float, ...] = (0.0, 0.0)  # the part of mu that only the band orbital feels
-    conjugate: bool = (
-        False  # whether it has particle-hole symmetry, although the site lacks isospin
-    )
+    conjugate: bool = False  # whether it has particle-hole symmetry, but the solver no isospin
 
     @property
     def bath_symmetry(self) -> Symmetry:
@@ -69,9 +72,8 @@ class ChainProblem:
 
     @cached_property
     def first_shell(self) -> FirstShell:
-        return _first_shell(
-            self.site, tuple(self.mu + self.origin), self.symmetry, self.level_shift
-        )
+        mu = tuple(self.mu + self.origin)
+        return shared_shell(FirstShell, self.site, mu, self.symmetry, self.level_shift)
 
     @cached_property
     def bath(self) -> Real:
@@ -83,20 +85,42 @@ class ChainProblem:
         bath = self.mesh.omega, self.bath, self.band_edges
         return wilson_chain(*bath, self.ratio, self.z, self.length, self.bath_symmetry)
 
+    def discrete_bath(self) -> list[tuple[Real, Real]]:
+        """The energies and weights of the levels, for each row of Gamma."""
+        scale, rows = (
+            (self.ratio, self.z, self.length),
+            zip(self.bath, self.band_edges, strict=True),
+        )
+        found = [discretize(self.mesh.omega, gamma, edges, *scale) for gamma, edges in rows]
+        return [(levels + self.origin, weights) for levels, weights in found]
+
     def shells(self, cancelled: Callable[[], bool], every_vector: bool = False) -> "list[Shell]":
         from .engine import diagonalize
 
-        symmetry, rule, T, chain = self.symmetry, self.truncation, self.temperature, self.chain
-        scales = chain.scales(self.ratio)
-        kept = from_rows(rule.rows, rule.symmetry, symmetry) if isinstance(rule, Frozen) else rule
+        first, rule, T, chain = self.first_shell, self.truncation, self.temperature, self.chain
+        scales, labels = chain.scales(self.ratio), (self.symmetry, first.paired)
+        kept = from_rows(rule.rows, rule.symmetry, *labels) if isinstance(rule, Frozen) else rule
         every_vector |= bool(self.origin)  # a high level may then be a thermal one
-        return diagonalize(self.first_shell, chain, scales, kept, T, every_vector, cancelled)
+        return diagonalize(first, chain, scales, kept, T, every_vector, cancelled)
 
     def densities(self, shells: "list[Shell]") -> "tuple[list[Real], list[Density]]":
         """The site's density matrix, and those of the shells."""
         from .engine import density_matrices
 
         return density_matrices(self.first_shell, shells, self.temperature, self.origin)
+
+    def weights(
+        self, shells: "list[Shell]", densities: "list[Density]", cancelled: Callable[[], bool]
+    ) -> Real:
+        """The engine's poles, (2, 3, bins)."""
+        from .engine import spectral_weights
+
+        operators, bins = self.first_shell.creation_with_q(), bins_for(self.mesh)
+        return np.asarray(spectral_weights(operators, shells, densities, bins, cancelled)[0])
+
+    def as_rows(self, output: "SpectralOutput") -> "SpectralOutput":
+        """An output for the impurity's two spins, as the rows of Gamma need it."""
+        return output
 
     def from_fermi_level(self, weights: Real) -> Real:
         """G, F and I from the engine's poles, which were measured from the origin."""
@@ -134,21 +158,27 @@ class SpectralTask:
     problem: ChainProblem
 
     def __call__(self, cancelled: Callable[[], bool]) -> SpectralOutput:
-        from .engine import kept_rows, spectral_weights
+        from .engine import kept_rows
 
         problem, first = self.problem, self.problem.first_shell
-        shells, bins = problem.shells(cancelled), bins_for(problem.mesh)
+        shells = problem.shells(cancelled)
         site, densities = problem.densities(shells)
-        (weights,) = spectral_weights(first.creation_with_q(), shells, densities, bins, cancelled)
+        weights = problem.weights(shells, densities, cancelled)
         warmth = max(problem.T, float(problem.mesh.positive[0]))  # the chain resolves no lower T
         means = first.means(site)
         if problem.conjugate:
-            weights = (weights + weights[::-1, :, ::-1] * np.array([[1.0], [-1.0], [1.0]])) / 2
+            weights = (weights + conjugated(weights[::-1])) / 2
             means = first.conjugated(means)
-        return SpectralOutput(
+        output = SpectralOutput(
             problem.from_fermi_level(weights),
             means,
             kept_rows(first, shells),
             short_chains(first, problem.chain, shells, problem.mu, warmth, problem.origin),
             warmth,
         )
+        return problem.as_rows(output)
+
+
+def conjugated(weights: Real) -> Real:
+    """The poles (..., 3, bins) of G, F and I with particles and holes exchanged."""
+    return weights[..., ::-1] * np.array([[1.0], [-1.0], [1.0]])

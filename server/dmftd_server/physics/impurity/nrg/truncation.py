@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...work import Real, Record
-from .symmetry import Subspace, Symmetry
+from .symmetry import Subspace, Symmetry, folded
 
 Counts: TypeAlias = Mapping[Subspace, int]
 
@@ -49,10 +49,10 @@ class Levels(NamedTuple):
         sizes: NDArray[np.int64] = each.repeat(self.first[1:] - self.first[:-1])
         return sizes
 
-    def mirrored(self) -> "Levels":
-        """Each at the mean of its energy and that of its partner with the opposite S_z."""
-        charge, spin = self.labels.repeat(np.diff(self.first), axis=0).T
-        partners = np.lexsort((-spin, charge))  # since the subspaces are sorted
+    def mirrored(self, signs: Subspace) -> "Levels":
+        """Each at the mean of its energy and that of its partner, whose labels have these signs."""
+        charge, spin = (self.labels * signs).repeat(np.diff(self.first), axis=0).T
+        partners = np.lexsort((spin, charge))  # since the subspaces are sorted
         return self._replace(energies=(self.energies + self.energies[partners]) / 2)
 
 
@@ -66,11 +66,12 @@ class Cutoff:
     multiplets: bool  # whether a spin multiplet counts as one
     taper: bool = False  # whether to keep fewer at a fixed point, and in crowded shells
     resting_share: float = 1.0  # of the usual cutoff at a fixed point
-    mirrored: bool = False  # whether to keep as many states with S_z as with -S_z
+    # Signs of the charge and of S_z, under which a subspace's image is to keep as many states.
+    mirrored: Subspace | None = None
 
     def choose(self, levels: Levels, scale: float, symmetry: Symmetry) -> NDArray[np.int64]:
         """The number kept per subspace."""
-        levels = levels.mirrored() if self.mirrored else levels
+        levels = levels.mirrored(self.mirrored) if self.mirrored else levels
         sizes = levels.sizes(Symmetry(symmetry.isospin, symmetry.spin and not self.multiplets))
         order = levels.energies.argsort(kind="stable")
         limit = self._limit(levels.energies[order] / scale, sizes[order].cumsum()) * scale
@@ -138,6 +139,7 @@ class Pattern:
     symmetry: Symmetry
     band_edges: Real  # (2, 2), of the discretization
     kept: tuple[NDArray[np.int32], ...]  # per z value, as rows of (shell, charge, spin, kept)
+    paired: bool = False  # whether its subspaces are folded
 
     def to_record(self, prefix: str) -> Record:
         return {
@@ -145,6 +147,7 @@ class Pattern:
             f"{prefix}tops": self.band_edges,
             f"{prefix}kept": np.concatenate(self.kept),
             f"{prefix}rows": np.array([len(rows) for rows in self.kept]),
+            **({f"{prefix}paired": np.ones((), np.int32)} if self.paired else {}),
         }
 
     @classmethod
@@ -153,19 +156,24 @@ class Pattern:
             return None
         isospin, spin = record[f"{prefix}symmetry"]
         kept = np.split(record[f"{prefix}kept"], np.cumsum(record[f"{prefix}rows"])[:-1])
-        return cls(Symmetry(bool(isospin), bool(spin)), record[f"{prefix}tops"], tuple(kept))
+        symmetry, paired = Symmetry(bool(isospin), bool(spin)), f"{prefix}paired" in record
+        return cls(symmetry, record[f"{prefix}tops"], tuple(kept), paired)
 
 
-def from_rows(rows: NDArray[np.int32], made_with: Symmetry, wanted: Symmetry) -> list[Counts]:
-    """The counts of each shell, split where `wanted` is the lower symmetry."""
+def from_rows(
+    rows: NDArray[np.int32], made_with: Symmetry, wanted: Symmetry, paired: bool = False
+) -> list[Counts]:
+    """The counts of each shell, split where `wanted` is the lower symmetry, and then folded."""
     shells: list[dict[Subspace, int]] = [{} for _ in range(rows[:, 0].max() + 1)]
     for shell, charge, spin, kept in rows.tolist():
         counts = shells[shell]
-        for subspace in _split(made_with, (charge, spin), wanted):
+        for subspace in _split(made_with, (charge, spin), wanted, paired):
             counts[subspace] = counts.get(subspace, 0) + kept
     return list(shells)
 
 
 @cache
-def _split(symmetry: Symmetry, subspace: Subspace, lower: Symmetry) -> tuple[Subspace, ...]:
-    return tuple(symmetry.split(subspace, lower))
+def _split(
+    symmetry: Symmetry, subspace: Subspace, lower: Symmetry, paired: bool
+) -> tuple[Subspace, ...]:
+    return tuple(folded(each, paired) for each in symmetry.split(subspace, lower))

@@ -118,5 +118,6 @@ def _trusted(layout: Layout, V: Real, F: Real, step: Real) -> Real:
         part = layout.functions
         given, new = V[part], np.maximum((V + F)[part], 0)
         low, high = np.minimum(given, new) / _TRUST, np.maximum(given, new) * _TRUST
-        vector[part] = np.clip(vector[part], low, high)
+        rows = (each.reshape(layout.rows, -1) for each in (vector[part], low, high))
+        vector[part] = layout.embedding.clipped(*rows).ravel()
     return vector

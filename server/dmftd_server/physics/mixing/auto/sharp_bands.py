@@ -1,8 +1,8 @@
-"""How `mixing.method = "auto"` mixes a magnet whose bands are sharp.
+"""How `mixing.method = "auto"` mixes an ordered state whose bands are sharp.
 
-The carriers of an antiferromagnet, the edges of its gap and a magnet's minority spin have bands
-that scattering hardly widens. A slight shift of such a band changes Gamma by much, and far from
-linearly, so Broyden's method learns nothing from it. Sigma changes smoothly, and is mixed here
+The carriers of an antiferromagnet, the edges of an order's gap and a magnet's minority spin have
+bands that scattering hardly widens. A slight shift of such a band changes Gamma by much, and far
+from linearly, so Broyden's method learns nothing from it. Sigma changes smoothly, and is mixed here
 instead. The solver sees a shift only as Delta(i omega) does, so dot products are taken there.
 
 The filling can also fall as mu rises, so that steering mu by it jumps between the insulator and a
@@ -44,15 +44,17 @@ _INTEGER = 0.005  # an estimated filling this close to half may be an insulator'
 
 def applies(layout: Layout) -> bool:
     """Whether this is a way out for a run that is stuck."""
-    doped_magnet = layout.embedding.magnetic and not layout.scaled.half_filled
+    doped_magnet = layout.embedding.ordered and not layout.scaled.half_filled
     return doped_magnet and not layout.mixes_self_energy
 
 
 def expected(layout: Layout) -> bool:
     """Whether a run should begin this way. A Mott insulator should not: its Sigma has a pole."""
     scaled = layout.scaled
-    if scaled.lattice is None or layout.mixes_self_energy or layout.embedding.sublattices == 1:
+    if scaled.lattice is None or layout.mixes_self_energy or not layout.embedding.opens_gap:
         return False
+    if scaled.paired:
+        return True
     half = scaled.site.orbitals
     if scaled.mu is None:
         doped = scaled.model.filling != half
@@ -83,7 +85,12 @@ class SharpBands:
 
     def step(self, memory: Memory, evaluation: Evaluation) -> SharpStep:
         scaled, mixing, given = self._scaled, self._mixing, evaluation.input
-        new = _refilled(scaled, evaluation) if scaled.mu is None else evaluation.output
+        new = evaluation.output
+        if scaled.mu is None and scaled.paired:  # pairs fill a band whatever its gap is
+            sigma = evaluation.impurity.self_energy
+            new = WeissField(lattice_step(scaled, sigma, new.mu)[0], new.mu, sigma)
+        elif scaled.mu is None:
+            new = _refilled(scaled, evaluation)
         if given.self_energy is None:
             return SharpStep(new, memory, np.inf)
         V = self._pack(given)

@@ -53,7 +53,8 @@ def correct(
     while solves < _MOST_SOLVES and (solves == 1 or step.size >= enough):
         weiss = step.input
         now = yield from solver.solve(coarse, weiss.gamma, weiss.mu, first.impurity.pattern)
-        corrected = close_loop(coarse, weiss, _corrected(fine.impurity, first.impurity, now))
+        solution = _corrected(fine.impurity, first.impurity, now, coarse.paired)
+        corrected = close_loop(coarse, weiss, solution)
         step, solves = bands.step(step.memory, corrected), solves + 1
         if enough == np.inf:
             enough = _ENOUGH * step.size
@@ -61,12 +62,15 @@ def correct(
 
 
 def _corrected(
-    fine: ImpuritySolution, first: ImpuritySolution, now: ImpuritySolution
+    fine: ImpuritySolution, first: ImpuritySolution, now: ImpuritySolution, paired: bool
 ) -> ImpuritySolution:
     """The fine solution, changed as the coarse one has changed since its first."""
     change = now.self_energy - first.self_energy
     # Broadening spills the coarse scattering rate into gaps that the fine one leaves nearly empty.
-    share = np.minimum(fine.self_energy.imag / np.minimum(first.self_energy.imag, -1e-30), 1.0)
-    self_energy = causal(fine.self_energy + change.real + 1j * share * change.imag)
+    rates = [each.self_energy.imag for each in (fine, first)]
+    if paired:  # a matrix is scaled as a whole, by its trace
+        rates = [(each + each[:, ::-1]).sum(axis=0) for each in rates]
+    share = np.minimum(rates[0] / np.minimum(rates[1], -1e-30), 1.0)
+    self_energy = causal(fine.self_energy + change.real + 1j * share * change.imag, paired)
     occupancy = fine.occupancy + now.occupancy - first.occupancy
     return replace(now, self_energy=self_energy, occupancy=occupancy)

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...dmft.map import Evaluation
 from ...frequency.bins import bins_for
-from ...impurity.nrg.discretization import discretize
 from ...impurity.nrg.task import ChainProblem
 from ...impurity.self_energy import Poles, estimate
 from ...impurity.solver import ImpuritySolution, mean_of
@@ -67,10 +66,8 @@ class Axis:
         """Delta as these Wilson chains have it on average."""
         total: Complex = np.zeros((2, self.frequencies.size), dtype=complex)
         for problem in problems:
-            scale = problem.ratio, problem.z, problem.length
-            for row, gamma, edges in zip(total, problem.bath, problem.band_edges, strict=True):
-                levels, weights = discretize(problem.mesh.omega, gamma, edges, *scale)
-                row += weights @ self._transform(levels + problem.origin)
+            for row, (levels, weights) in zip(total, problem.discrete_bath(), strict=True):
+                row += weights @ self._transform(levels)
         return np.asarray(total / len(problems))
 
     def self_energy(self, poles: Poles) -> Complex:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmftd_proto.models import OF_ORDERS
+
 from ...impurity.presets import when_hot
 from ...problem import Scaled
 from ...work import Real
@@ -33,8 +35,10 @@ _WEIGHTS = "quasiparticle_weight", "f_quasiparticle_weight"
 _BOUNDS = {
     **dict.fromkeys((*_WEIGHTS, "f_double_occupancy"), (0.0, 1.0)),
     **dict.fromkeys(("entropy", "scattering_rate", "phonon_number"), (0.0, np.inf)),
+    "superfluid_stiffness": (0.0, np.inf),
+    "pairing": (-0.5, 0.5),
     "spin_correlation": (-0.75, 0.25),
-    "f_magnetization": (-1.0, 1.0),
+    **dict.fromkeys(("f_magnetization", "charge_order", "transverse_magnetization"), (-1.0, 1.0)),
     "f_filling": (0.0, 2.0),
 }
 
@@ -122,7 +126,8 @@ def _reach(axis: Axis, faults: Faults, values: Values, effects: list[Values]) ->
     """The largest relative change of Delta, m or Z on the way to the exact solution."""
     gamma = (faults.broadening + faults.sampling + faults.residual).gamma
     sizes = [np.abs(axis.vector(axis.bath(gamma + np.zeros_like(axis.solved.input.gamma)))).max()]
-    for name in "magnetization", *(["quasiparticle_weight"] if axis.scaled.T == 0 else []):
+    order, *_ = OF_ORDERS.get(axis.scaled.model.order, ["magnetization"])
+    for name in order, *(["quasiparticle_weight"] if axis.scaled.T == 0 else []):
         change = np.abs(sum(effect[name] for effect in effects))
         sizes.append(np.nan_to_num(change / np.maximum(np.abs(values[name]), _SMALL)).max())
     return float(max(sizes))

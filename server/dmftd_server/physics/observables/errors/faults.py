@@ -8,6 +8,7 @@ from ...dmft.map import close_loop
 from ...dmft.self_consistency import lattice_step
 from ...frequency.bins import bins_for, deposit
 from ...frequency.kramers_kronig import retarded
+from ...frequency.nambu import MESH
 from ...impurity import self_energy, solver
 from ...impurity.presets import variants
 from ...work import Complex, Real, Work
@@ -96,8 +97,12 @@ def _sharpening(axis: Axis) -> Complex:
     rows = (once * mesh.weights).reshape(-1, mesh.size)
     deposit(bins, mesh.omega, rows, again.reshape(len(rows), -1))
     lost = once - self_energy.spectra(scaled, again, scaled.solver.broadening)
-    lost /= np.maximum(np.abs(lost[:, :1]) / (_STEEPEST * np.abs(once[:, :1]) + 1e-300), 1.0)
-    sharper = self_energy.estimate(scaled, retarded(mesh, once + LINEAR * lost), poles.hartree)
+    G, of_G = once[:, :1], lost[:, :1]
+    if scaled.paired:  # a matrix is scaled as a whole, by its trace
+        G, of_G = ((each + each[..., ::-1]).mean(axis=0) for each in (G, of_G))
+    lost /= np.maximum(np.abs(of_G) / (_STEEPEST * np.abs(G) + 1e-300), 1.0)
+    correlators = retarded(mesh, once + LINEAR * lost)
+    sharper = self_energy.estimate(scaled, correlators, poles.hartree, MESH)
     return (sharper - solved.self_energy) / LINEAR
 
 
@@ -106,6 +111,6 @@ def _following(axis: Axis, change: Complex) -> Real:
     scaled, solved = axis.scaled, axis.solved
     if scaled.lattice is None:
         return np.zeros_like(solved.input.gamma)
-    sigma = self_energy.causal(solved.impurity.self_energy + LINEAR * change)
+    sigma = self_energy.causal(solved.impurity.self_energy + LINEAR * change, scaled.paired)
     moved = lattice_step(scaled, sigma, solved.input.mu)[0] - solved.output.gamma
     return np.clip(moved / LINEAR / (solved.input.gamma + _FAINT), -_STEEPEST, _STEEPEST)

@@ -69,13 +69,13 @@ def diagonalize(
     up, down = chain.energy / 2
     sites = np.column_stack([-up - down, up - down, down - up, up + down])
     hoppings = chain.hopping.T.copy()
+    pairings = np.zeros(chain.length) if chain.pairing is None else chain.pairing
     for number, scale in enumerate(scales[1:].tolist(), 1):
         if cancelled():
             raise Cancelled
-        tables = tables_for(symmetry, parents, (-1) ** number)
-        first, rows, hamiltonians = _add_site(
-            tables.parents, tables.hopping, kept, creation, sites[number - 1], hoppings[number - 1]
-        )
+        tables = tables_for(symmetry, parents, (-1) ** number, first_shell.paired)
+        site = sites[number - 1], hoppings[number - 1], float(pairings[number - 1])
+        first, rows, hamiltonians = _add_site(tables.parents, tables.hopping, kept, creation, *site)
         problems = Eigenproblems(hamiltonians, first)
         ground = problems.values.min()
         energies = problems.values - ground
@@ -144,6 +144,7 @@ def _add_site(
     creation: Matrices,
     site: Vector,
     hopping: Vector,
+    pairing: float,
 ) -> tuple[Indices, IndexTable, Matrices]:
     """`first`, `rows` and the Hamiltonians, from the energies and c+ of the states kept so far."""
     blocks, site_states = parents.shape
@@ -165,6 +166,10 @@ def _add_site(
                 energies, top = matrix(kept, parents[block, state]), rows[block, state]
                 for i in range(energies.size):
                     H[top + i, top + i] = energies[0, i] + site[state]
+        if pairing:  # between the empty site and the full one, which then have one parent
+            full = rows[block, site_states - 1]
+            for i in range(rows[block, 1]):
+                H[i, full + i] = H[full + i, i] = pairing
         _, _, _, begin, end = pair(table, block)
         for index in range(begin, end):
             row, column, source, _, spin = term(table, index)

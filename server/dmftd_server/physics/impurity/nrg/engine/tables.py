@@ -5,7 +5,7 @@ and not from how many. So the same few tables serve shell after shell, and solve
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,18 +43,23 @@ def term(table: Table, index: int) -> tuple[int, int, int, int, int]:
 class Tables:
     """Of the shell that adds a site with the sign `eta` to `parents`, which are sorted."""
 
-    def __init__(self, symmetry: Symmetry, parents: tuple[Subspace, ...], eta: int) -> None:
-        self.symmetry, self.eta = symmetry, eta
+    def __init__(
+        self, symmetry: Symmetry, parents: tuple[Subspace, ...], eta: int, paired: bool
+    ) -> None:
+        self.symmetry, self.eta, self._paired = symmetry, eta, paired
+        self._folded = fold = partial(rules.folded, paired=paired)
         self._parents = {subspace: index for index, subspace in enumerate(parents)}
         # An operator between kept states has a block for each of these, in this order.
-        self._sources = {pair: index for index, pair in enumerate(rules.linked(parents))}
-        self.subspaces = sorted({new for old in parents for new in rules.children(symmetry, old)})
+        linked = enumerate(rules.linked(parents, paired))
+        self._sources = {(fold(to), start): index for index, (to, start) in linked}
+        reached = (new for old in parents for new in rules.children(symmetry, old))
+        self.subspaces = sorted(set(map(fold, reached)))
         self.labels = np.array(self.subspaces)
         self.multiplicities = np.array([symmetry.multiplicity(s) for s in self.subspaces])
         # (blocks, site states): the parent, or -1.
         self.parents = np.array(
             [
-                [self._parents.get(rules.parent(subspace, state), -1) for state in range(len(SITE))]
+                [self._parents.get(fold(rules.parent(subspace, s)), -1) for s in range(len(SITE))]
                 for subspace in self.subspaces
             ]
         )
@@ -71,7 +76,7 @@ class Tables:
     def site(self) -> Table:
         """c+ of the new site. Its sources are the identity."""
         return self._table(
-            rules.linked(self.subspaces),
+            rules.linked(self.subspaces, self._paired),
             lambda *pair: self._diagonal(rules.site_terms(self.symmetry, *pair, self.eta)),
         )
 
@@ -79,7 +84,7 @@ class Tables:
     def fermion(self) -> Table:
         """An operator of the impurity with the quantum numbers of c+."""
         return self._table(
-            rules.linked(self.subspaces),
+            rules.linked(self.subspaces, self._paired),
             lambda *pair: self._stored(rules.carried_terms(self.symmetry, *pair, self.eta)),
             lambda *pair: rules.spectral_factor(self.symmetry, *pair),
         )
@@ -97,15 +102,16 @@ class Tables:
         )
 
     def _stored(self, terms: Iterable[Term]) -> Iterator[tuple[float, ...]]:
-        for row, column, (to, start), factor in terms:
+        for row, column, block, factor in terms:
+            to, start = map(self._folded, block)
             if (source := self._sources.get((to, start))) is not None:
                 yield row, column, source, False, to[1] < start[1], factor
             elif (source := self._sources.get((start, to))) is not None:
                 yield row, column, source, True, 0, factor
 
     def _diagonal(self, terms: Iterable[Term]) -> Iterator[tuple[float, ...]]:
-        for row, column, (parent, _), factor in terms:
-            if parent in self._parents:
+        for row, column, block, factor in terms:
+            if (parent := self._folded(block[0])) in self._parents:
                 yield row, column, self._parents[parent], False, 0, factor
 
     def _table(
@@ -119,7 +125,7 @@ class Tables:
         for to, start in linked:
             first, spin = len(terms), to[1] < start[1] and not self.symmetry.spin
             terms += terms_of(to, start)
-            pairs.append((index[to], index[start], spin, first, len(terms)))
+            pairs.append((index[self._folded(to)], index[start], spin, first, len(terms)))
             weights.append(weight_of(to, start))
         columns = np.array(terms, float).reshape(-1, 6)
         return Table(
