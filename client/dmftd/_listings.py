@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from dmftd_proto.models import MODELS, PARAMETERS
+from dmftd_proto.models import EVERY_KIND, PARAMETERS
 from dmftd_proto.settings import quality_of
 
 from ._columns import COLUMNS
@@ -35,7 +35,7 @@ SHORT = {
 def run_row(run: Run | None) -> list[Any]:
     if run is None:
         return [None] * len(COLUMNS)
-    values = vars(run) | result_columns(run.result, MODELS)
+    values = vars(run) | result_columns(run.result, EVERY_KIND)
     values |= {name: run.spec.get(each.setting) for name, each in COLUMNS.items() if each.setting}
     values |= {
         "quality": quality_of(run.spec),

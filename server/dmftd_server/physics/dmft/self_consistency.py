@@ -11,7 +11,7 @@ A band narrower than a cell, or a pole of Delta, would still fall between the po
 kernel is as wide as the cell is in zeta, which keeps the weight wherever it lies. What lies between
 the two innermost points is found by an integral around it, and given to those.
 
-Under an order with a gap Gamma gets the wide kernel too, wherever scattering does not widen the gap's edges.
+At the edges of an order's gap Gamma gets the wide kernel too, unless scattering widens them.
 Else their weight would ripple as they cross the cells, and weak order would have a row of fixed
 points and near misses. G_loc keeps the narrow one, which shows better where the gap ends.
 """
@@ -59,8 +59,19 @@ def band_step(scaled: Scaled, self_energy: Complex, mu: float) -> tuple[Real, Co
 
 def impurity_green(scaled: Scaled, self_energy: Complex, mu: float, delta: Complex) -> Complex:
     """G (2, N) of the impurity in the bath `delta`, Eq. (4)."""
+    if scaled.model.bath_gap:
+        return _with_bound_states(scaled, scaled.mesh.omega + mu - self_energy - delta)
     zeta = _shifted(scaled, scaled.of_band(self_energy, mu), mu)
     return _average(embedding_of(scaled).inverse(zeta - delta, _FLIPS))
+
+
+def _with_bound_states(scaled: Scaled, inverse: Complex) -> Complex:
+    """G from its inverse. Inside a BCS gap the kernel keeps a level's weight wherever it lies."""
+    size = np.abs(scaled.mesh.omega)
+    inside = size < (1 - 2 * scaled.mesh.step) * scaled.model.bath_gap / scaled.D
+    cells = _even(_cells(inverse).mean(axis=0)) * inside
+    width = np.maximum(scaled.mesh.step / 2 * size, _EVEN_SUM * cells)
+    return _average(nambu.inverse(inverse + _POLES * width, _FLIPS))
 
 
 def f_green(

@@ -52,7 +52,7 @@ def matrices(rows: Complex, flips: Flips) -> Complex:
 
 def inverse(rows: Complex, flips: Flips) -> Complex:
     unit, z, x = parts(rows, flips)
-    return joined(unit - z, -x) / ((unit - z) * (unit + z) - x * x)
+    return np.asarray(joined(unit - z, -x) / ((unit - z) * (unit + z) - x * x))
 
 
 def change_of_inverse(rows: Complex, less: Complex) -> Complex:
@@ -73,7 +73,7 @@ def positive(gamma: Real) -> Real:
     """The nearest spectrum (2, N) whose matrix has no negative eigenvalue."""
     if np.array_equal(*gamma):
         return np.maximum(gamma, 0.0)
-    unit, z, x = (part.imag for part in parts(1j * gamma, MESH))
+    unit, z, x = (part.imag for part in parts(np.asarray(1j * gamma), MESH))
     radius = np.hypot(z, x)
     upper, lower = np.maximum(unit + radius, 0.0), np.maximum(unit - radius, 0.0)
     share = (upper - lower) / (2 * radius + np.finfo(float).tiny)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from ..work import Complex, NumericalFailure, Real, Work
 from . import self_energy
 from .counter_terms import level_shifts
 from .external import Question, Reply
+from .nrg import bcs
 from .nrg.chain import chain_length
 from .nrg.discretization import choose_band_edges
 from .nrg.orders import SPIN_ONLY, PairedProblem, SublatticeProblem
-from .nrg.symmetry import Symmetry
+from .nrg.symmetry import Subspace, Symmetry
 from .nrg.task import ChainProblem, Frozen, SpectralOutput, SpectralTask
 from .nrg.truncation import Cutoff, Pattern
 from .presets import counts_multiplets
@@ -77,39 +78,60 @@ def symmetry_of(scaled: Scaled, gamma: Real, mu: float) -> Symmetry:
     )
 
 
+class _Form(NamedTuple):
+    """How an input is to be solved."""
+
+    problem: Callable[..., ChainProblem]
+    symmetry: Symmetry
+    bath: Real  # that the band edges and the level shifts are chosen for
+    mirrored: Subspace | None = None  # as a `Cutoff` has it
+
+
+def _form(scaled: Scaled, gamma: Real, mu: float, paired: bool, at_most: Symmetry) -> _Form:
+    """`paired` says that a pattern was made so, whatever the input is."""
+    had, site, mesh = symmetry_of(scaled, gamma, mu), scaled.site.operators, scaled.mesh
+    bath = mesh.shifted(gamma, -scaled.origin)
+    if gap := scaled.model.bath_gap / scaled.D:
+        problem = partial(bcs.BcsProblem, conjugate=had.isospin, gap=gap)
+        return _Form(problem, SPIN_ONLY, bcs.normal_gamma(mesh, gamma, gap))
+    if paired or (scaled.paired and not had.spin):
+        # The sign of the pairing changes no subspace, so no pattern can favour one.
+        normal = np.maximum(bath + bath[::-1], 0.0) / 2
+        return _Form(partial(PairedProblem, conjugate=had.isospin), SPIN_ONLY, normal)
+    faint = _nearly_paramagnetic(scaled, gamma, mu)
+    if scaled.model.order == "charge":
+        sublattice = partial(SublatticeProblem, rows_alike=had.spin)
+        return _Form(sublattice, SPIN_ONLY, bath, (-1, 1) if faint else None)
+    symmetry = had.common(Symmetry(site.isospin is not None, site.spin is not None)).common(at_most)
+    plain = partial(ChainProblem, conjugate=had.isospin and site.isospin is None)
+    return _Form(plain, symmetry, bath, (1, -1) if faint and not symmetry.spin else None)
+
+
 def chains(
     scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry | None = None
 ) -> list[ChainProblem]:
     """One problem per z value, using all the symmetry that it may."""
-    solver, mesh = scaled.solver, scaled.mesh
-    had, site = symmetry_of(scaled, gamma, mu), scaled.site.operators
-    symmetry = had.common(Symmetry(site.isospin is not None, site.spin is not None))
-    symmetry = symmetry.common(at_most or Symmetry(True, True))
+    solver, mesh, paired = scaled.solver, scaled.mesh, bool(pattern and pattern.paired)
+    problem, symmetry, bath, mirrored = _form(
+        scaled, gamma, mu, paired, at_most or Symmetry(True, True)
+    )
     rules: list[Cutoff | Frozen]
-    bath = mesh.shifted(gamma, -scaled.origin)
-    kind: Callable[..., ChainProblem] = ChainProblem
-    conjugate, signs = had.isospin and site.isospin is None, (1, -1)
-    faint = pattern is None and not symmetry.spin and _nearly_paramagnetic(scaled, gamma, mu)
-    if scaled.model.order == "charge":
-        kind = partial(SublatticeProblem, rows_alike=had.spin)
-        symmetry, conjugate, faint, signs = SPIN_ONLY, False, faint or had.spin, (-1, 1)
-    elif scaled.paired and (not had.spin or (pattern and pattern.paired)):
-        # The sign of the pairing changes no subspace, so no pattern can favour one.
-        kind, symmetry, conjugate, faint = PairedProblem, SPIN_ONLY, had.isospin, False
-        bath = np.maximum(bath + bath[::-1], 0.0) / 2
     if pattern is None:
-        edges = choose_band_edges(mesh.omega, (bath + bath[::-1]) / 2 if faint else bath)
+        edges = choose_band_edges(mesh.omega, (bath + bath[::-1]) / 2 if mirrored else bath)
         # The full density matrix has no weight left on shells far below T.
-        lowest = max(mesh.positive[0] / 3, scaled.T / 20)
+        lowest, least = max(mesh.positive[0] / 3, scaled.T / 20), solver.min_states
+        if gap := scaled.model.bath_gap / scaled.D:
+            # Below the gap the levels no longer shrink with the hoppings, and only a count helps.
+            lowest, least = bcs.LOWEST * gap, (solver.min_states + solver.max_states) // 2
         length = chain_length(edges, solver.discretization, lowest)
         cutoff = Cutoff(
             solver.energy_cutoff,
-            solver.min_states,
+            least,
             solver.max_states,
             multiplets=counts_multiplets(scaled.model),
-            taper=solver.taper and scaled.T == 0,
+            taper=solver.taper and scaled.T == 0 and not gap,
             resting_share=scaled.resting_share,
-            mirrored=signs if faint else None,
+            mirrored=mirrored,
         )
         rules = [cutoff] * solver.z_values
     else:
@@ -119,11 +141,10 @@ def chains(
     z = np.arange(1, len(rules) + 1) / len(rules)
     shifts = level_shifts(scaled, bath, mu, edges, z)
     return [
-        kind(
+        problem(
             *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
             *(solver.discretization, each, edges, length, rule, scaled.origin),
             level_shift=tuple(shift),
-            conjugate=conjugate,
         )
         for shift, each, rule in zip(shifts, z.tolist(), rules, strict=True)
     ]
@@ -132,7 +153,7 @@ def chains(
 def _nearly_paramagnetic(scaled: Scaled, gamma: Real, mu: float) -> bool:
     """Whether a pattern chosen here may last until the order has gone.
 
-    It must then treat the spins alike. Else it would act as a field, and leave a small false m.
+    It must then treat the rows alike. Else it would act as a field, and leave a small false m.
     """
     faint = np.abs(gamma[0] - gamma[1]).sum() * scaled.mesh.step < _FAINT_ORDER
     return bool(faint) and symmetry_of(scaled, (gamma + gamma[::-1]) / 2, mu).spin

@@ -49,6 +49,8 @@ def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
 
 def gap_of(scaled: Scaled, evaluation: Evaluation, gapped: list[bool]) -> Gap:
     """Of both spins together."""
+    if scaled.model.bath_gap:  # whatever levels lie inside it
+        return Gap(True, 2 * scaled.model.bath_gap / scaled.D)
     filling = float(evaluation.impurity.occupancy.sum())
     conducts = _conducts(scaled, evaluation.lattice_spectral, filling)
     if not all(gapped) or (conducts and not _has_pairs(scaled, evaluation)):

@@ -123,7 +123,7 @@ def spectra_of(scaled: Scaled, evaluation: Evaluation, correction: Real) -> Spec
         omega=D * scaled.mesh.omega,
         **shown(scaled, evaluation.green, scaled.of_band(sigma, mu), evaluation.delta, MESH),
         gamma_out=D * by_spin(evaluation.output.gamma)[0],
-        lattice_green=by_spin(evaluation.lattice_green)[0] / D,
+        lattice_green=np.asarray(by_spin(evaluation.lattice_green)[0] / D),
         correction=D * by_spin(correction)[0],
         f_green=None if of_f is None else of_f / D,
         f_self_energy=None if of_f is None else D * sigma,

@@ -69,8 +69,8 @@ class Solution:
     def rows(self, name: str) -> Complex:
         """The spectra's green, self_energy or hybridization as the loop has it, in units of D."""
         D, parts = self.scaled.D, [getattr(self.spectra, k + name) for k in ("", "anomalous_")]
-        normal, anomalous = (x if x is None else x * D if name == "green" else x / D for x in parts)
-        return embedding_of(self.scaled).as_rows((normal, anomalous), name == "self_energy")
+        parts = [x if x is None else x * D if name == "green" else x / D for x in parts]
+        return embedding_of(self.scaled).as_rows((parts[0], parts[1]), name == "self_energy")
 
     @property
     def is_paramagnet(self) -> bool:

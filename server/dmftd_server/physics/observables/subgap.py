@@ -1,15 +1,17 @@
 """The ground state's spin and the levels inside the gap, of an impurity in a BCS bath."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dmftd_proto.models import OF_BCS_BATH
 from dmftd_proto.results import Result
 
-from ..impurity.bcs import lowest_levels
+from ..dmft.map import WeissField
+from ..impurity.nrg.bcs import BcsProblem
 from ..impurity.presets import variants
+from ..impurity.solver import chains
 from ..problem import Scaled
 from ..work import Real, Work, side_by_side
 
@@ -20,9 +22,9 @@ _OF_COARSER = 2.3
 _OF_TABLE = 2e-4  # in gaps: what the mesh's sampling of the bath's table leaves
 
 
-def with_subgap_levels(scaled: Scaled, bath: Real, result: Result) -> Work[Result]:
+def with_subgap_levels(scaled: Scaled, weiss: WeissField, result: Result) -> Work[Result]:
     worse = variants(scaled).values() if scaled.solver.errors else ()
-    own, *others = yield from side_by_side([lowest_levels(s, bath) for s in (scaled, *worse)])
+    own, *others = yield from side_by_side([_lowest_levels(s, weiss) for s in (scaled, *worse)])
     gap, ground = scaled.model.bath_gap, int(own.mean(axis=0).argmin())
 
     def excitations(by_z: Real) -> Real:
@@ -47,7 +49,8 @@ def with_subgap_levels(scaled: Scaled, bath: Real, result: Result) -> Work[Resul
 
     doubt = (
         "There is no spin of the ground state: the singlet and the doublet cross within their "
-        "error. A higher solver.quality tells which is lower."
+        "error, and the other values may mix the two. Set model.T a little above that error, or "
+        "raise solver.quality."
     )
     return replace(
         result,
@@ -58,3 +61,9 @@ def with_subgap_levels(scaled: Scaled, bath: Real, result: Result) -> Work[Resul
         },
         warnings=(*result.warnings, *[doubt] * (not is_clear)),
     )
+
+
+def _lowest_levels(scaled: Scaled, weiss: WeissField) -> Work[Real]:
+    """Per z value, (Z, 3)."""
+    problems = cast(list[BcsProblem], chains(scaled, weiss.gamma, weiss.mu, None))
+    return np.array((yield [problem.lowest_levels for problem in problems]))

@@ -17,7 +17,7 @@ from dmftd_proto.catalogue import Table
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
-from ..impurity.bcs import paired_gamma
+from ..impurity.nrg.bcs import paired_gamma
 from ..observables import imaginary_axis
 from ..problem import Problem, Scaled
 from ..starts import inputs

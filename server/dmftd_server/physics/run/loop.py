@@ -82,8 +82,8 @@ def _iterate(problem: Problem, number: int, before: Checkpoint) -> Work[Iteratio
     displacements: dict[str, Displacement] = {}
     if ending is not None and solution.poles is not None and scaled.solver.errors:
         result, displacements = yield from with_errors(scaled, evaluation, result)
-    if scaled.model.bath_gap and before.bath is not None:
-        result = yield from with_subgap_levels(scaled, before.bath, result)
+    if scaled.model.bath_gap:
+        result = yield from with_subgap_levels(scaled, weiss, result)
     if lacking:
         result = replace(result, warnings=(extension.warning(problem), *result.warnings))
     linear = weiss.gamma + problem.mixing.alpha * evaluation.difference

@@ -7,7 +7,7 @@ from dmftd_proto.models import OF_ORDERS
 
 from ..dmft.embeddings import embedding_of
 from ..dmft.map import WeissField
-from ..impurity.bcs import paired_gamma
+from ..impurity.nrg.bcs import paired_gamma
 from ..problem import Scaled
 from ..work import InvalidInput, Real
 from . import guesses

@@ -95,7 +95,7 @@ def _stability(solution: Solution, query: StabilityQuery) -> Probing[Stability]:
         # Screening opens a gap.
         nested = embedding.sublattices > 1 and scaled.half_filled and not scaled.site.screens
         cooper = sector == "pairing"
-        if odd and scaled.T == 0 and (nested or (cooper and result.phase == "metal")):
+        if odd and scaled.T == 0 and (nested or cooper) and result.phase == "metal":
             cause = "Cooper's instability" if cooper else "perfect nesting"
             warnings.append(
                 f"At T = 0 {cause} makes the {sector} eigenvalue grow as the logarithm of "

@@ -8,9 +8,9 @@ from .paired import Canted, Superconducting
 
 __all__ = ["BY_ORDER", "BY_SECTOR", "Embedding", "embedding_of"]
 
-_ALL: tuple[type[Embedding], ...] = Paramagnetic, Uniform, Neel, Charge, Superconducting
-BY_ORDER = {embedding.order: embedding for embedding in (*_ALL, Canted)}
-BY_SECTOR = {embedding.sector: embedding for embedding in _ALL}
+_ALL: tuple[type[Embedding], ...] = Paramagnetic, Uniform, Neel, Charge, Superconducting, Canted
+BY_ORDER = {embedding.order: embedding for embedding in _ALL}
+BY_SECTOR = {embedding.sector: embedding for embedding in _ALL if embedding is not Canted}
 
 
 def embedding_of(scaled: Scaled) -> Embedding:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from ...frequency.nambu import MESH, Flips, mirrored
 from ...work import Real
 from .base import BySpin
-from .collinear import Neel
+from .collinear import Staggered
 
 
-class Charge(Neel):
+class Charge(Staggered):
     """The rows are the sublattices, so the lattice sees them as it does a Neel state's spins."""
 
     order = "charge"
@@ -19,7 +19,6 @@ class Charge(Neel):
     sector = "charge"
     leads_to = "charge order"
     one_sector = "a charge-ordered state has only the charge sector"
-    doped_warning = doped_advice = ""
 
     def constrained(self, gamma: Real) -> Real:
         return (gamma + gamma[::-1, ::-1]) / 2

@@ -33,16 +33,28 @@ class Uniform(Embedding):
     free_spins = True
 
 
-class Neel(Embedding):
+class Staggered(Embedding):
+    """Two sublattices. An electron in one row on the first is in the other on the second."""
+
+    sublattices = 2
+    opens_gap = True
+    overshoots = "seldom"  # only when it is doped
+
+    def _ordered_hybridization(self, zeta: Complex, flips: Flips) -> Complex:
+        """Delta_sigma = Delta(s) zeta_sigma / s, with s^2 = zeta_up zeta_down."""
+        assert self.scaled.lattice is not None
+        mean = np.sqrt(zeta[..., :1, :]) * np.sqrt(zeta[..., 1:, :])
+        staggered: Complex = self.scaled.lattice.hybridization(mean) * zeta / mean
+        return staggered
+
+
+class Neel(Staggered):
     """The other sublattice is the impurity with its spins swapped (Sec. VIII of the paper)."""
 
     order = "neel"
-    sublattices = 2
-    opens_gap = True
     sector = "staggered"
     leads_to = "Neel order"
     one_sector = "a Neel state has only the staggered sector"
-    overshoots = "seldom"  # only when it is doped
     doped_warning = (
         "A doped antiferromagnet can be unstable towards spirals, which two sublattices do "
         "not show, and separates into phases unless mu rises with the filling."
@@ -52,10 +64,3 @@ class Neel(Embedding):
         "phases or form spirals. Sweep model.mu to look for a jump of the filling, or ask "
         "about the stability of the paramagnet."
     )
-
-    def _ordered_hybridization(self, zeta: Complex, flips: Flips) -> Complex:
-        """Delta_sigma = Delta(s) zeta_sigma / s, with s^2 = zeta_up zeta_down."""
-        assert self.scaled.lattice is not None
-        mean = np.sqrt(zeta[..., :1, :]) * np.sqrt(zeta[..., 1:, :])
-        staggered: Complex = self.scaled.lattice.hybridization(mean) * zeta / mean
-        return staggered

@@ -1,9 +1,11 @@
 """The orders whose Gamma is a matrix. `frequency.nambu` says what their rows hold."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dmftd_proto.catalogue import Order
 
 from ...frequency import nambu
 from ...frequency.nambu import IMAGINARY, Flips
@@ -14,7 +16,7 @@ from .base import BySpin, Embedding
 class Superconducting(Embedding):
     """Singlet pairs on each site, with one phase everywhere. Real rows keep that phase fixed."""
 
-    order = "superconducting"
+    order: ClassVar[Order] = "superconducting"
     components = ("11 + 12", "11 - 12")
     opens_gap = True
     sector = "pairing"
@@ -76,7 +78,7 @@ class Canted(Superconducting):
         return np.array([up + is_sigma * self._U, down]), across
 
     def as_rows(self, shown: BySpin, is_sigma: bool = False) -> NDArray[Any]:
-        return super().as_rows(shown) - is_sigma * self._U
+        return np.asarray(super().as_rows(shown) - is_sigma * self._U)
 
     def restated(self, values: dict[str, Any]) -> dict[str, Any]:
         U, n, B = self._U, values["filling"], self.scaled.zeeman

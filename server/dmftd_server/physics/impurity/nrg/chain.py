@@ -44,7 +44,7 @@ def chain_length(edges: Real, ratio: float, lowest: float) -> int:
 def level_count(edges: Real, ratio: float, length: int) -> int:
     """Per side. Levels four decades below the chain's end keep its last hoppings undistorted."""
     spare = np.abs(np.log(edges[:, 0] / edges[:, 1])).max() + log(1e4)
-    return ceil(length / 2 + spare / log(ratio))
+    return ceil(length / 2 + float(spare) / log(ratio))
 
 
 def wilson_chain(

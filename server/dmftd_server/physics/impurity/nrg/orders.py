@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .engine import Density, Shell
 
 SPIN_ONLY = Symmetry(isospin=False, spin=True)
-# c and q are turned by these in a second pass. They differ, so that F_12 and F_21 do not enter alike.
+# c and q are turned by these in a second pass. They differ, to tell F_12 from F_21.
 _OF_C, _OF_Q = np.pi / 4, np.pi / 8
 
 

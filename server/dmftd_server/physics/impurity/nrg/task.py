@@ -181,4 +181,4 @@ class SpectralTask:
 
 def conjugated(weights: Real) -> Real:
     """The poles (..., 3, bins) of G, F and I with particles and holes exchanged."""
-    return weights[..., ::-1] * np.array([[1.0], [-1.0], [1.0]])
+    return np.asarray(weights[..., ::-1] * np.array([[1.0], [-1.0], [1.0]]))
