@@ -3,6 +3,7 @@
 python -m benchmarks.survey [--methods auto broyden linear] [--points 150] [--seed 1]
 python -m benchmarks.survey --studied --quality standard --points 100 --max-iterations 30
 python -m benchmarks.survey --model kondo --points 40 --methods auto
+python -m benchmarks.survey --paired --points 40 --methods auto
 """
 
 import argparse
@@ -82,6 +83,18 @@ def model_points(kind: str, count: int, seed: int) -> list[dict[str, Any]]:
     return found
 
 
+def paired_points(count: int, seed: int) -> list[dict[str, Any]]:
+    """Superconductors with U from -1 to -8: a fifth at n = 1; a third at T = 0, else up to 0.12."""
+    rng, lattices = np.random.default_rng(seed), (*LATTICES, "triangular", "honeycomb")
+    half_filled, cold = rng.permutation(count) < count / 5, rng.permutation(count) < count / 3
+    drawn = rng.uniform([-8, 0.1, 0.002], [-1, 1.9, 0.12], (count, 3)).round(3).tolist()
+    return [
+        {"U": U, "filling": 1.0 if half_filled[index] else n, "T": 0.0 if cold[index] else T}
+        | {"lattice": lattices[index % len(lattices)], "order": "superconducting"}
+        for index, (U, n, T) in enumerate(drawn)
+    ]
+
+
 def attempt(quality: str, method: str, most: int, point: dict[str, Any]) -> tuple[str, int]:
     """The outcome, and the iterations taken."""
     problem = make_problem(
@@ -100,6 +113,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["auto", "broyden", "linear"])
     parser.add_argument("--studied", action="store_true", help="keep to low T and light doping")
     parser.add_argument("--model", choices=RANGES, help="another model than Hubbard's")
+    parser.add_argument("--paired", action="store_true", help="superconductors, at U < 0")
     parser.add_argument("--quality", default="draft")
     parser.add_argument("--points", type=int, default=150)
     parser.add_argument("--seed", type=int, default=1)
@@ -108,6 +122,7 @@ def main() -> None:
     arguments = parser.parse_args()
     draw = studied_points if arguments.studied else points
     draw = partial(model_points, arguments.model) if arguments.model else draw
+    draw = paired_points if arguments.paired else draw
     survey = draw(arguments.points, arguments.seed)
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         for method in arguments.methods:

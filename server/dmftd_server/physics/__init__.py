@@ -21,6 +21,6 @@ bandwidth D.
 """
 
 # Raised whenever stored results would change beyond rounding.
-NUMERICS_VERSION = 5
+NUMERICS_VERSION = 6
 # Workers must agree with their server on this. Raise its last part when a task's classes change.
-TASK_VERSION = 100 * NUMERICS_VERSION + 3
+TASK_VERSION = 100 * NUMERICS_VERSION + 0

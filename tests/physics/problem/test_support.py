@@ -34,7 +34,10 @@ LACKS = {
     "flat": {"velocities", "dispersion"},
     "even table": {"velocities", "dispersion"},
     "uneven table": {"velocities", "dispersion", "bipartite"},
-    "none": {"velocities", "dispersion", "bipartite", "lattice"},
+    "none": {"velocities", "dispersion", "bipartite", "lattice", "paired", "half filling"},
+    "charge": {"collinear", "not charge"},
+    "superconducting": {"collinear"},
+    "canted": {"collinear", "not canted"},
     "external": {"nrg"},
     0.1: {"no field"},
 }

@@ -40,10 +40,13 @@ def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
     threshold = _EMPTY_COLD + (_EMPTY_WARM - _EMPTY_COLD) * min(scaled.T / _WARM, 1.0)
     # A window wider than the band would dilute any spectrum to nothing.
     heights = np.maximum(thermal_dos(scaled, spectral), scaled.mesh.at_zero(spectral))
+    # Under an order with a gap each spin's bands are those of both rows. One row alone has a faint
+    # shelf at an edge, which would pass for a pseudogap.
+    rows = [[0, 1]] * 2 if embedding_of(scaled).opens_gap else [[0], [1]]
     return [
         bool(height < threshold)
-        and all(edge is None or edge.distance > 0 for edge in _edges(scaled, evaluation, [spin]))
-        for spin, height in enumerate(heights)
+        and all(edge is None or edge.distance > 0 for edge in _edges(scaled, evaluation, own))
+        for own, height in zip(rows, heights, strict=True)
     ]
 
 
@@ -90,7 +93,6 @@ def _conducts(scaled: Scaled, spectral: Real, filling: float) -> bool:
 
 def _edges(scaled: Scaled, evaluation: Evaluation, spins: list[int]) -> list[Edge | None]:
     """Of the nearest bands below and above the Fermi level."""
-    spins = [0, 1] if scaled.paired else spins  # whose mean is the diagonal element
     if scaled.lattice is None:
         return [_bath_edge(scaled, side) for side in _sides(evaluation.input.gamma[spins].sum(0))]
     sigma = scaled.of_band(evaluation.impurity.self_energy, evaluation.input.mu)

@@ -15,10 +15,12 @@ import numpy as np
 from ..frequency import nambu
 from ..frequency.matsubara import Sampled
 from ..lattices import Lattice
-from ..lattices.velocity import Currents
+from ..lattices.velocity import Currents, TransportFunction, spectral
 from ..problem import Scaled
+from ..work import Complex, Real
 
 _HIGHEST = 1e4  # in units of D. The summand falls as the fourth power of the frequency.
+_WIDE = 20.0  # in the spacing of Phi's points
 
 
 def superfluid_stiffness(scaled: Scaled, self_energy: Sampled, mu: float) -> float | None:
@@ -32,12 +34,21 @@ def superfluid_stiffness(scaled: Scaled, self_energy: Sampled, mu: float) -> flo
     peak = z.real + 1j * np.hypot(unit.imag, x.real)
 
     def along(currents: Currents) -> float:
-        squares = currents.phi.with_power(peak, 2)
+        squares = _overlap(currents.phi, peak, peak)
         if currents.interband is not None:
-            squares = squares + currents.interband.overlap(peak, -peak.conj())
+            squares = squares + _overlap(currents.interband, peak, -peak.conj())
         return float(8 * self_energy.weights[low] @ ((np.pi * x.real / peak.imag) ** 2 * squares))
 
     return float(np.mean([along(each) for each in _currents(scaled.lattice, scaled.k_points)]))
+
+
+def _overlap(phi: TransportFunction, a: Complex, b: Complex) -> Real:
+    """As `phi.overlap`. Wide peaks take Phi's own points, which resolve its van Hove peaks."""
+    found, wide = np.empty(a.size), a.imag > _WIDE * np.diff(phi.energy).max()
+    product = spectral(a[wide], phi.energy) * spectral(b[wide], phi.energy)
+    found[wide] = product @ (phi.values * np.gradient(phi.energy))
+    found[~wide] = phi.overlap(a[~wide], b[~wide])
+    return found
 
 
 @lru_cache(maxsize=4)
