@@ -20,6 +20,7 @@ PARTS = {
     "response": acceleration.response,
     "neel": magnetism.neel,
     "oscillation": magnetism.oscillation,
+    "canting": magnetism.canting,
     "quality": acceleration.quality,
     "edges": resolution.edges,
 }

@@ -1,5 +1,7 @@
 """Fields and unstable fixed points: Secs. VI and VIII."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 
@@ -9,6 +11,8 @@ from dmftd import plot
 from .study import Comparison, Study, Unconverged, W, result_of
 
 FIELDS = [0.04, 0.08, 0.12, 0.16, 0.2, 0.24]
+# The uniform state has no solution near B = 0.2, and canted order saturates at D^2/U = 0.417.
+UNIFORM_FIELDS = [0.0, 0.04, 0.08, 0.12, 0.16, 0.18, 0.24, 0.28, 0.32, 0.36, 0.4, 0.44]
 
 
 def lowest_eigenvalue(study: Study, run: dmftd.Run) -> dmftd.Eigenvalue:
@@ -131,6 +135,66 @@ def oscillation(study: Study) -> list[Comparison]:
             "converges for α < 0.23",
             f"converges for α < {2 / (1 - value.real):.2f}; "
             f"without oscillation for α < {1 / (1 - value.real):.2f}",
+            None,
+        ),
+    ]
+
+
+def canting(study: Study) -> list[Comparison]:
+    """The question that Sec. VIII leaves open."""
+    sweeps = {
+        order: study.sweep("model.B", UNIFORM_FIELDS, {"model.order": order})
+        for order in ("uniform", "canted")
+    }
+    if failed := [run.id for sweep in sweeps.values() for run in sweep.runs if not run.converged]:
+        raise Unconverged(f"these runs did not converge: {', '.join(failed)}")
+
+    def values(order: str, name: str) -> tuple[Any, Any]:
+        results = [result_of(run) for run in sweeps[order].runs]
+        found, errors = np.array([(getattr(r, name), r.errors[name]) for r in results], float).T
+        return found, errors
+
+    fields = np.array(UNIFORM_FIELDS) / W
+    is_metal = np.array([result_of(run).phase == "metal" for run in sweeps["uniform"].runs])
+    (uniform, of_uniform), (canted, of_canted) = (values(order, "free_energy") for order in sweeps)
+    gain, error = uniform - canted, np.hypot(of_uniform, of_canted)
+    across = values("canted", "transverse_magnetization")
+
+    with study.figure("canted", "abc") as (energy, difference, moments):
+        for ax, name in (energy, "free_energy"), (moments, "magnetization"):
+            ax.errorbar(fields, *values("canted", name), fmt="o-", color="C0", label="canted")
+            found, errors = values("uniform", name)
+            for part, style, label in (is_metal, "s-", "metal"), (~is_metal, "s:", "saturated"):
+                ax.errorbar(
+                    fields[part], found[part], errors[part], fmt=style, color="C1", label=label
+                )
+        moments.errorbar(fields, *across, fmt="^--", color="C0", label=r"canted, $m_\perp$")
+        difference.errorbar(fields, gain, error, fmt="o", color="0.2", markersize=3, capsize=2)
+        difference.axhline(0, color="0.5", linestyle="--", linewidth=0.8)
+        energy.set(xlabel="$B/W$", ylabel=r"$(E - Bm/2)\,/\,D$")
+        difference.set(xlabel="$B/W$", ylabel=r"(uniform $-$ canted)$\,/\,D$")
+        moments.set(xlabel="$B/W$", ylabel="$m$")
+        energy.legend()
+        moments.legend()
+
+    for row in zip(fields, uniform, of_uniform, canted, of_canted, gain, error, strict=True):
+        study.progress(
+            "B/W = {:g}: {:.5f} ± {:.5f}, {:.5f} ± {:.5f}, gain {:.5f} ± {:.5f}".format(*row)
+        )
+    is_canted = across[0] > 0.01
+    return [
+        Comparison(
+            "Canted order against the polarized metal",
+            "left open",
+            f"lower by {gain[is_metal].min():.4f} to {gain[is_metal].max():.4f} D, "
+            f"± {error[is_metal].max():.4f} at most",
+            None,
+        ),
+        Comparison(
+            "The same, against the saturated state",
+            "",
+            f"lower up to B/W = {fields[is_canted & (gain > error)].max():g}, "
+            f"and the same state at {fields[~is_canted].min():g}",
             None,
         ),
     ]

@@ -54,8 +54,10 @@ class Study:
             raise Unconverged(f"run {run.id} is {run.state}. {run.message}")
         return run
 
-    def sweep(self, parameter: str, values: Sequence[float]) -> dmftd.Sweep:
-        settings = {"mixing.method": "auto", "convergence.max_iterations": 50}
+    def sweep(
+        self, parameter: str, values: Sequence[float], more: dict[str, Any] | None = None
+    ) -> dmftd.Sweep:
+        settings = {"mixing.method": "auto", "convergence.max_iterations": 50} | (more or {})
         spec = self._spec(settings, f" over {parameter}={list(values)}")
         sweep = self._earlier(self.client.sweeps(label=spec["label"]))
         sweep = sweep or self.client.sweep(spec, parameter, values, wait=False)

@@ -386,7 +386,7 @@ class BroadeningQuery(Query):
     """Broaden a run's stored poles again, with another width."""
 
     kind = "broadening"
-    needs = ("nrg", "collinear")
+    needs = ("nrg",)
     broadening: float | None = setting(
         None,
         "The new b of the log-Gaussian. Required unless it is adaptive.",

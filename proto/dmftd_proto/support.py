@@ -133,6 +133,7 @@ TABLE = {
     "canted": ("lattice", "bipartite", "half filling", "hubbard", "nrg"),
     "bath_gap": ("lone and superconducting",),
     **{kind: query.needs for kind, query in QUERIES.items()},
+    "adaptive": ("collinear",),
     "trace": ("lattice", "nrg", "smooth bath"),
     "boundary": ("lattice", "nrg", "no field"),
     "external": ("hubbard",),

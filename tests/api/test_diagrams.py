@@ -139,7 +139,7 @@ STAGGERED = {"kind": "Boundary", "sector": "staggered"}
         ({"settings": {"model.dos": GAPPED}}, "without poles"),
         ({"settings": {"solver.extend_mesh": True}}, "one mesh"),
         ({"kind": "Boundary", "sector": "symmetric"}, "`trace` finds"),
-        ({"kind": "Boundary"}, "uniform or staggered"),
+        ({"kind": "Boundary"}, "uniform, staggered, charge or pairing"),
         (STAGGERED | {"parameter": "model.B"}, "B = 0"),
     ],
 )

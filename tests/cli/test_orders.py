@@ -63,6 +63,16 @@ def test_what_does_not_apply_is_refused(dmftd, settings, words):
 def test_an_analysis_that_knows_no_such_order_is_refused(client, runs, order):
     with pytest.raises(InvalidInput, match="needs paramagnetic, uniform or Neel order"):
         client.transport(runs[order])
+    with pytest.raises(InvalidInput, match="adaptive needs paramagnetic"):
+        client.broadening(runs[order], adaptive=True)
+
+
+@each_order
+def test_a_runs_own_broadening_gives_its_spectra_back(client, runs, order):
+    run = runs[order]
+    again, own = client.broadening(run, run.spec["solver.broadening"]).spectra, client.spectra(run)
+    for name in "green", "self_energy", *ANOMALOUS * (order in PAIRED):
+        np.testing.assert_allclose(getattr(again, name), getattr(own, name), atol=1e-7)
 
 
 @each_order

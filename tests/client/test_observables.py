@@ -24,7 +24,7 @@ def client(tmp_path, monkeypatch):
     operators = replace(Hubbard.operators, observables={"holes": np.diag([1.0, 0, 0, 0])})
     monkeypatch.setattr(Hubbard, "operators", operators)
     # The cache would mix up the two Hubbard models.
-    monkeypatch.setattr(task, "_first_shell", task._first_shell.__wrapped__)
+    monkeypatch.setattr(task, "shared_shell", task.shared_shell.__wrapped__)
     monkeypatch.setitem(OBSERVABLES, "holes", HOLES)
     monkeypatch.setitem(QUANTITIES, "holes", HOLES)
     with Server(tmp_path / "data") as server:

@@ -56,7 +56,9 @@ def test_the_stiffness_is_the_curvature_of_the_bcs_energy_under_a_twist(lattice)
 
     def energy(A):
         def band(shift):  # on two sublattices, which the square lattice may be given too
-            f = t * np.exp(1j * bonds @ (np.linalg.solve(cell, k) + np.array([[shift], [0]]))).sum(axis=0)
+            f = t * np.exp(1j * bonds @ (np.linalg.solve(cell, k) + np.array([[shift], [0]]))).sum(
+                axis=0
+            )
             return np.moveaxis([[0 * f - mu, f], [f.conj(), 0 * f - mu]], -1, 0)
 
         pairs = np.broadcast_to(gap * np.eye(2), (k.shape[1], 2, 2))

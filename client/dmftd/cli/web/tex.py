@@ -20,6 +20,8 @@ _SYMBOLS = {
     "langle": "⟨",
     "rangle": "⟩",
     "uparrow": "↑",
+    "perp": "⊥",
+    "phi": "φ",
 }
 _TOKEN = re.compile(r"\\[a-zA-Z]+ ?|\\.|.")
 _TAGS = {"_": "sub", "^": "sup", r"\mathbf": "b"}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmftd_proto import support
 from dmftd_proto.analyses import BroadeningQuery, Rebroadened
 
 from ..dmft.map import close_loop
@@ -19,6 +20,8 @@ from .base import Progress
 
 
 def check(solution: Solution, query: BroadeningQuery) -> None:
+    if query.adaptive:
+        support.require("adaptive", solution.scaled.facts)
     if not (solution.poles or query.adaptive):
         raise InvalidInput("run", "it has no stored poles; restart it to compute them")
     if query.broadening is not None:
