@@ -69,13 +69,31 @@ def odd_pairing(gamma: Real) -> Real:
     return joined(normal, (anomalous - anomalous[..., ::-1]) / 2)
 
 
+def turned(gamma: Real, angle: float) -> Real:
+    """A spectrum (2, N) in the basis whose first vector is (cos, sin) of the angle."""
+    unit, z, x = _spectral_parts(gamma)
+    cos, sin = np.cos(2 * angle), np.sin(2 * angle)
+    return joined(unit + cos * z + sin * x, cos * x - sin * z)
+
+
+def principal_angle(gamma: Real) -> float:
+    """That of the basis in which a spectrum is most nearly diagonal, every point counting alike."""
+    unit, z, x = _spectral_parts(gamma)
+    squares = (z + 1j * x) ** 2 / (np.abs(unit) + np.hypot(z, x) + np.finfo(float).tiny)
+    return float(np.angle(squares.sum()) / 4)
+
+
 def positive(gamma: Real) -> Real:
     """The nearest spectrum (2, N) whose matrix has no negative eigenvalue."""
     if np.array_equal(*gamma):
         return np.maximum(gamma, 0.0)
-    unit, z, x = (part.imag for part in parts(np.asarray(1j * gamma), MESH))
+    unit, z, x = _spectral_parts(gamma)
     radius = np.hypot(z, x)
     upper, lower = np.maximum(unit + radius, 0.0), np.maximum(unit - radius, 0.0)
     share = (upper - lower) / (2 * radius + np.finfo(float).tiny)
     share = np.where(lower > 0, 1.0, share)
     return joined(np.maximum((upper + lower) / 2 + share * z, 0.0), share * x)
+
+
+def _spectral_parts(gamma: Real) -> list[Real]:
+    return [part.imag for part in parts(np.asarray(1j * gamma), MESH)]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..frequency import nambu
 from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
 from ..work import Complex, NumericalFailure, Real, Work
@@ -85,20 +86,22 @@ class _Form(NamedTuple):
     symmetry: Symmetry
     bath: Real  # that the band edges and the level shifts are chosen for
     mirrored: Subspace | None = None  # as a `Cutoff` has it
+    frame: float = 0.0
 
 
-def _form(scaled: Scaled, gamma: Real, mu: float, paired: bool, at_most: Symmetry) -> _Form:
-    """`paired` says that a pattern was made so, whatever the input is."""
+def _form(scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry) -> _Form:
     had, site, mesh = symmetry_of(scaled, gamma, mu), scaled.site.operators, scaled.mesh
     bath = mesh.shifted(gamma, -scaled.origin)
     if gap := scaled.model.bath_gap / scaled.D:
         problem = partial(bcs.BcsProblem, conjugate=had.isospin, gap=gap)
         return _Form(problem, SPIN_ONLY, bcs.normal_gamma(mesh, gamma, gap))
-    if paired or (scaled.paired and not had.spin):
-        # The sign of the pairing changes no subspace, so no pattern can favour one.
-        normal = np.maximum(bath + bath[::-1], 0.0) / 2
-        return _Form(partial(PairedProblem, conjugate=had.isospin), SPIN_ONLY, normal)
     faint = _nearly_paramagnetic(scaled, gamma, mu)
+    if scaled.paired and (not had.spin or (pattern and pattern.frame is not None)):
+        # Only the unturned basis treats both signs of a faint pairing alike.
+        frame = (pattern.frame or 0.0) if pattern else 0.0 if faint else nambu.principal_angle(bath)
+        bath = nambu.turned(bath, frame)
+        problem = partial(PairedProblem, conjugate=had.isospin, frame=frame)
+        return _Form(problem, SPIN_ONLY, np.maximum(bath + bath[::-1], 0.0) / 2, frame=frame)
     if scaled.model.order == "charge":
         sublattice = partial(SublatticeProblem, rows_alike=had.spin)
         return _Form(sublattice, SPIN_ONLY, bath, (-1, 1) if faint else None)
@@ -111,9 +114,9 @@ def chains(
     scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry | None = None
 ) -> list[ChainProblem]:
     """One problem per z value, using all the symmetry that it may."""
-    solver, mesh, paired = scaled.solver, scaled.mesh, bool(pattern and pattern.paired)
-    problem, symmetry, bath, mirrored = _form(
-        scaled, gamma, mu, paired, at_most or Symmetry(True, True)
+    solver, mesh = scaled.solver, scaled.mesh
+    problem, symmetry, bath, mirrored, frame = _form(
+        scaled, gamma, mu, pattern, at_most or Symmetry(True, True)
     )
     rules: list[Cutoff | Frozen]
     if pattern is None:
@@ -139,7 +142,7 @@ def chains(
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
     z = np.arange(1, len(rules) + 1) / len(rules)
-    shifts = level_shifts(scaled, bath, mu, edges, z)
+    shifts = level_shifts(scaled, bath, mu, edges, z) * np.cos(2 * frame)
     return [
         problem(
             *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
@@ -164,13 +167,14 @@ def z_average(
 ) -> ImpuritySolution:
     """The solution from those of some z values. `problem` is any of theirs."""
     poles, means = mean_of(outputs)
-    kept, paired = tuple(output.kept for output in outputs), isinstance(problem, PairedProblem)
+    kept = tuple(output.kept for output in outputs)
+    frame = problem.frame if isinstance(problem, PairedProblem) else None
     return ImpuritySolution(
         self_energy.from_poles(scaled, poles, scaled.solver.broadening),
         problem.bath_symmetry,
         **named_means(scaled, means),
         poles=poles,
-        pattern=Pattern(problem.symmetry, problem.band_edges, kept, paired),
+        pattern=Pattern(problem.symmetry, problem.band_edges, kept, frame),
         outputs=tuple(outputs),
     )
 

@@ -182,7 +182,7 @@ def test_a_paired_pattern_gives_a_normal_bath_its_normal_solution():
     normal = run_here(solver.solve(scaled, gamma, -0.6, None))
     faint = gamma + 1e-9 * nambu.odd_pairing(gamma * np.array([[1.0], [-1.0]]))
     paired = run_here(solver.solve(scaled, faint, -0.6, normal.pattern))
-    assert paired.pattern.paired and not normal.pattern.paired
+    assert (paired.pattern.frame, normal.pattern.frame) == (0, None)
     np.testing.assert_allclose(paired.self_energy, normal.self_energy, atol=1e-6)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...frequency import nambu
 from ...frequency.bins import bins_for
 from ...work import Real
 from .chain import Chain, level_count, paired_chain, wilson_chain
@@ -65,6 +66,10 @@ class SublatticeProblem(ChainProblem):
 class PairedProblem(ChainProblem):
     """With a matrix Gamma, whose rows are those of `frequency.nambu`."""
 
+    # The angle of the basis in which it is discretized. What is off-diagonal there is only sampled
+    # by each z value, and their scatter biases the result in second order.
+    frame: float = 0.0
+
     @property
     def bath_symmetry(self) -> Symmetry:
         return Symmetry(self.conjugate, False)
@@ -76,7 +81,9 @@ class PairedProblem(ChainProblem):
     @cached_property
     def _levels(self) -> tuple[Real, Real, Real]:
         scale = self.ratio, self.z, level_count(self.band_edges, self.ratio, self.length)
-        return discretize_paired(self.mesh.omega, self.gamma, self.band_edges[0], *scale)
+        gamma = nambu.turned(self.gamma, self.frame)
+        levels, weights, angles = discretize_paired(self.mesh.omega, gamma, self.band_edges[0], *scale)
+        return levels, weights, angles + self.frame
 
     @cached_property
     def chain(self) -> Chain:

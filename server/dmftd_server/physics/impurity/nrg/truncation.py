@@ -139,7 +139,7 @@ class Pattern:
     symmetry: Symmetry
     band_edges: Real  # (2, 2), of the discretization
     kept: tuple[NDArray[np.int32], ...]  # per z value, as rows of (shell, charge, spin, kept)
-    paired: bool = False  # whether its subspaces are folded
+    frame: float | None = None  # of a `PairedProblem`, whose subspaces are folded
 
     def to_record(self, prefix: str) -> Record:
         return {
@@ -147,7 +147,7 @@ class Pattern:
             f"{prefix}tops": self.band_edges,
             f"{prefix}kept": np.concatenate(self.kept),
             f"{prefix}rows": np.array([len(rows) for rows in self.kept]),
-            **({f"{prefix}paired": np.ones((), np.int32)} if self.paired else {}),
+            **({} if self.frame is None else {f"{prefix}frame": np.array(self.frame)}),
         }
 
     @classmethod
@@ -156,8 +156,8 @@ class Pattern:
             return None
         isospin, spin = record[f"{prefix}symmetry"]
         kept = np.split(record[f"{prefix}kept"], np.cumsum(record[f"{prefix}rows"])[:-1])
-        symmetry, paired = Symmetry(bool(isospin), bool(spin)), f"{prefix}paired" in record
-        return cls(symmetry, record[f"{prefix}tops"], tuple(kept), paired)
+        frame = float(record[f"{prefix}frame"]) if f"{prefix}frame" in record else None
+        return cls(Symmetry(bool(isospin), bool(spin)), record[f"{prefix}tops"], tuple(kept), frame)
 
 
 def from_rows(
