@@ -12,7 +12,7 @@ from ..frequency.kramers_kronig import retarded
 from ..problem import Scaled
 from ..work import Complex, NumericalFailure, Real, Work
 from . import self_energy
-from .counter_terms import level_shifts
+from .counter_terms import level_shifts, with_pair_shifts
 from .external import Question, Reply
 from .nrg import bcs
 from .nrg.chain import chain_length
@@ -89,7 +89,9 @@ class _Form(NamedTuple):
     frame: float = 0.0
 
 
-def _form(scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry) -> _Form:
+def _form(
+    scaled: Scaled, gamma: Real, mu: float, pattern: Pattern | None, at_most: Symmetry
+) -> _Form:
     had, site, mesh = symmetry_of(scaled, gamma, mu), scaled.site.operators, scaled.mesh
     bath = mesh.shifted(gamma, -scaled.origin)
     if gap := scaled.model.bath_gap / scaled.D:
@@ -142,8 +144,8 @@ def chains(
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
     z = np.arange(1, len(rules) + 1) / len(rules)
-    shifts = level_shifts(scaled, bath, mu, edges, z) * np.cos(2 * frame)
-    return [
+    shifts = np.zeros((z.size, 2)) if frame else level_shifts(scaled, bath, mu, edges, z)
+    problems = [
         problem(
             *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
             *(solver.discretization, each, edges, length, rule, scaled.origin),
@@ -151,6 +153,7 @@ def chains(
         )
         for shift, each, rule in zip(shifts, z.tolist(), rules, strict=True)
     ]
+    return with_pair_shifts(scaled, problems) if frame else problems
 
 
 def _nearly_paramagnetic(scaled: Scaled, gamma: Real, mu: float) -> bool:

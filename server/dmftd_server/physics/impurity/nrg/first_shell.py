@@ -25,10 +25,8 @@ class FirstShell:
     ) -> None:
         self._model, self.symmetry = model, symmetry
         self._site = site = model.operators
+        self.orbitals = site.orbitals
         self._interacting = site.creation if site.f_creation is None else site.f_creation
-        charge, spin = np.array(site.quantum_numbers).T
-        # N_up and N_down of the whole site.
-        self.numbers = np.array([np.diag(charge + site.orbitals + s * spin) / 2 for s in (1, -1)])
         up, down = self.numbers
         hamiltonian = model.coupling * site.interaction - mu[0] * up - mu[1] * down
         hamiltonian += sum(factor * site.observables[k] for k, factor in model.rest.items())
@@ -45,7 +43,7 @@ class FirstShell:
         self._members: dict[Subspace, list[Real]] = {}
         labels = [folded(numbers, self.paired) for numbers in site.quantum_numbers]
         for subspace in filter(symmetry.allows, sorted(set(labels))):
-            basis = np.eye(charge.size)[:, [label == subspace for label in labels]]
+            basis = np.eye(len(labels))[:, [label == subspace for label in labels]]
             for operator in raising.values():
                 # It ends the highest members, and gives any other a norm of 1 or more.
                 norms, vectors = np.linalg.eigh((operator @ basis).T @ (operator @ basis))
@@ -53,10 +51,15 @@ class FirstShell:
             if basis.size:
                 levels[subspace], vectors = np.linalg.eigh(basis.T @ hamiltonian @ basis)
                 self._members[subspace] = _multiplets(basis @ vectors, subspace, raising)
-        self.orbitals = site.orbitals
         self.ground = float(min(energies[0] for energies in levels.values()))
         self.levels = {subspace: energies - self.ground for subspace, energies in levels.items()}
         self.sizes = np.array([energies.size for energies in levels.values()])
+
+    @cached_property
+    def numbers(self) -> Real:
+        """N_up and N_down of the whole site, which `mu` acts on."""
+        charge, spin = np.array(self._site.quantum_numbers).T
+        return np.array([np.diag(charge + self.orbitals + s * spin) / 2 for s in (1, -1)])
 
     def creation(self) -> list[Real]:
         """The stored blocks of c+."""
@@ -135,6 +138,13 @@ class PairedShell(FirstShell):
 
     paired = True
 
+    @cached_property
+    def numbers(self) -> Real:
+        """As the rows of a matrix. So the difference of the two mu is a pairing field."""
+        up, down = self._site.creation
+        pairs, whole = up.T @ down.T + down @ up, self._band_numbers().sum(axis=0)
+        return np.array([whole + pairs, whole - pairs]) / 2
+
     def turned(self, of_c: float, of_q: float) -> list[Real]:
         """As `creation_with_q`, with each turned by an angle towards its second component."""
         c = self._site.creation
@@ -146,12 +156,14 @@ class PairedShell(FirstShell):
         return [np.hstack(blocks) for blocks in zip(*pair, strict=True)]
 
     def means(self, density: Sequence[Real]) -> Real:
-        """With the occupancy and the Hartree term as the rows of matrices."""
-        means, (up, down) = super().means(density), self._site.creation
-        commutator = self._commutator()[0].T
-        operators = np.array([up.T @ down.T, -commutator @ down.T - down.T @ commutator])
-        pairing, hartree = self.expectation(density, operators)
-        means[:5] += [pairing, -pairing, 0.0, hartree, -hartree]
+        """With the Hartree term as the rows of a matrix too."""
+        means, commutator, down = (
+            super().means(density),
+            self._commutator()[0].T,
+            self._site.creation[1].T,
+        )
+        hartree = self.expectation(density, -commutator @ down - down @ commutator)
+        means[3:5] += [hartree, -hartree]
         return means
 
 

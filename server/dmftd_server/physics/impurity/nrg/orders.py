@@ -76,13 +76,15 @@ class PairedProblem(ChainProblem):
 
     @cached_property
     def first_shell(self) -> FirstShell:
-        return shared_shell(PairedShell, self.site, tuple(self.mu), SPIN_ONLY, self.level_shift)
+        return shared_shell(PairedShell, self.site, tuple(self.mu), SPIN_ONLY, (0.0, 0.0))
 
     @cached_property
     def _levels(self) -> tuple[Real, Real, Real]:
         scale = self.ratio, self.z, level_count(self.band_edges, self.ratio, self.length)
         gamma = nambu.turned(self.gamma, self.frame)
-        levels, weights, angles = discretize_paired(self.mesh.omega, gamma, self.band_edges[0], *scale)
+        levels, weights, angles = discretize_paired(
+            self.mesh.omega, gamma, self.band_edges[0], *scale
+        )
         return levels, weights, angles + self.frame
 
     @cached_property

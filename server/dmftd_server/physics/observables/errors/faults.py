@@ -73,7 +73,8 @@ def find_faults(axis: Axis) -> Work[Faults]:
 
     noise = [change + feedback.passed_on(feedback.defect(change)) for change in noise]
     half = between(axis, solver.z_average(scaled, problems[0], list(solved.outputs[::2])), solved)
-    its_bath = is_smooth * axis.vector(axis.discrete_bath(problems[::2]) - discrete)
+    is_unshifted = is_smooth and not any(problems[0].level_shift)
+    its_bath = is_unshifted * axis.vector(axis.discrete_bath(problems[::2]) - discrete)
     return Faults(
         Change(self_energy=sharper) + feedback.passed_on(broadening),
         feedback.passed_on(sampling),
