@@ -27,7 +27,9 @@ def main() -> None:
         1, 3, figsize=(10, 2.8), layout="constrained"
     )
     plot.phase_diagram(boundary, ax=critical, unit="D")
-    plot.sweep(sweep, "gap", ax=gap, unit="D", yscale="linear")
+    plot.sweep(sweep, "quasiparticle_gap", ax=gap, unit="D", label="quasiparticles")
+    plot.sweep(sweep, "gap", ax=gap, unit="D", yscale="linear", label="foot of the spectrum")
+    gap.set_ylabel(r"gap$\,/\,D$")
     plot.sweep(sweep, "superfluid_stiffness", ax=stiffness, unit="D")
     # Bound pairs are hard-core bosons, whose exchange is D^2/4|U|.
     U = np.linspace(-8, -2.5, 50)

@@ -17,7 +17,7 @@ from .cases import Settings
 from .misses import Calibration, Miss
 from .rows import Row, converged, near, true, within
 
-SEED, COUNT = 1, 24
+SEED, COUNT = 2, 24
 _EXACT, _EDIPACK, _QDJJ = "exact", "EDIpack", "rokzitko/qdjj_solver"
 _COMMON = "double_occupancy", "kinetic_energy", "free_energy", "entropy"
 
@@ -117,7 +117,14 @@ def critical_temperatures() -> Iterator[Row]:
 def symmetries() -> Iterator[Row]:
     for U, n, T in (-1.0, 0.6, 0.0), (-2.0, 0.75, 0.05):
         one, other = (_run(U, filling=filling, T=T) for filling in (n, 2 - n))
-        for key in "pairing", "gap", "superfluid_stiffness", "kinetic_energy", "entropy":
+        for key in (
+            "pairing",
+            "gap",
+            "quasiparticle_gap",
+            "superfluid_stiffness",
+            "kinetic_energy",
+            "entropy",
+        ):
             name = f"U = {U}, T = {T}, n = {n} and {2 - n}: {key}"
             yield _agree(name, estimate(one, key), estimate(other, key), "image")
     for U, order, plain, settings in (

@@ -20,7 +20,9 @@ _FREQUENCIES, _FITTED = 600, 60
 def paired_hamiltonian(cluster: Cluster, mu: float, one_particle: Real, pairing: Real) -> Any:
     """`pairing` has the factor of c+_up c+_down + h.c. for each bath orbital."""
     H = cluster.hamiltonian(np.full(2, mu), np.array([one_particle] * 2))
-    pairs = sum(d * up.T @ down.T for d, (up, down) in zip(pairing, cluster.c[1:], strict=True))
+    pairs: Any = sum(
+        d * up.T @ down.T for d, (up, down) in zip(pairing, cluster.c[1:], strict=True)
+    )
     return (H + pairs + pairs.T).tocsr()
 
 
@@ -63,7 +65,8 @@ def _delta(bath: Real, omega: Real) -> Complex:
 
 def superconductor(U: float, mu: float, T: float, levels: int) -> dict[str, float]:
     """By the names of a result. D is 1."""
-    cluster, omega = Cluster(levels, "hubbard", U=U), np.pi * T * np.arange(1, 2 * _FREQUENCIES, 2)
+    cluster = Cluster(levels, "hubbard", U=U)
+    omega: Real = np.asarray(np.pi * T * np.arange(1, 2 * _FREQUENCIES, 2))
     bath = np.array([np.linspace(-0.8, 0.8, levels), [0.3] * levels, [0.5 / levels**0.5] * levels])
     bath, pairing = bath.ravel(), np.inf
     for _ in range(200):
@@ -76,7 +79,7 @@ def superconductor(U: float, mu: float, T: float, levels: int) -> dict[str, floa
         if abs(pairing - (pairing := means["pairing"])) < 3e-7:
             break
         # Half a step, since the filling of bound pairs overshoots.
-        wanted = (_Z @ green @ _Z / 4 + _delta(bath, omega))[:_FITTED] / 2
+        wanted = np.add(_Z @ green @ _Z / 4, _delta(bath, omega))[:_FITTED] / 2
 
         def misfit(trial: Real, wanted: Complex = wanted) -> Real:
             return np.asarray((_delta(trial, omega[:_FITTED]) - wanted)[:, 0].ravel().view(float))

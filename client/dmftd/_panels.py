@@ -213,7 +213,9 @@ def _usual(jobs: Sequence[Sweep] | Sequence[Search]) -> tuple[str, str]:
     if chief == "transverse_magnetization":
         return chief, "magnetization"
     if chief in (order_parameter(run.spec) for run in runs):
-        return chief, "gap"
+        return chief, "quasiparticle_gap" if all(
+            r.spec["model.lattice"] != "none" for r in runs
+        ) else "singlet_level"
     if any(run.spec["model.order"] != "paramagnetic" for run in runs):
         return "magnetization", chief
     conjugate = {"model.mu": "filling", "model.filling": "mu"}.get(jobs[0].parameter)

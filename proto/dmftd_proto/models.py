@@ -54,9 +54,9 @@ PARAMETERS = {name: kind for kind, model in MODELS.items() for name in model.par
 
 # The observables of the orders that have their own, the order parameter first.
 OF_ORDERS = {
-    "charge": ("charge_order",),
-    "superconducting": ("pairing", "superfluid_stiffness"),
-    "canted": ("transverse_magnetization",),
+    "charge": ("charge_order", "quasiparticle_gap"),
+    "superconducting": ("pairing", "superfluid_stiffness", "quasiparticle_gap"),
+    "canted": ("transverse_magnetization", "quasiparticle_gap"),
 }
 OF_BCS_BATH = "ground_state_spin", "singlet_level", "doublet_level", "second_singlet_level"
 # Settings that together have every observable.

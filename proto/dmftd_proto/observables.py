@@ -63,6 +63,7 @@ OBSERVABLES = {
         Observable("superfluid_stiffness", "superfluid stiffness", r"D_\mathrm{s}", 1, digits=5),
         Observable("charge_order", "charge order n_A - 1", r"n_\mathrm{A} - 1"),
         Observable("transverse_magnetization", "staggered m across B", r"m_\perp"),
+        Observable("quasiparticle_gap", "quasiparticle gap", r"2\Delta", 1, digits=4),
         # Those of an impurity in a BCS bath. The levels count from the ground state.
         Observable("ground_state_spin", "spin of the ground state", r"S_0", digits=2),
         Observable("singlet_level", "singlet in the gap", r"E_\mathrm{S}", 1, digits=5),

@@ -84,12 +84,12 @@ def spectra_tables(spectra: Spectra) -> Tables:
         )
     if anomalous := _anomalous(spectra):
         tables["anomalous.dat"] = omega | anomalous, _OFF_DIAGONAL
-    same = np.array_equal(*spectra.gamma)
+    same, part = np.array_equal(*spectra.gamma), ", without Gamma_12" * bool(anomalous)
     for name, spin, gamma in zip(
         ("Delta.dat", "Delta_down.dat"), _SPINS, spectra.gamma, strict=True
     ):
         which = "both spins" if same else f"spin {spin}"
-        tables[name] = (omega | {"Gamma": gamma + 0.0}, f"{_GAMMA}, for {which}")
+        tables[name] = (omega | {"Gamma": gamma + 0.0}, f"{_GAMMA}, for {which}{part}")
         if same:
             break
     return tables

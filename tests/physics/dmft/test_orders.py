@@ -7,6 +7,7 @@ import pytest
 
 from dmftd_proto.analyses import StabilityQuery, ThermodynamicsQuery
 from dmftd_server.physics.analyses.matsubara import matsubara
+from dmftd_server.physics.dmft.band_edges import ordered_edge
 from dmftd_server.physics.dmft.embeddings import embedding_of
 from dmftd_server.physics.frequency import nambu
 from dmftd_server.physics.frequency.matsubara import Sampled
@@ -95,6 +96,23 @@ def test_a_doped_superconductor_is_that_of_exact_diagonalization():
     phi = np.trapezoid(spectra.anomalous_spectral * occupied, spectra.omega)
     assert phi == pytest.approx(run.result.observables["pairing"], rel=0.01)
     assert run.result.phase == "superconductor"
+
+
+@pytest.mark.parametrize("level", [0.3, -1.2])
+def test_a_static_self_energy_has_the_gap_of_bcs_theory(level):
+    scaled = draft(-1.0, **PAIRED).scaled
+    sigma = np.array([[-0.15], [0.15]]) + np.zeros(scaled.mesh.size, complex)
+    expected = hypot(0.15, max(abs(level) - 1, 0))
+    assert ordered_edge(scaled, sigma, level) == pytest.approx((expected, 0), abs=1e-4)
+
+
+def test_the_gap_of_bound_pairs_holds_that_of_the_string_potential():
+    """A lone electron leaves a string of turned pairs, each of which costs D^2/2|U|."""
+    run, steps = solved(draft, -6.0, **PAIRED), np.arange(60)
+    lowest = np.linalg.eigvalsh(np.diag(steps / 12) + np.diag(np.full(59, 0.5), -1))[0]
+    value, bar = estimate(run, "gap")
+    assert abs(value - (6 + 2 * lowest)) < bar < 0.6
+    assert run.result.observables["quasiparticle_gap"] is None
 
 
 def test_tightly_bound_pairs_are_hard_core_bosons():

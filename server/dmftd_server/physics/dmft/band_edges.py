@@ -4,10 +4,13 @@ Such a band begins where Re zeta enters the free band. Unlike the foot of A, tha
 moves with the tails that broadening gives Im Sigma, and it needs no scale for the gap.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..frequency import nambu
+from ..lattices import Lattice
 from ..problem import Scaled
 from ..work import Complex, Real
 from .embeddings import embedding_of
@@ -36,6 +39,34 @@ def quasiparticle_edges(
             return None
         found.append(min(filter(None, edges)))
     return found[0], found[1]
+
+
+def ordered_edge(scaled: Scaled, self_energy: Complex, mu: float) -> Edge | None:
+    """The least energy of Bogoliubov's quasiparticles, or of their like under charge order.
+
+    det(zeta - e tau_z) first vanishes there, for the band energy e that is nearest to zeta_z.
+    """
+    assert scaled.lattice is not None
+    omega, zeta = scaled.mesh.positive, scaled.mesh.omega + mu - self_energy
+    unit, z, x = (part[0, omega.size :] for part in nambu.parts(zeta, nambu.MESH))
+    low, high = _stretches(scaled.lattice)[..., np.newaxis]
+    beside = z - z.real.clip(low, high)
+    beside = np.take_along_axis(beside, np.abs(beside.real).argmin(axis=0, keepdims=True), 0)[0]
+    determinant = unit**2 - x**2 - beside**2
+    if not (first := int(np.argmax(determinant.real > 0))):
+        return None
+    pair = slice(first - 1, first + 1)
+    place, rate = (np.interp(0, determinant.real[pair], y[pair]) for y in (omega, determinant.imag))
+    slope = np.diff(determinant.real[pair])[0] / np.diff(omega[pair])[0]
+    return Edge(float(place), float(abs(rate) / slope))
+
+
+@lru_cache(maxsize=4)
+def _stretches(lattice: Lattice) -> Real:
+    """The lower and the upper ends, (2, bands), of where the DOS does not vanish."""
+    energies = np.linspace(*lattice.edges, 2001)
+    is_filled = np.pad(np.diff(lattice.cumulative(energies)) > 0, 1)
+    return np.asarray(energies[np.flatnonzero(np.diff(is_filled))].reshape(-1, 2).T)
 
 
 def _first_edge(scaled: Scaled, zetas: Complex) -> Edge | None:

@@ -95,8 +95,8 @@ def _form(
     had, site, mesh = symmetry_of(scaled, gamma, mu), scaled.site.operators, scaled.mesh
     bath = mesh.shifted(gamma, -scaled.origin)
     if gap := scaled.model.bath_gap / scaled.D:
-        problem = partial(bcs.BcsProblem, conjugate=had.isospin, gap=gap)
-        return _Form(problem, SPIN_ONLY, bcs.normal_gamma(mesh, gamma, gap))
+        lone = partial(bcs.BcsProblem, conjugate=had.isospin, gap=gap)
+        return _Form(lone, SPIN_ONLY, bcs.normal_gamma(mesh, gamma, gap))
     faint = _nearly_paramagnetic(scaled, gamma, mu)
     if scaled.paired and (not had.spin or (pattern and pattern.frame is not None)):
         # Only the unturned basis treats both signs of a faint pairing alike.

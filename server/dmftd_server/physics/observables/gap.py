@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..dmft.band_edges import Edge, quasiparticle_edges
+from dmftd_proto.models import OF_ORDERS
+
+from ..dmft.band_edges import Edge, ordered_edge, quasiparticle_edges
 from ..dmft.embeddings import embedding_of
 from ..dmft.filling import ramp, thermal_dos
 from ..dmft.map import Evaluation
@@ -19,6 +21,11 @@ _EMPTY_COLD, _EMPTY_WARM = 0.01, 0.1
 _WARM = 0.01  # below the Mott transition's end point
 _INTEGER = 0.01  # well above the solver's error in the filling
 _CARRIERS = 0.1  # of the electrons or holes; with more of them within T, a doped band conducts
+UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
+_OF_MISSED = 2.5  # a blur whose error bar nearly reaches the quasiparticles
+# In the free band's deviations: the most by which a gap's foot falls short, which is where a lone
+# carrier is confined most tightly, and the most scattering below a quasiparticle's edge.
+_LONGEST_FOOT, _SHARP = 1.2, 0.2
 _FOOT = 0.04  # the rise of A that marks a band's beginning
 _LEAST_BAND = 1e-4  # a side with less weight holds no band
 # A semicircle's edge is fitted to a blurred band between these shares of its weight. The first
@@ -32,6 +39,9 @@ class Gap(NamedTuple):
     is_open: bool
     width: float | None
     blur: float = 0.0  # how uncertain the place of the edges is in this spectrum
+    # Twice the least energy and width of an order's quasiparticles: 0 without the order, and None
+    # where its band has no sharp beginning.
+    quasiparticles: Edge | None = Edge(0.0, 0.0)
 
 
 def gapped_spins(scaled: Scaled, evaluation: Evaluation) -> list[bool]:
@@ -54,6 +64,22 @@ def gap_of(scaled: Scaled, evaluation: Evaluation, gapped: list[bool]) -> Gap:
     """Of both spins together."""
     if scaled.model.bath_gap:  # whatever levels lie inside it
         return Gap(True, 2 * scaled.model.bath_gap / scaled.D)
+    gap = _of_spectrum(scaled, evaluation, gapped)
+    if scaled.model.order not in OF_ORDERS or np.ptp(evaluation.impurity.occupancy) < 2 * UNORDERED:
+        return gap
+    sigma, deviation = evaluation.impurity.self_energy, scaled.band.deviation
+    if not (edge := ordered_edge(scaled, sigma, evaluation.input.mu)):
+        return gap._replace(quasiparticles=None)
+    # Broadening and T give a band that begins with a peak a foot, which `_edges` takes for its end.
+    missed = abs(2 * edge.distance - gap.width) if gap.width else 0.0
+    blur = max(gap.blur, _OF_MISSED * min(missed, _LONGEST_FOOT * deviation))
+    scattering = -sigma.imag.mean(axis=0)[np.abs(scaled.mesh.omega) <= edge.distance].min()
+    is_sharp = max(scattering / _SHARP, scaled.solver.broadening * edge.distance) < deviation
+    peaks = Edge(2 * edge.distance, 2 * edge.blur) if is_sharp else None
+    return Gap(gap.is_open, gap.width, blur, peaks)
+
+
+def _of_spectrum(scaled: Scaled, evaluation: Evaluation, gapped: list[bool]) -> Gap:
     filling = float(evaluation.impurity.occupancy.sum())
     conducts = _conducts(scaled, evaluation.lattice_spectral, filling)
     if not all(gapped) or (conducts and not _has_pairs(scaled, evaluation)):

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
+from dmftd_proto.models import OF_ORDERS
 from dmftd_proto.observables import OBSERVABLES
 from dmftd_proto.results import Phase, Quantity, Result, Spectra
 
@@ -19,10 +20,10 @@ from ..work import Complex, Real
 from . import imaginary_axis, thermal
 from .energies import energies
 from .fermi_level import quasiparticle_weights
-from .gap import Gap, gap_of, gapped_spins
+from .gap import UNORDERED, Gap, gap_of, gapped_spins
 from .scattering import scattering_rates
 from .stiffness import superfluid_stiffness
-from .warnings import UNORDERED, warnings_for
+from .warnings import warnings_for
 
 Observables: TypeAlias = dict[str, Quantity]  # in units of D
 
@@ -61,6 +62,8 @@ def observables(
             quasiparticle_weights(scaled, solution.self_energy, self_energy, mott)
         )
     values = embedding.restated(values)
+    if scaled.model.order in OF_ORDERS and scaled.lattice is not None:
+        values["quasiparticle_gap"] = gap.quasiparticles and gap.quasiparticles.distance
     if "pairing" in values and scaled.lattice is not None:
         stiffness = superfluid_stiffness(scaled, sampled, mu)
         # At T = 0 the faintest rest of a start's order would have a metal's whole Drude weight.

@@ -16,8 +16,8 @@ from ..impurity.nrg.symmetry import Symmetry
 from ..impurity.self_energy import Poles
 from ..problem import Problem, Scaled
 from ..work import Complex, InvalidInput, Real, Record
-from .gap import is_mott_gap
-from .warnings import UNORDERED, moment
+from .gap import UNORDERED, is_mott_gap
+from .warnings import moment
 
 
 class Displacement(NamedTuple):

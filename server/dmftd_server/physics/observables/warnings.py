@@ -10,13 +10,12 @@ from ..dmft.embeddings import embedding_of
 from ..dmft.map import Evaluation
 from ..models.base import CUT_OFF
 from ..problem import Scaled
-from .gap import gapped_spins, is_mott_gap
+from .gap import UNORDERED, gapped_spins, is_mott_gap
 
 # Far above what any quality leaves of these when the mesh and the truncation are adequate.
 _SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
 _CUT_OFF = 3e-4  # above what any quality's number of phonons leaves
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
-UNORDERED = 1e-4  # what is left of m at a tolerance of 1e-6, where it dies away slowly
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
 
@@ -119,6 +118,13 @@ def _missing(scaled: Scaled, evaluation: Evaluation, result: Result) -> Iterator
         yield (
             "The gap has no width, since all states lie on one side of the Fermi level: the band "
             "is empty or full. Move model.mu towards it."
+        )
+    if result.phase == "superconductor" and result.gap == 0:
+        yield "The gap is 0, since at this T the Fermi level is no longer empty."
+    if result.observables.get("quasiparticle_gap", 0.0) is None:
+        yield (
+            "There is no quasiparticle gap, since scattering or broadening blurs the band's edge, "
+            "as at strong coupling and near the transition."
         )
     if result.observables.get("superfluid_stiffness", 0.0) is None:
         yield "There is no superfluid stiffness, since a DOS does not fix the band's velocities."

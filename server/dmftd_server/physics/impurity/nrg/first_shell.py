@@ -143,7 +143,7 @@ class PairedShell(FirstShell):
         """As the rows of a matrix. So the difference of the two mu is a pairing field."""
         up, down = self._site.creation
         pairs, whole = up.T @ down.T + down @ up, self._band_numbers().sum(axis=0)
-        return np.array([whole + pairs, whole - pairs]) / 2
+        return np.array([(whole + pairs) / 2, (whole - pairs) / 2])
 
     def turned(self, of_c: float, of_q: float) -> list[Real]:
         """As `creation_with_q`, with each turned by an angle towards its second component."""

@@ -34,8 +34,9 @@ def with_errors(
     errors = {name: np.linalg.norm([p[name] for p in parts.values()], axis=0) for name in values}
 
     warnings = []
+    own = values.keys() & {"quasiparticle_gap"}
     # Nor does the entropy of a metal at T > 0.
-    for name in (*_OF_ONE_SIGN, *["entropy"] * (result.phase == "metal")):
+    for name in (*_OF_ONE_SIGN, *["entropy"] * (result.phase == "metal"), *own):
         if (noise := errors[name] > np.abs(values[name])).any():
             values[name] = np.where(noise, np.nan, values[name])
             sizes = {part: float(of[name][noise].max()) for part, of in parts.items()}

@@ -35,7 +35,7 @@ _WEIGHTS = "quasiparticle_weight", "f_quasiparticle_weight"
 _BOUNDS = {
     **dict.fromkeys((*_WEIGHTS, "f_double_occupancy"), (0.0, 1.0)),
     **dict.fromkeys(("entropy", "scattering_rate", "phonon_number"), (0.0, np.inf)),
-    "superfluid_stiffness": (0.0, np.inf),
+    **dict.fromkeys(("superfluid_stiffness", "quasiparticle_gap"), (0.0, np.inf)),
     "pairing": (-0.5, 0.5),
     "spin_correlation": (-0.75, 0.25),
     **dict.fromkeys(("f_magnetization", "charge_order", "transverse_magnetization"), (-1.0, 1.0)),
@@ -79,6 +79,8 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
         }
     blur = _OF_BLUR * effects.gap.blur
     parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
+    if (of_peaks := parts.get("quasiparticle_gap")) and (peaks := effects.gap.quasiparticles):
+        of_peaks["broadening"] = _norm(of_peaks["broadening"], _OF_BLUR * peaks.blur)
     if not is_cold(scaled):
         lost = KEPT * lost_by_scatter(axis.solved.impurity, float(values["entropy"]))
         for name, unit in ("entropy", 1), ("free_energy", scaled.T), ("grand_potential", scaled.T):
