@@ -81,7 +81,7 @@ def superconductor(U: float, mu: float, T: float, levels: int) -> dict[str, floa
         # Half a step, since the filling of bound pairs overshoots.
         wanted = np.add(_Z @ green @ _Z / 4, _delta(bath, omega))[:_FITTED] / 2
 
-        def misfit(trial: Real, wanted: Complex = wanted) -> Real:
+        def misfit(trial: Real, wanted: Any = wanted) -> Real:
             return np.asarray((_delta(trial, omega[:_FITTED]) - wanted)[:, 0].ravel().view(float))
 
         bath = least_squares(misfit, bath, xtol=1e-12, ftol=1e-12, gtol=1e-12).x

@@ -23,6 +23,7 @@ PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").gl
         pytest.param("docs/tutorial.md", marks=pytest.mark.slow),
         pytest.param("docs/real-bands.md", marks=pytest.mark.slow),
         pytest.param("docs/models.md", marks=pytest.mark.slow),
+        pytest.param("docs/orders.md", marks=pytest.mark.slow),
         "docs/python.md",
     ],
 )
