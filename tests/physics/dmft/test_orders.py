@@ -4,6 +4,7 @@ from math import hypot
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from dmftd_proto.analyses import StabilityQuery, ThermodynamicsQuery
 from dmftd_server.physics.analyses.matsubara import matsubara
@@ -119,6 +120,23 @@ def test_tightly_bound_pairs_are_hard_core_bosons():
     run = solved(rough, -40.0, filling=0.4, **PAIRED)
     assert run.result.observables["pairing"] == pytest.approx(0.4, rel=2e-3)
     assert run.result.double_occupancy == pytest.approx(0.2, rel=2e-3)
+
+
+def test_bound_pairs_condense_as_hard_core_bosons_do():
+    """Their Sigma has a pole in the gap, along one direction of Nambu's space."""
+    critical, settings = 0.5 / np.arctanh(0.5) / 24, {"filling": 0.5, "errors": False}
+    normal = solved(draft, -6.0, T=critical, **settings).solution
+    assert analyse(normal, StabilityQuery(("pairing",))).eigenvalues[0].real == pytest.approx(
+        1, abs=0.02
+    )
+    cold, warm = (
+        solved(draft, -6.0, T=f * critical, **settings, **PAIRED).result for f in (0.9, 1.03)
+    )
+    # The length r of a pair's pseudospin obeys r = tanh(r D^2/4|U|T), and n fixes its z component.
+    r = brentq(lambda r: r - np.tanh(r / 24 / (0.9 * critical)), 0.1, 1)
+    assert cold.observables["pairing"] == pytest.approx(np.sqrt(r**2 - 0.25) / 2, rel=0.05)
+    assert abs(warm.observables["pairing"]) < 1e-4
+    assert max(cold.sum_rule_error, warm.sum_rule_error) < 2e-3
 
 
 def test_the_fillings_n_and_two_minus_n_agree():

@@ -69,8 +69,9 @@ def _with_bound_states(scaled: Scaled, inverse: Complex) -> Complex:
     """G from its inverse. Inside a BCS gap the kernel keeps a level's weight wherever it lies."""
     size = np.abs(scaled.mesh.omega)
     inside = size < (1 - 2 * scaled.mesh.step) * scaled.model.bath_gap / scaled.D
-    cells = _even(_cells(inverse).mean(axis=0)) * inside
-    width = np.maximum(scaled.mesh.step / 2 * size, _EVEN_SUM * cells)
+    basis = nambu.Eigenbasis(slopes := _slopes(inverse))
+    cells = np.abs(basis.diagonal(slopes)) * inside
+    width = basis.rows(np.maximum(scaled.mesh.step / 2 * size, _EVEN_SUM * cells))
     return _average(nambu.inverse(inverse + _POLES * width, _FLIPS))
 
 
@@ -87,7 +88,7 @@ def f_green(
     )
     zeta = energy - site.level - self_energy
     # Its bands can be narrower than a cell, however wide those of c are.
-    zeta = zeta + _POLES * np.maximum(least, _EVEN_SUM * _cells(zeta))
+    zeta = zeta + _POLES * np.maximum(least, _EVEN_SUM * np.abs(_slopes(zeta)))
     energy = energy + _POLES * least
     if delta is None:
         delta = embedding_of(scaled).hybridization(energy - site.V**2 / zeta)
@@ -114,7 +115,7 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Linearization
         """A frequency answers to its mirror image too, so each change has its own difference."""
         change, (unit, z, x) = bounded(moved, shift), nambu.parts(zeta, _FLIPS)
         distance = np.maximum(unit.imag - np.hypot(z.imag, x.imag), 1e-2 * unit.imag)
-        step = 1e-2 * distance / (_even(np.abs(change).sum(axis=0)) + 1e-30)
+        step = 1e-2 * distance / ((np.abs(change) + np.abs(change[:, ::-1])).sum(axis=0) + 1e-30)
         slope = (delta(zeta + step * change) - delta(zeta - step * change)) / (2 * step)
         return np.asarray(-_average(slope).imag)
 
@@ -137,26 +138,24 @@ def linearized(scaled: Scaled, self_energy: Complex, mu: float) -> Linearization
 def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = False) -> Complex:
     omega = scaled.mesh.omega
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
-    cells, scattering = _cells(zeta), -self_energy.imag
-    if scaled.paired:  # the elements of a matrix need one kernel
-        cells, scattering = _even(cells.mean(axis=0)), _even(scattering.mean(axis=0))
+    slopes, scattering = _slopes(zeta), -self_energy.imag
+    # A pole of a matrix Sigma acts along one direction, and must not widen the other's kernel.
+    if basis := nambu.Eigenbasis(slopes) if scaled.paired else None:
+        slopes, scattering = basis.diagonal(slopes), basis.diagonal(scattering)
+    cells = np.abs(slopes)
     if not scaled.resonant:  # then only a whole band can be too narrow, or such an edge
         feature = np.clip(scattering, 1e-30, 1.0) if edges else 1.0
         cells *= cells**2 / (feature**2 + cells**2)
     # No band lies further out, and there a wider kernel would only give Gamma long tails.
     cells *= np.minimum(spectral_reach(scaled.model) / scaled.D / np.abs(omega), 1.0) ** 2
     width = np.maximum(scaled.mesh.step / 2 * np.abs(omega), _EVEN_SUM * cells)
-    shifted: Complex = zeta + _POLES * width
+    shifted: Complex = zeta + _POLES * (basis.rows(width) if basis else width)
     return shifted
 
 
-def _even(values: Real) -> Real:
-    return (values + values[::-1]) / 2
-
-
-def _cells(zeta: Complex) -> Real:
+def _slopes(zeta: Complex) -> Real:
     """How far zeta (2, N) moves in each cell of the mesh."""
-    return np.abs(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1)).reshape(2, -1)
+    return np.asarray(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1).reshape(2, -1))
 
 
 def _unsampled(scaled: Scaled, zeta: Complex, gamma: Real) -> Real:

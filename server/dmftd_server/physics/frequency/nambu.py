@@ -69,6 +69,11 @@ def odd_pairing(gamma: Real) -> Real:
     return joined(normal, (anomalous - anomalous[..., ::-1]) / 2)
 
 
+def trace(gamma: Real) -> Real:
+    """Of a spectrum (2, ..., N)."""
+    return np.asarray((gamma + gamma[..., ::-1]).mean(axis=0))
+
+
 def turned(gamma: Real, angle: float) -> Real:
     """A spectrum (2, N) in the basis whose first vector is (cos, sin) of the angle."""
     unit, z, x = _spectral_parts(gamma)
@@ -83,16 +88,30 @@ def principal_angle(gamma: Real) -> float:
     return float(np.angle(squares.sum()) / 4)
 
 
+class Eigenbasis:
+    """Of a real symmetric matrix (2, N) that has the parities of a spectrum, point by point."""
+
+    def __init__(self, rows: Real) -> None:
+        _, z, x = _spectral_parts(rows)
+        self._z, self._x = np.array([z, x]) / (np.hypot(z, x) + np.finfo(float).tiny)
+
+    def diagonal(self, rows: Real) -> Real:
+        """The two diagonal elements (2, N) of any such matrix."""
+        unit, z, x = _spectral_parts(rows)
+        return joined(unit, z * self._z + x * self._x)
+
+    def rows(self, diagonal: Real) -> Real:
+        """Of the matrix that has only this diagonal."""
+        mean, half = split(diagonal)
+        return joined(mean + half * self._z, half * self._x)
+
+
 def positive(gamma: Real) -> Real:
     """The nearest spectrum (2, N) whose matrix has no negative eigenvalue."""
     if np.array_equal(*gamma):
         return np.maximum(gamma, 0.0)
-    unit, z, x = _spectral_parts(gamma)
-    radius = np.hypot(z, x)
-    upper, lower = np.maximum(unit + radius, 0.0), np.maximum(unit - radius, 0.0)
-    share = (upper - lower) / (2 * radius + np.finfo(float).tiny)
-    share = np.where(lower > 0, 1.0, share)
-    return joined(np.maximum((upper + lower) / 2 + share * z, 0.0), share * x)
+    basis = Eigenbasis(gamma)
+    return basis.rows(np.maximum(basis.diagonal(gamma), 0.0))
 
 
 def _spectral_parts(gamma: Real) -> list[Real]:

@@ -39,7 +39,7 @@ def level_shifts(scaled: Scaled, gamma: Real, mu: float, edges: Real, z: Real) -
 
 
 def with_pair_shifts(scaled: Scaled, problems: list[ChainProblem]) -> list[ChainProblem]:
-    """The same for the problems of an ordered paired state, in which the shift is a matrix.
+    """The same for the problems of a paired state, in which the shift is a matrix.
 
     The least error of Re Delta tips bound pairs, so the z values would scatter by several per
     cent, which lowers the mean of their order. A pair feels a bath level E as 1/(E + a), with a

@@ -86,7 +86,7 @@ class _Form(NamedTuple):
     symmetry: Symmetry
     bath: Real  # that the band edges and the level shifts are chosen for
     mirrored: Subspace | None = None  # as a `Cutoff` has it
-    frame: float = 0.0
+    shifts_pairs: bool = False  # whether it takes the counter-terms of a paired state
 
 
 def _form(
@@ -99,11 +99,13 @@ def _form(
         return _Form(lone, SPIN_ONLY, bcs.normal_gamma(mesh, gamma, gap))
     faint = _nearly_paramagnetic(scaled, gamma, mu)
     if scaled.paired and (not had.spin or (pattern and pattern.frame is not None)):
+        # A normal state's pattern is repeated with that state's own chains.
+        own = pattern is None or pattern.frame is not None
         # Only the unturned basis treats both signs of a faint pairing alike.
         frame = (pattern.frame or 0.0) if pattern else 0.0 if faint else nambu.principal_angle(bath)
         bath = nambu.turned(bath, frame)
         problem = partial(PairedProblem, conjugate=had.isospin, frame=frame)
-        return _Form(problem, SPIN_ONLY, np.maximum(bath + bath[::-1], 0.0) / 2, frame=frame)
+        return _Form(problem, SPIN_ONLY, np.maximum(bath + bath[::-1], 0.0) / 2, None, own)
     if scaled.model.order == "charge":
         sublattice = partial(SublatticeProblem, rows_alike=had.spin)
         return _Form(sublattice, SPIN_ONLY, bath, (-1, 1) if faint else None)
@@ -117,7 +119,7 @@ def chains(
 ) -> list[ChainProblem]:
     """One problem per z value, using all the symmetry that it may."""
     solver, mesh = scaled.solver, scaled.mesh
-    problem, symmetry, bath, mirrored, frame = _form(
+    problem, symmetry, bath, mirrored, shifts_pairs = _form(
         scaled, gamma, mu, pattern, at_most or Symmetry(True, True)
     )
     rules: list[Cutoff | Frozen]
@@ -144,7 +146,7 @@ def chains(
         length = int(pattern.kept[0][:, 0].max()) + 1
         rules = [Frozen(rows, pattern.symmetry) for rows in pattern.kept]
     z = np.arange(1, len(rules) + 1) / len(rules)
-    shifts = np.zeros((z.size, 2)) if frame else level_shifts(scaled, bath, mu, edges, z)
+    shifts = np.zeros((z.size, 2)) if shifts_pairs else level_shifts(scaled, bath, mu, edges, z)
     problems = [
         problem(
             *(mesh, gamma, scaled.site, scaled.potentials(mu) + shift, scaled.T, symmetry),
@@ -153,7 +155,7 @@ def chains(
         )
         for shift, each, rule in zip(shifts, z.tolist(), rules, strict=True)
     ]
-    return with_pair_shifts(scaled, problems) if frame else problems
+    return with_pair_shifts(scaled, problems) if shifts_pairs else problems
 
 
 def _nearly_paramagnetic(scaled: Scaled, gamma: Real, mu: float) -> bool:

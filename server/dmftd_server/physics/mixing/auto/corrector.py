@@ -19,6 +19,7 @@ from dmftd_proto.catalogue import Mixing
 from ...dmft.freezing import Freeze, evaluate_freezing
 from ...dmft.map import Evaluation, WeissField, distance, evaluate
 from ...dmft.vectors import Layout
+from ...frequency import nambu
 from ...problem import Scaled
 from ...work import Real, Work
 from ..memory import Memory
@@ -92,5 +93,8 @@ def _trust(layout: Layout, fine: Real, coarse: Real) -> Real:
     its changes there feed back with an eigenvalue above 1 that the fine map lacks.
     """
     share, part = np.ones_like(fine), layout.functions
-    np.divide(fine[part], coarse[part], out=share[part], where=coarse[part] > fine[part].clip(0))
+    fine, coarse = fine[part], coarse[part]
+    if layout.scaled.paired:  # a matrix is scaled as a whole
+        fine, coarse = (np.tile(nambu.trace(each.reshape(2, -1)), 2) for each in (fine, coarse))
+    np.divide(fine, coarse, out=share[part], where=coarse > fine.clip(0))
     return share

@@ -53,8 +53,8 @@ def expected(layout: Layout) -> bool:
     scaled = layout.scaled
     if scaled.lattice is None or layout.mixes_self_energy or not layout.embedding.opens_gap:
         return False
-    if scaled.paired:
-        return True
+    if scaled.paired:  # nor should bound pairs, at any filling
+        return scaled.site.is_weak(scaled.band)
     half = scaled.site.orbitals
     if scaled.mu is None:
         doped = scaled.model.filling != half

@@ -16,6 +16,7 @@ from dmftd_proto.catalogue import Mixing
 
 from ...dmft.freezing import Freeze, evaluate_freezing
 from ...dmft.map import Evaluation, WeissField, close_loop
+from ...frequency import nambu
 from ...impurity import solver
 from ...impurity.self_energy import causal
 from ...impurity.solver import ImpuritySolution
@@ -68,8 +69,8 @@ def _corrected(
     change = now.self_energy - first.self_energy
     # Broadening spills the coarse scattering rate into gaps that the fine one leaves nearly empty.
     rates = [each.self_energy.imag for each in (fine, first)]
-    if paired:  # a matrix is scaled as a whole, by its trace
-        rates = [(each + each[:, ::-1]).sum(axis=0) for each in rates]
+    if paired:  # a matrix is scaled as a whole
+        rates = [nambu.trace(each) for each in rates]
     share = np.minimum(rates[0] / np.minimum(rates[1], -1e-30), 1.0)
     self_energy = causal(fine.self_energy + change.real + 1j * share * change.imag, paired)
     occupancy = fine.occupancy + now.occupancy - first.occupancy

@@ -8,7 +8,7 @@ from ...dmft.map import close_loop
 from ...dmft.self_consistency import lattice_step
 from ...frequency.bins import bins_for, deposit
 from ...frequency.kramers_kronig import retarded
-from ...frequency.nambu import MESH
+from ...frequency.nambu import MESH, trace
 from ...impurity import self_energy, solver
 from ...impurity.presets import variants
 from ...work import Complex, Real, Work
@@ -99,8 +99,8 @@ def _sharpening(axis: Axis) -> Complex:
     deposit(bins, mesh.omega, rows, again.reshape(len(rows), -1))
     lost = once - self_energy.spectra(scaled, again, scaled.solver.broadening)
     G, of_G = once[:, :1], lost[:, :1]
-    if scaled.paired:  # a matrix is scaled as a whole, by its trace
-        G, of_G = ((each + each[..., ::-1]).mean(axis=0) for each in (G, of_G))
+    if scaled.paired:  # a matrix is scaled as a whole
+        G, of_G = trace(G), trace(of_G)
     lost /= np.maximum(np.abs(of_G) / (_STEEPEST * np.abs(G) + 1e-300), 1.0)
     correlators = retarded(mesh, once + LINEAR * lost)
     sharper = self_energy.estimate(scaled, correlators, poles.hartree, MESH)
