@@ -130,10 +130,10 @@ def test_bound_pairs_condense_as_hard_core_bosons_do():
         1, abs=0.02
     )
     cold, warm = (
-        solved(draft, -6.0, T=f * critical, **settings, **PAIRED).result for f in (0.9, 1.03)
+        solved(draft, -6.0, T=f * critical, **settings, **PAIRED).result for f in (0.8, 1.03)
     )
     # The length r of a pair's pseudospin obeys r = tanh(r D^2/4|U|T), and n fixes its z component.
-    r = brentq(lambda r: r - np.tanh(r / 24 / (0.9 * critical)), 0.1, 1)
+    r = brentq(lambda r: r - np.tanh(r / 24 / (0.8 * critical)), 0.1, 1)
     assert cold.observables["pairing"] == pytest.approx(np.sqrt(r**2 - 0.25) / 2, rel=0.05)
     assert abs(warm.observables["pairing"]) < 1e-4
     assert max(cold.sum_rule_error, warm.sum_rule_error) < 2e-3

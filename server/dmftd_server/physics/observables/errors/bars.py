@@ -25,6 +25,7 @@ _BINS = 2e-5  # the relative error from binning the poles, and of the sums over 
 _MEANS = 1e-6  # the least relative error of these values, which the density matrix gives
 _OF_DENSITY = "filling", "magnetization", "double_occupancy"
 _ENTROPY = 3e-5  # the least error of S at T > 0, from the shells that `partition` uses
+_PAIRS = 2e-4  # the least error of n and of 2 phi in a paired state, over 2 phi ln(Lambda)^2
 _ROUNDING = 1e-10  # a smaller effect is on a value that a symmetry fixes
 _LINEAR = 0.5  # beyond this relative change a bias is not removed, since first order fails
 _NEAR_FOLD = 4.0  # nor beyond this over the amplification, which the change would itself alter
@@ -81,6 +82,8 @@ def bars_of(axis: Axis, faults: Faults) -> Bars:
     parts["gap"]["broadening"] = _norm(parts["gap"]["broadening"], blur)
     if (of_peaks := parts.get("quasiparticle_gap")) and (peaks := effects.gap.quasiparticles):
         of_peaks["broadening"] = _norm(of_peaks["broadening"], _OF_BLUR * peaks.blur)
+    for name, size in _of_pairs(axis, effects.values).items():
+        parts[name]["discretization"] = _norm(parts[name]["discretization"], size)
     if not is_cold(scaled):
         lost = KEPT * lost_by_scatter(axis.solved.impurity, float(values["entropy"]))
         for name, unit in ("entropy", 1), ("free_energy", scaled.T), ("grand_potential", scaled.T):
@@ -122,6 +125,27 @@ def _floor(scaled: Scaled, name: str, values: Values, noise: Real) -> Real:
         return _norm(_BINS * values["kinetic_energy"], _MEANS * values[name])
     share = 0.0 if name == "mu" else _MEANS if name in _OF_DENSITY else _BINS
     return np.asarray(share * values[name] * (np.abs(noise).max(axis=0) > _ROUNDING))
+
+
+def _of_pairs(axis: Axis, values: Values) -> dict[str, Real | float]:
+    """What no variant shows of a paired state, whose pairs answer the least error of Re Delta."""
+    scaled = axis.scaled
+    if not scaled.paired or scaled.lattice is None:
+        return {}
+    order = float(np.ptp(axis.solved.impurity.occupancy))
+    size = _PAIRS * order * np.log(scaled.solver.discretization) ** 2
+    of_filling = size * (scaled.mu is not None and not scaled.half_filled)
+    sizes = {
+        "pairing": size / 2,
+        "transverse_magnetization": size,
+        "magnetization" if scaled.canted else "filling": of_filling,
+        "double_occupancy": of_filling / 2 * (not scaled.canted),
+        **dict.fromkeys(
+            ("total_energy", "free_energy"), of_filling * (scaled.mu or 0.0) * (not scaled.canted)
+        ),
+        **{k: 2 * size * values.get(k, 0.0) for k in ("kinetic_energy", "superfluid_stiffness")},
+    }
+    return {name: each for name, each in sizes.items() if name in values}
 
 
 def _reach(axis: Axis, faults: Faults, values: Values, effects: list[Values]) -> float:
