@@ -151,6 +151,25 @@ def test_the_form_starts_another_model_and_its_own_spectrum_is_drawn(user, clien
     assert run.id not in user.get("/", params={"model": "hubbard"}).text
 
 
+@pytest.mark.parametrize(
+    ("model", "panel", "row"),
+    [
+        ({"order": "superconducting", "U": -2, "filling": 0.8}, "anomalous_spectral", "pairing"),
+        ({"order": "charge", "U": -2}, "spectral", "charge order"),
+        ({"order": "canted", "U": 2, "B": 0.1}, "anomalous_spectral", "m across B"),
+    ],
+)
+def test_the_form_starts_an_ordered_state_and_the_page_shows_it(user, client, model, panel, row):
+    own = {f"model.{name}": value for name, value in model.items()}
+    form = CHEAP | own | {"model.T": 0.04, "convergence.max_iterations": 1}
+    run = client.wait(user.post("/do/new", data=form).url.path.rpartition("/")[2])
+    assert {key: run.spec[key] for key in own} == own
+    assert row in user.get(f"/jobs/{run.id}").text
+    figures = user.get("/figures.json", params={"id": run.id}).json()["figures"]
+    stored = np.atleast_2d(getattr(client.spectra(run), panel))[0].tolist()
+    assert stored[-20:] in [figure["data"][0]["y"][-20:] for figure in figures]
+
+
 def test_only_a_solution_has_a_colour_on_the_map(user, client):
     spec = CHEAP | {"label": "mapped", "model.T": 0.1}
     runs = [client.run(spec | {"model.U": U}) for U in (0.2, 0.3)]
