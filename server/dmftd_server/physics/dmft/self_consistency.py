@@ -140,7 +140,8 @@ def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = Fals
     zeta = omega + (scaled.potentials(mu)[:, np.newaxis] - self_energy)
     slopes, scattering = _slopes(zeta), -self_energy.imag
     # A pole of a matrix Sigma acts along one direction, and must not widen the other's kernel.
-    if basis := nambu.Eigenbasis(slopes) if scaled.paired else None:
+    basis = nambu.Eigenbasis(slopes) if scaled.paired else None
+    if basis:
         slopes, scattering = basis.diagonal(slopes), basis.diagonal(scattering)
     cells = np.abs(slopes)
     if not scaled.resonant:  # then only a whole band can be too narrow, or such an edge
@@ -155,7 +156,7 @@ def _shifted(scaled: Scaled, self_energy: Complex, mu: float, edges: bool = Fals
 
 def _slopes(zeta: Complex) -> Real:
     """How far zeta (2, N) moves in each cell of the mesh."""
-    return np.asarray(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1).reshape(2, -1))
+    return np.reshape(np.gradient(zeta.real.reshape(2, 2, -1), axis=-1), (2, -1))
 
 
 def _unsampled(scaled: Scaled, zeta: Complex, gamma: Real) -> Real:
