@@ -17,7 +17,7 @@ from .cases import Settings
 from .misses import Calibration, Miss
 from .rows import Row, converged, near, true, within
 
-SEED, COUNT = 3, 24
+SEED, COUNT = 4, 24
 _EXACT, _EDIPACK, _QDJJ = "exact", "EDIpack", "rokzitko/qdjj_solver"
 _COMMON = "double_occupancy", "kinetic_energy", "free_energy", "entropy"
 
