@@ -153,6 +153,8 @@ def _cases() -> list[Settings]:
 def against_small_paired_baths(settings: Settings) -> list[Miss]:
     point = settings["U"], settings["mu"], settings["T"]
     fewer, exact = (paired_bath.superconductor(*point, levels) for levels in (3, 4))
+    if abs(exact["pairing"] - fewer["pairing"]) > 1e-4:  # a fifth level takes ten times as long
+        fewer, exact = exact, paired_bath.superconductor(*point, 5)
     runs = {quality: solve(make_problem(quality=quality, **settings)) for quality in QUALITIES}
     return [
         miss_of(f"superconducting, {quality}", settings, run, key, value, abs(value - fewer[key]))
