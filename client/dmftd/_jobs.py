@@ -140,7 +140,7 @@ def _describe_model(run: Run) -> str:
     spec = run.spec
     every = "U", *PARAMETERS, "D", "filling", "mu", "B", "T"
     names = [name for name in every if f"model.{name}" in spec]
-    names += ["t2"] * bool(spec.get("model.t2"))
+    names += [name for name in ("t2", "bath_gap") if spec.get(f"model.{name}")]
     numbers = ", ".join(f"{name} = {cell(spec[f'model.{name}'])}" for name in names)
     lattice = {"none": "one impurity", "table": "tabulated DOS"}.get(spec["model.lattice"])
     kind = "" if kind_of(spec) == "hubbard" else f"{kind_of(spec)}, "

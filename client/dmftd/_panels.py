@@ -160,6 +160,9 @@ def _run_panels(
         usual[2] = "phonon_spectral"
     if all(spectra.anomalous_green is not None for _, spectra, _ in curves):
         usual[1] = "anomalous_spectral"
+    # In a BCS bath, what there is to see lies in and near the gap.
+    gaps = [run.spec.get("model.bath_gap") or 0.0 for run in runs]
+    reach = 3 * max(gaps) * all(gaps)
     panels: list[Panel] = []
     for name in _checked(names or usual, _RUN_PANELS):
         if name == "dispersion":
@@ -177,7 +180,10 @@ def _run_panels(
             )
         else:
             panels.append(
-                [function(spectra, name, unit, label or None) for _, spectra, label in curves]
+                [
+                    function(spectra, name, unit, label or None, reach)
+                    for _, spectra, label in curves
+                ]
             )
     return panels
 

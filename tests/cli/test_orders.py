@@ -150,7 +150,8 @@ def test_an_impurity_takes_a_bcs_bath_and_restarts_with_another_gap(dmftd, clien
     # rokzitko/qdjj_solver
     assert run.result.ground_state_spin == 0.5
     assert run.result.singlet_level == pytest.approx(0.0017439, rel=0.02)
-    assert "singlet in the gap" in dmftd(f"show {run.id}").out
+    shown = dmftd(f"show {run.id}").out
+    assert "singlet in the gap" in shown and "bath_gap = 0.01" in shown
     direct = dmftd(words, "--set", "model.bath_gap=0.002").json["result"]["observables"]
     again = client.restart(run, {"model.bath_gap": 0.002}).result
     assert again.ground_state_spin == direct["ground_state_spin"] == 0

@@ -170,6 +170,14 @@ def test_the_form_starts_an_ordered_state_and_the_page_shows_it(user, client, mo
     assert stored[-20:] in [figure["data"][0]["y"][-20:] for figure in figures]
 
 
+def test_the_sectors_of_an_attractive_metal_are_drawn(user, client):
+    run = client.run(CHEAP | {"model.U": -1.0, "model.T": 0.13, "solver.errors": False})
+    answer = client.stability(run, ["charge", "pairing"])
+    figure = user.get("/figures.json", params={"id": answer.id}).json()["figures"][0]
+    drawn = [x for trace in figure["data"] if "marker" in trace for x in trace["x"]]
+    assert sorted(drawn) == sorted(each.real for each in answer.eigenvalues)
+
+
 def test_only_a_solution_has_a_colour_on_the_map(user, client):
     spec = CHEAP | {"label": "mapped", "model.T": 0.1}
     runs = [client.run(spec | {"model.U": U}) for U in (0.2, 0.3)]

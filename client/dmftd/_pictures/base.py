@@ -24,7 +24,7 @@ class Curve:
     y: Any
     label: str | None = None
     line: Line = "-"
-    marker: str = ""  # o, s, ^, <, > or x
+    marker: str = ""  # o, s, D, ^, v, <, > or x
     group: Hashable = None  # the curves of a group share a colour; None takes the next
     grey: float | None = None  # in place of a colour, from 0 for black to 1 for white
     size: float | None = None  # in points: of the markers if there are any, else of the line

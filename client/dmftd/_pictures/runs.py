@@ -47,7 +47,8 @@ ONLY_WITH: dict[str, tuple[str, tuple[str, ...]]] = {
     "phonon_spectral": ("model.kind", ("holstein",)),
     **{name: ("model.order", PAIRED) for name in FUNCTIONS if "anomalous" in name},
 }
-_PEAKED = "f_spectral", "phonon_spectral"  # whose narrow peaks are what there is to see
+# Their narrow peaks are what there is to see.
+_PEAKED = "f_spectral", "phonon_spectral", "anomalous_spectral"
 
 
 def _window(spectra: Spectra) -> tuple[float, float]:
@@ -56,8 +57,10 @@ def _window(spectra: Spectra) -> tuple[float, float]:
     return low - 0.05 * (high - low), high + 0.05 * (high - low)
 
 
-def function(spectra: Spectra, name: str, unit: str | None, label: str | None = None) -> Picture:
-    """One of `FUNCTIONS`, for each spin where they differ."""
+def function(
+    spectra: Spectra, name: str, unit: str | None, label: str | None = None, reach: float = 0.0
+) -> Picture:
+    """One of `FUNCTIONS`, for each spin where they differ. A `reach` sets the range of omega."""
     symbol, power, values_of = FUNCTIONS[name]
     pair, omega, (low, high) = values_of(spectra), spectra.omega, _window(spectra)
     if pair is None:
@@ -66,10 +69,12 @@ def function(spectra: Spectra, name: str, unit: str | None, label: str | None = 
             f"{name}: these spectra have none. It comes with the last iteration of an ended run "
             f"whose {setting} is {' or '.join(values)}."
         )
+    if reach:
+        low, high = -reach, reach
     if name == "phonon_spectral":  # which is odd
         low, high = 0.0, 1.2 * extent(omega, pair, 1e-3)[1]
     pair = np.broadcast_to(pair, (2, omega.size))
-    from_zero = "self_energy" not in name
+    from_zero = "self_energy" not in name and name != "anomalous_spectral"
     inside = (omega >= low) & (omega <= high)
     # A pole, such as that of Sigma in an insulator, may leave the frame; it would flatten the rest.
     even = np.linspace(low, high, 2000)

@@ -79,8 +79,8 @@ def _has_results(driver: Sweep | Search) -> bool:
 
 
 def _asked_of(spec: Mapping[str, Any]) -> dict[str, type[Query]]:
-    """The analyses that its order allows."""
-    facts = {"model.order": order_of(spec)}
+    """The analyses that its order and lattice allow."""
+    facts = {"model.order": order_of(spec), "model.lattice": spec.get("model.lattice")}
     return {kind: query for kind, query in QUERIES.items() if not support.unmet(kind, facts)}
 
 

@@ -18,8 +18,10 @@ _DASHES = {"-": "solid", "--": "dash", ":": "dot"}
 _MARKERS = {
     "o": "circle",
     "s": "square",
+    "D": "diamond",
     "x": "x-thin",
     "^": "triangle-up",
+    "v": "triangle-down",
     "<": "triangle-left",
     ">": "triangle-right",
 }
