@@ -27,7 +27,7 @@ AnswersAlong: TypeAlias = Callable[[Sweep, str], Sequence[Answer]]  # of one kin
 _RUN_PANELS = (*FUNCTIONS, "convergence", "dispersion")
 
 _SYMBOLS = {"U": "$U$", "filling": "$n$", "mu": r"$\mu$", "B": "$B$", "T": "$T$", "D": "$D$"}
-_SYMBOLS |= {name: f"${symbol_of(name)}$" for name in ("t2", *PARAMETERS)}
+_SYMBOLS |= {name: f"${symbol_of(name)}$" for name in ("t2", "bath_gap", *PARAMETERS)}
 _WORDS = {"neel": "Néel", "broyden": "Broyden", "table": "tabulated DOS"}
 _WORDS |= {name: lattice.title for name, lattice in NAMED_LATTICES.items()}
 _WORDS |= {kind: model.title for kind, model in MODELS.items()}
@@ -102,7 +102,8 @@ def _names(
         if key.startswith("model.") or key in ("solver.quality", "mixing.method")
         if key not in ("model.dos", "model.hoppings") and len({spec.get(key) for spec in specs}) > 1
     ]
-    if "model.B" in differing and "model.order" in differing:
+    orders = {spec.get("model.order") for spec in specs}
+    if {"model.B", "model.order"} <= {*differing} and orders <= {"paramagnetic", "uniform", None}:
         differing.remove("model.order")  # which follows from the field
     by_settings = [
         ", ".join(

@@ -153,7 +153,9 @@ def test_an_impurity_takes_a_bcs_bath_and_restarts_with_another_gap(dmftd, clien
     shown = dmftd(f"show {run.id}").out
     assert "singlet in the gap" in shown and "bath_gap = 0.01" in shown
     direct = dmftd(words, "--set", "model.bath_gap=0.002").json["result"]["observables"]
-    again = client.restart(run, {"model.bath_gap": 0.002}).result
+    restarted = client.restart(run, {"model.bath_gap": 0.002})
+    again = restarted.result
+    assert dmftd(f"plot {run.id} {restarted.id} --out both.svg").code == 0
     assert again.ground_state_spin == direct["ground_state_spin"] == 0
     assert again.doublet_level == pytest.approx(direct["doublet_level"], rel=0.01)
     assert "Set model.bath_gap" in dmftd(words, "--set", "model.order=superconducting").err

@@ -21,7 +21,7 @@ QUANTITIES = {
     "iterations": Observable("iterations", "iterations", r"\mathrm{iterations}"),
     **{curve.name: curve for query in QUERIES.values() for curve in query.curves},
 }
-_SYMBOLS = {"t2": "t'/t", "eps_f": r"\epsilon_f", "omega0": r"\omega_0"}
+_SYMBOLS = {"t2": "t'/t", "eps_f": r"\epsilon_f", "omega0": r"\omega_0", "bath_gap": r"\Delta"}
 # These vanish at a transition, which a logarithmic axis would hide.
 _LINEAR: tuple[str, ...] = "magnetization", "f_magnetization", "mu", "filling", "iterations"
 _LINEAR += tuple(name for names in (*OF_ORDERS.values(), OF_BCS_BATH) for name in names)
