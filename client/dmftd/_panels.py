@@ -220,14 +220,19 @@ def _usual(jobs: Sequence[Sweep] | Sequence[Search]) -> tuple[str, str]:
     if chief == "transverse_magnetization":
         return chief, "magnetization"
     if chief in (order_parameter(run.spec) for run in runs):
-        return chief, "quasiparticle_gap" if all(
-            r.spec["model.lattice"] != "none" for r in runs
-        ) else "singlet_level"
+        for name in "quasiparticle_gap", "singlet_level", "superfluid_stiffness":
+            if all(_some_run_has(job, name) for job in jobs):
+                return chief, name
+        return chief, "double_occupancy"
     if any(run.spec["model.order"] != "paramagnetic" for run in runs):
         return "magnetization", chief
     conjugate = {"model.mu": "filling", "model.filling": "mu"}.get(jobs[0].parameter)
     gapped = chief != "double_occupancy" and all(run.result and run.result.gap for run in runs)
     return chief, conjugate or ("gap" if gapped else "dos_at_fermi_level")
+
+
+def _some_run_has(job: Sweep | Search, name: str) -> bool:
+    return any(run.result and run.result.observables.get(name) is not None for run in job.runs)
 
 
 def _search_panels(

@@ -137,7 +137,9 @@ def test_a_sweep_passes_the_transition_without_a_discontinuity(dmftd, client, or
     spec = spec_of(order) | {"mixing.method": "auto", "solver.errors": False}
     sweep = client.sweep(spec, "model.T", [0.0673, 0.0773, 0.1373])
     first, second, last = map(order_of, sweep.runs)
-    assert first > second > 0.1 and abs(last) < 1e-4
+    assert first > second > 0.1 and abs(last) < 30 * spec["convergence.tolerance"]
+    # So loose a tolerance may leave more than counts as an order.
+    assert (abs(last) > 1e-4) == any("so faint" in each for each in sweep.runs[2].result.warnings)
     assert sweep.runs[1].seeded_from == sweep.runs[0].id
     assert not any(point.discontinuous for point in sweep.points)
     assert dmftd(f"plot {sweep.id} --out sweep.svg").code == 0

@@ -67,6 +67,7 @@ def test_a_client_left_open_touches_no_threads_and_ends_in_silence(tmp_path):
     assert limits == "['1', '1']\n"  # of the server, which mixes, and of its worker
 
 
+@pytest.mark.slow
 def test_children_of_multiprocessing_use_the_client_and_leave_the_parents_alone(tmp_path):
     (tmp_path / "script.py").write_text(CHILDREN)
     with Program(sys.executable, tmp_path / "script.py", tmp_path / "data") as program:

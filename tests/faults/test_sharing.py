@@ -63,6 +63,7 @@ def test_a_second_serve_on_the_same_store_or_port_is_refused_clearly(start, tmp_
     assert find_server(tmp_path / "data") is None
 
 
+@pytest.mark.slow
 def test_several_embedded_commands_on_a_new_store_all_finish(tmp_path):
     def command(_):
         arguments = [sys.executable, "-c", EMBEDDED, str(tmp_path / "data")]

@@ -35,6 +35,7 @@ def test_the_mott_curve_turns_twice_and_its_free_energies_cross_between():
     assert not found.end_point and "No end point" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_run_confirms_a_fold_at_once_and_its_eigenvalue_is_1():
     plan, found = mott()
     run = run_at(plan, found, [sample.fold for sample in found.samples].index(True))

@@ -17,14 +17,15 @@ _SUM_RULE, _HYBRIDIZATION, _FILLING_MISMATCH = 0.01, 0.02, 0.02
 _CUT_OFF = 3e-4  # above what any quality's number of phonons leaves
 _FAINT = 0.002  # a Z no larger than the difference between the qualities
 ORDERED = 0.01  # an m above what an unconverged run leaves of its start
+_LEFT = 30  # times the residual: above what the loop leaves of an order that dies away
 _DOPED = 1e-3  # above the solver's error in the filling of an insulator
 
 
 def moment(result: Result) -> float:
     """The size of the order: |m|, or that of f if it is larger, since the two may cancel."""
     for name, *_ in OF_ORDERS.values():
-        if name in result.observables:
-            return abs(cast(float, result.observables[name]))
+        if (size := result.observables.get(name)) is not None:
+            return abs(cast(float, size))
     of_f = cast(float, result.observables.get("f_magnetization", 0.0))
     return max(abs(result.magnetization), abs(of_f))
 
@@ -69,6 +70,12 @@ def warnings_for(scaled: Scaled, evaluation: Evaluation, result: Result) -> tupl
         warnings.append(
             "At T = 0 any attraction pairs a metal, unless its DOS vanishes at the Fermi level. An "
             f"order below {UNORDERED:g} is not resolved, so this may be one that is too faint."
+        )
+    left = min(ORDERED, _LEFT * evaluation.residual)
+    if scaled.model.order in OF_ORDERS and UNORDERED < moment(result) < left:
+        warnings.append(
+            "This order is so faint that it may be what the loop has left of its start. Lower "
+            "convergence.tolerance."
         )
     embedding = embedding_of(scaled)
     doped = result.phase == "metal" and abs(result.filling - scaled.site.orbitals) > _DOPED

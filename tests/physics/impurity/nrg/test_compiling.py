@@ -53,6 +53,7 @@ def test_one_of_the_workers_that_start_together_compiles_for_all(start, tmp_path
     assert others == [("loaded", "")] * 2
 
 
+@pytest.mark.slow
 def test_another_processor_compiles_its_own_and_leaves_the_first(start):
     other = "llvmlite.binding.get_host_cpu_name = lambda: 'x86-64'"
     found = [start(*changes)[0] for changes in ([], [other], [], [other])]
