@@ -8,7 +8,7 @@ import time
 import pytest
 
 from dmftd import Client
-from dmftd_server.local import find_server
+from dmftd_server.local import SERVER_FILE, find_server
 
 CHEAP = {
     "solver.quality": "draft",
@@ -48,9 +48,14 @@ class Server:
             words = ["serve", "--data", self.data, "--workers", "1", *self._options]
             words += [] if "--listen" in words else ["--listen", "127.0.0.1:0"]
             self._process = subprocess.Popen([*COMMAND, *words], stderr=log)
-        until(lambda: self._process.poll() is not None or find_server(self.data))
+        until(lambda: self._process.poll() is not None or self._is_announced())
         assert self._process.poll() is None, f"see {self.data}.log"
         self.address = find_server(self.data).address
+
+    def _is_announced(self):
+        """For a moment a starting server still shows the card of one that was killed."""
+        card = self.data / SERVER_FILE
+        return card.exists() and f'"pid": {self._process.pid},' in card.read_text()
 
     def kill(self):
         self._process.kill()
