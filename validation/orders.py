@@ -36,9 +36,11 @@ def _agree(name: str, one: tuple[float, float], other: tuple[float, float], sour
     return near(name, one[0], other[0], hypot(one[1], other[1]) + 1e-9, source)
 
 
-def _critical(U: float, sector: Sector, **settings: Any) -> tuple[float, float]:
-    problem = make_problem(U, T=0.02, **settings)
-    (found,) = search(Plan(problem, Interval("model.T", 0.02, 0.15), sector=sector)).crossings
+def _critical(
+    U: float, sector: Sector, low: float = 0.02, high: float = 0.15, **settings: Any
+) -> tuple[float, float]:
+    problem = make_problem(U, T=low, **settings)
+    (found,) = search(Plan(problem, Interval("model.T", low, high), sector=sector)).crossings
     return found.value, cast(float, found.error)
 
 
@@ -109,9 +111,8 @@ def critical_temperatures() -> Iterator[Row]:
             yield _agree(f"U = {-U}, {sector}: T_c", _critical(-U, sector), neel, "Neel")
     # Mean-field theory holds for hard-core bosons, whose exchange is D^2/4|U|.
     bosons = 1 / (4 * 30) * 0.5 / np.arctanh(0.5)
-    problem = make_problem(-30.0, T=0.005, filling=0.5)
-    (found,) = search(Plan(problem, Interval("model.T", 0.005, 0.02), sector="pairing")).crossings
-    yield within("U = -30, n = 0.5: T_c", found.value, bosons, 0.02, _EXACT)
+    found, _ = _critical(-30.0, "pairing", 0.005, 0.02, filling=0.5)
+    yield within("U = -30, n = 0.5: T_c", found, bosons, 0.02, _EXACT)
 
 
 def symmetries() -> Iterator[Row]:

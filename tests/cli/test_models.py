@@ -52,9 +52,18 @@ def test_init_writes_a_spec_for_each_model(dmftd, kind):
         ("kind=kondo J=0.5 filling=2.5", "below 2"),
         ("kind=anderson U=1 V=0.3 filling=4", "below 4"),
         ("kind=kondoo J=1", "Did you mean kondo?"),
+        ("U=2 order=neel B=0.1", "canted order at half filling"),
+        ("U=-2 order=superconducting B=0.1", "superconducting needs B = 0"),
+        ("U=-2 order=charge filling=0.8", "charge needs half filling"),
+        ("U=-2 order=charge lattice=triangular", "charge needs a bipartite lattice"),
+        ("U=2 order=canted B=0.1 mu=0.3", "canted needs half filling"),
+        ("kind=holstein g=0.1 omega0=1 order=canted", "canted needs the Hubbard model"),
+        ("kind=kondo J=1 order=superconducting", "needs the Hubbard or Holstein model"),
+        ("U=-2 bath_gap=0.1", "bath_gap needs a lone impurity"),
+        ("U=-2 order=superconductor", "Did you mean superconducting?"),
     ],
 )
-def test_a_spec_that_does_not_fit_its_model_is_refused(dmftd, settings, words):
+def test_a_spec_that_does_not_fit_its_model_or_order_is_refused(dmftd, settings, words):
     outcome = dmftd("run " + " ".join(f"--set model.{each}" for each in settings.split()))
     assert outcome.code == 2
     assert words in outcome.err

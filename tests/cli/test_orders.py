@@ -39,26 +39,6 @@ def runs(client):
     return found
 
 
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        ("U=2 order=neel B=0.1", "canted order at half filling"),
-        ("U=-2 order=superconducting B=0.1", "superconducting needs B = 0"),
-        ("U=-2 order=charge filling=0.8", "charge needs half filling"),
-        ("U=-2 order=charge lattice=triangular", "charge needs a bipartite lattice"),
-        ("U=2 order=canted B=0.1 mu=0.3", "canted needs half filling"),
-        ("kind=holstein g=0.1 omega0=1 order=canted", "canted needs the Hubbard model"),
-        ("kind=kondo J=1 order=superconducting", "needs the Hubbard or Holstein model"),
-        ("U=-2 bath_gap=0.1", "bath_gap needs a lone impurity"),
-        ("U=-2 order=superconductor", "Did you mean superconducting?"),
-    ],
-)
-def test_what_does_not_apply_is_refused(dmftd, settings, words):
-    outcome = dmftd("run " + " ".join(f"--set model.{each}" for each in settings.split()))
-    assert outcome.code == 2
-    assert words in outcome.err
-
-
 @each_order
 def test_an_analysis_that_knows_no_such_order_is_refused(client, runs, order):
     with pytest.raises(InvalidInput, match="needs paramagnetic, uniform or Neel order"):

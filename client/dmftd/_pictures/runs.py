@@ -122,10 +122,8 @@ def dispersion(run: Run, spectra: Spectra, spin: int, unit: str | None) -> Pictu
     ]
     epsilon = np.linspace(*band, 401)
     energy = epsilon - centre
-    if run.spec["model.order"] == "neel":
-        green = (energy + (zeta[0] + zeta[1]) / 2) / (zeta[0] * zeta[1] - energy**2)
-    elif run.spec["model.order"] == "charge":
-        other = -zeta[0][::-1].conj()
+    if run.spec["model.order"] in ("neel", "charge"):
+        other = zeta[1] if run.spec["model.order"] == "neel" else -zeta[0][::-1].conj()
         green = (energy + (zeta[0] + other) / 2) / (zeta[0] * other - energy**2)
     elif spectra.anomalous_self_energy is not None:  # a hole of the other spin, or canted, k + Q
         across = np.interp(omega, spectra.omega, spectra.anomalous_self_energy)[:, None]

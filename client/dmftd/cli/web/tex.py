@@ -21,7 +21,6 @@ _SYMBOLS = {
     "rangle": "⟩",
     "uparrow": "↑",
     "perp": "⊥",
-    "phi": "φ",
 }
 _TOKEN = re.compile(r"\\[a-zA-Z]+ ?|\\.|.")
 _TAGS = {"_": "sub", "^": "sup", r"\mathbf": "b"}

@@ -80,7 +80,7 @@ def _of_matrices(scaled: Scaled, correlators: Complex, hartree: Real, flips: Fli
     else:
         sigma, found = U * hartree[:, np.newaxis] + U**2 * I, -(U**2) * ratio @ F.swapaxes(1, 2)
     normal, anomalous = found[:, 0, 0], (found[:, 0, 1] + found[:, 1, 0]) / 2
-    sigma = sigma + np.array([normal + anomalous, normal - anomalous])
+    sigma = sigma + nambu.joined(normal[np.newaxis], anomalous)
     return causal(sigma, paired=flips == nambu.MESH)
 
 

@@ -102,10 +102,14 @@ def discretize(
     omega: Real, gamma: Real, band_edges: Real, ratio: float, z: float, count: int
 ) -> tuple[Real, Real]:
     """Energies and weights of one spin's bath, `count` levels on each side."""
-    floored = _floored(omega, gamma, band_edges)
+    return _levels(_sides(omega, _floored(omega, gamma, band_edges)), band_edges, ratio, z, count)
+
+
+def _levels(
+    sides: tuple[HalfBand, HalfBand], band_edges: Real, ratio: float, z: float, count: int
+) -> tuple[Real, Real]:
     below, above = (
-        side.levels(edge, ratio, z, count)
-        for side, edge in zip(_sides(omega, floored), band_edges, strict=True)
+        side.levels(edge, ratio, z, count) for side, edge in zip(sides, band_edges, strict=True)
     )
     return np.concatenate([-below[0], above[0]]), np.concatenate([below[1], above[1]])
 
@@ -121,19 +125,15 @@ def discretize_paired(
     and without pairing they are the normal bath's.
     """
     (normal,), (anomalous,) = nambu.split(nambu.odd_pairing(gamma))
-    normal = np.maximum(normal, 0.0)
-    levels, weights = discretize(omega, normal, band_edges, ratio, z, count)
-    floored = _floored(omega, normal, band_edges)
+    floored = _floored(omega, np.maximum(normal, 0.0), band_edges)
+    below, above = sides = _sides(omega, floored)
+    levels, weights = _levels(sides, band_edges, ratio, z, count)
     determinant = (1 + _FULL_RANK) * floored * floored[::-1] - anomalous**2
     angles = np.arctan2(anomalous, floored + np.sqrt(np.maximum(determinant, 0.0)))
-    half, found = omega.size // 2, []
-    for side, outwards in enumerate((slice(half - 1, None, -1), slice(half, None))):
-        band, own = (
-            HalfBand(omega[half:], floored[outwards]),
-            slice(side * count, (side + 1) * count),
-        )
-        found.append(band.means(angles[outwards], np.abs(levels[own]), _AROUND * weights[own]))
-    return levels, weights, np.concatenate(found)
+    half, around = omega.size // 2, _AROUND * weights
+    of_below = below.means(angles[half - 1 :: -1], -levels[:count], around[:count])
+    of_above = above.means(angles[half:], levels[count:], around[count:])
+    return levels, weights, np.concatenate([of_below, of_above])
 
 
 def _floored(omega: Real, gamma: Real, band_edges: Real) -> Real:
