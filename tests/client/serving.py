@@ -1,9 +1,11 @@
 """A real `dmftd serve` on loopback, and the cheapest physics that still converges."""
 
+import json
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -38,6 +40,13 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def endpoint_of(data, pid):
+    """That server's own: for a moment a starting one still shows the card of a killed one."""
+    with suppress(OSError, ValueError):
+        mine = json.loads((data / SERVER_FILE).read_text())["pid"] == pid
+        return mine and find_server(data)
+
+
 class Server:
     def __init__(self, data, *options):
         self.data, self._options = data, options
@@ -48,14 +57,9 @@ class Server:
             words = ["serve", "--data", self.data, "--workers", "1", *self._options]
             words += [] if "--listen" in words else ["--listen", "127.0.0.1:0"]
             self._process = subprocess.Popen([*COMMAND, *words], stderr=log)
-        until(lambda: self._process.poll() is not None or self._is_announced())
+        until(lambda: self._process.poll() is not None or endpoint_of(self.data, self._process.pid))
         assert self._process.poll() is None, f"see {self.data}.log"
         self.address = find_server(self.data).address
-
-    def _is_announced(self):
-        """For a moment a starting server still shows the card of one that was killed."""
-        card = self.data / SERVER_FILE
-        return card.exists() and f'"pid": {self._process.pid},' in card.read_text()
 
     def kill(self):
         self._process.kill()

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from dmftd_server.local import SERVER_FILE, find_server
 from tests.api.harness import PATIENCE, Api, until
+from tests.client.serving import endpoint_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,9 +54,7 @@ class Process:
 
     def _endpoint(self):
         assert self.popen.poll() is None, self.log
-        with suppress(OSError, ValueError):
-            mine = json.loads((self.data / SERVER_FILE).read_text())["pid"] == self.popen.pid
-            return mine and find_server(self.data)
+        return endpoint_of(self.data, self.popen.pid)
 
     def ended(self):
         return self.popen.wait(PATIENCE)
